@@ -1,0 +1,1 @@
+"""Results to text, figures and files. Nothing here computes a result."""

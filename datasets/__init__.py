@@ -1,0 +1,1 @@
+"""Files to checked measurements; templates; published data. Imports nothing else of occufit."""

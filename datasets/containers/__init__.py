@@ -1,0 +1,1 @@
+"""Bytes to grids of cells: one module for each file format."""

@@ -1,0 +1,1 @@
+"""Measurements to inversions, fits, verdicts and plans. Imports models and datasets."""

@@ -1,0 +1,1 @@
+"""Coverage to size distribution and occupancy. Imports nothing else of occufit."""

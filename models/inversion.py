@@ -1,0 +1,97 @@
+"""From occupancy back to atoms per site.
+
+The work is done in y = ln(R / P_0) against u = ln n, which is smooth and keeps its digits at both
+ends. A table gives u to about 1e-7 and the slope; Newton's method on the exact formula does the
+rest in two steps. Bisection takes over where that fails, as for subnormal numbers.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from occufit.models.distribution import Array, ModelError
+from occufit.models.mechanisms import Mechanism, checked, in_blocks
+
+_Y_LOW, _Y_HIGH, _Y_STEP = -30.0, 38.0, 0.005  # the last double below 1 has y = 36.7
+_U_LOW, _U_HIGH = -745.0, 6.5
+
+
+@dataclass(frozen=True)
+class _Table:
+    """u and du/dy at even steps of y, and the range of y that several coverages give, if any."""
+
+    u: Array
+    slope: Array
+    ambiguous: tuple[float, float] | None
+
+
+def _log_odds(mechanism: Mechanism, u: Array) -> Array:
+    state = mechanism.at(np.exp(u))
+    with np.errstate(divide="ignore"):
+        return np.log(state.occupied / state.p[0])
+
+
+@lru_cache(maxsize=64)
+def _table(mechanism: Mechanism) -> _Table:
+    u = np.concatenate([np.arange(-32, -5, 0.05), np.arange(-5, _U_HIGH, 0.001)])
+    y = in_blocks(lambda part: _log_odds(mechanism, part), u)
+    u, y = u[np.isfinite(y)], y[np.isfinite(y)]
+    highest_so_far = np.maximum.accumulate(y)
+    dip = (y < highest_so_far) & (y < _Y_HIGH)
+    ambiguous = (float(y[dip].min()), float(highest_so_far[dip].max())) if dip.any() else None
+    nodes = np.arange(_Y_LOW, _Y_HIGH, _Y_STEP)
+    u_at_nodes = np.interp(nodes, highest_so_far, u)
+    return _Table(u_at_nodes, np.gradient(u_at_nodes, _Y_STEP), ambiguous)
+
+
+def rises_strictly(mechanism: Mechanism) -> bool:
+    """Whether every occupancy belongs to one coverage. Not so for diffuse8 alone, for instance."""
+    return _table(mechanism).ambiguous is None
+
+
+def invert(mechanism: Mechanism, occupancy: ArrayLike) -> Array:
+    """The atoms per site at which the mechanism gives this occupancy: 0 for 0, infinity for 1."""
+    return in_blocks(lambda r: _invert_block(mechanism, r), checked(occupancy, "Occupancy", 1.0))
+
+
+def _invert_block(mechanism: Mechanism, r: Array) -> Array:
+    inside = (r > 0) & (r < 1)
+    if not inside.all():
+        n = np.where(r == 1, np.inf, 0.0)
+        n[inside] = _invert_block(mechanism, r[inside])
+        return n
+    table = _table(mechanism)
+    y = np.log(r / (1 - r))
+    if table.ambiguous:
+        unclear = (y >= table.ambiguous[0] - 1e-4) & (y <= table.ambiguous[1] + 1e-4)
+        if unclear.any():
+            raise ModelError(
+                f"{mechanism.name} gives the occupancy {r[unclear][0]:g} at more than one "
+                "coverage, so it can't be inverted there."
+            )
+    position = (y - _Y_LOW) * (1 / _Y_STEP)
+    cell = np.maximum(position, 0).astype(np.intp)
+    left = table.u[cell]
+    u = left + (table.u[cell + 1] - left) * (position - cell)
+    slope = table.slope[cell]
+    with np.errstate(invalid="ignore", over="ignore"):
+        for _ in range(4):
+            correction = (y - _log_odds(mechanism, u)) * slope
+            u += correction
+            # Each step cuts the error a thousandfold, so a small correction was the last one.
+            rough = ~(np.abs(correction) < 1e-9)
+            if not rough.any():
+                return np.exp(u)
+    u[rough] = _bisect(mechanism, y[rough])
+    return np.exp(u)
+
+
+def _bisect(mechanism: Mechanism, y: Array) -> Array:
+    low, high = np.full(y.size, _U_LOW), np.full(y.size, _U_HIGH)
+    for _ in range(56):
+        middle = (low + high) / 2
+        below = _log_odds(mechanism, middle) < y
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return (low + high) / 2

@@ -1,0 +1,184 @@
+"""Mechanisms: Poisson deposition followed by a chain of steps."""
+
+import difflib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from occufit.models.distribution import (
+    Array,
+    Distribution,
+    ModelError,
+    deposit,
+    from_probabilities,
+)
+from occufit.models.steps import (
+    MAX_MOVING_SIZE,
+    STEPS,
+    Step,
+    growth,
+    run_chain,
+    sizes_needed,
+    step_names,
+)
+
+MAX_ATOMS_PER_SITE = 10_000.0
+# Long arrays go through in blocks that fit the processor's cache.
+_BLOCK = 16384
+
+
+@dataclass(frozen=True)
+class Named:
+    """A line of the table of named mechanisms. Default ones are the candidates of every fit."""
+
+    chain: str
+    summary: str
+    default: bool = False
+    min_size: int = 1
+
+
+NAMED = {
+    "poisson": Named("", "nothing moves", default=True),
+    "monomer-diffusion": Named("diffuse1", "monomers move; dimers stay", default=True),
+    "dimer-diffusion": Named("diffuse1+diffuse2", "then dimers move whole", default=True),
+    "dimer-explosion": Named("diffuse1+explode2", "then dimers split in two", default=True),
+    "dimer-evaporation": Named("diffuse1+evaporate2", "then dimers lose an atom", default=True),
+    "trimer-diffusion": Named("diffuse1+diffuse2+diffuse3", "then trimers move too"),
+    "no-coalescence": Named("", "1 - P0 - P1 - P2; loses atoms", min_size=3),
+}
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    """A chain of steps. A site with fewer than `min_size` atoms counts as empty."""
+
+    name: str = field(compare=False)
+    steps: tuple[Step, ...]
+    min_size: int = 1
+
+    def seen_from(self, min_size: int) -> "Mechanism":
+        """The same mechanism, for a microscope that misses clusters below `min_size`."""
+        return replace(self, min_size=max(self.min_size, min_size))
+
+    def act_on(self, start: Callable[[int], Distribution], top: int) -> Distribution:
+        """Run the steps on `start(largest size needed)`, and return sizes up to `top`."""
+        reach = top if self.min_size == 1 else max(top, 2 * self.min_size + 24 + growth(self.steps))
+        after, _ = run_chain(self.steps, start(sizes_needed(self.steps, reach)), reach)
+        if self.min_size == 1:
+            return after
+        p = after.p.copy()
+        unseen = p[1 : self.min_size].sum(axis=0)
+        p[0] += unseen
+        p[1 : self.min_size] = 0
+        # The subtraction cancels where most clusters are unseen; there the sum has converged.
+        seen = np.where(unseen > 0.9 * after.occupied, p[1:].sum(axis=0), after.occupied - unseen)
+        return Distribution(p[: top + 1], seen)
+
+    def at(self, n: Array, top: int = 0) -> Distribution:
+        """The distributions up to size `top`, for a flat array of valid atoms per site."""
+        return self.act_on(lambda needed: deposit(n, needed), top)
+
+    def occupancy(self, atoms_per_site: ArrayLike) -> Array:
+        """R = 1 − P_0, in the shape of the input."""
+        n = checked(atoms_per_site, "Atoms per site", np.inf)
+        # Every site is occupied long before the limit, and infinity would give 0 · ∞.
+        return in_blocks(lambda part: self.at(np.minimum(part, MAX_ATOMS_PER_SITE)).occupied, n)
+
+    def size_distribution(self, atoms_per_site: ArrayLike, max_size: int | None = None) -> Array:
+        """P_0, P_1, … along a new last axis: to `max_size`, or until nothing is left."""
+        n = checked(atoms_per_site, "Atoms per site", np.inf)
+        largest = float(n.max(initial=0))
+        if largest > MAX_ATOMS_PER_SITE:
+            raise ModelError(
+                f"Size distributions are computed up to {MAX_ATOMS_PER_SITE:,.0f} atoms per site, "
+                f"not for {largest:g}. Check the unit of the coverage."
+            )
+        if max_size is not None and not 0 <= max_size <= 10 * MAX_ATOMS_PER_SITE:
+            raise ModelError(f"The largest size must lie between 0 and 100,000, not {max_size}.")
+        top = int(largest + 10 * largest**0.5) + 30 + growth(self.steps)
+        p = self.at(n.ravel(), top if max_size is None else max_size).p
+        if max_size is None:
+            p = _trimmed(p)
+        return np.ascontiguousarray(p.T).reshape(*n.shape, len(p))
+
+
+def checked(values: ArrayLike, what: str, high: float) -> Array:
+    """The values as an array of floats, all from 0 to `high`."""
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ModelError(f"{what} must be a number or an array of numbers.") from None
+    if array.size and not (array.min() >= 0 and array.max() <= high):
+        index = int(np.argmin((array >= 0) & (array <= high)))
+        place = f" (item {index})" if array.ndim else ""
+        allowed = "0 or more" if high == np.inf else f"a fraction from 0 to {high:g}"
+        raise ModelError(f"{what} must be {allowed}, not {array.flat[index]:g}{place}.")
+    return array
+
+
+def in_blocks(function: Callable[[Array], Array], values: Array) -> Array:
+    """Apply an elementwise function of flat arrays to an array of any shape."""
+    flat = values.ravel()
+    out = np.empty(flat.size)
+    for start in range(0, flat.size, _BLOCK):
+        out[start : start + _BLOCK] = function(flat[start : start + _BLOCK])
+    return out.reshape(values.shape)
+
+
+def _trimmed(p: Array) -> Array:
+    """Drop the largest sizes, as far as they hold less than 1e-17 of the atoms."""
+    atoms_from = np.cumsum((np.arange(len(p))[:, None] * p)[::-1], axis=0)[::-1]
+    needed = np.flatnonzero((atoms_from > 1e-17 * np.minimum(atoms_from[0], 1)).any(axis=1))
+    return p[: needed.max(initial=0) + 1]
+
+
+def _key(text: str) -> str:
+    return "+".join("-".join(part.lower().replace("_", " ").split()) for part in text.split("+"))
+
+
+def parse_chain(text: str) -> tuple[Step, ...]:
+    """The steps of a chain such as "diffuse1+diffuse2", or of a named mechanism."""
+    steps: list[Step] = []
+    for word in _key(text).split("+"):
+        if word in STEPS:
+            steps.append(STEPS[word])
+        elif word in NAMED and NAMED[word].min_size == 1:
+            steps += [STEPS[name] for name in NAMED[word].chain.split("+") if name]
+        elif word in NAMED:
+            raise ModelError(f"{word} is a formula that loses atoms, not a chain of steps.")
+        else:
+            close = difflib.get_close_matches(word, [*NAMED, *list(STEPS)[:8]], n=1)
+            raise ModelError(
+                f'There is no mechanism or step "{word}". '
+                + (f"Did you mean {close[0]}? " if close else "")
+                + f"Mechanisms: {', '.join(NAMED)}. Steps, joined by +: {', '.join(step_names())}"
+                f" (K from 1 to {MAX_MOVING_SIZE})."
+            )
+    return tuple(steps)
+
+
+@lru_cache(maxsize=256)
+def find_mechanism(text: str) -> Mechanism:
+    """The mechanism with this name, or with this chain of steps."""
+    name = _key(text)
+    named = NAMED.get(name, Named(name, ""))
+    steps = parse_chain(named.chain or ("poisson" if name else ""))
+    mechanism = Mechanism(name, steps, named.min_size)
+    mechanism.at(np.ones(1))  # a step that can't apply says so now, whatever the coverage
+    return mechanism
+
+
+def default_mechanisms() -> tuple[str, ...]:
+    """The names of the candidates that a fit compares unless told otherwise."""
+    return tuple(name for name, named in NAMED.items() if named.default)
+
+
+def evolve(probabilities: Sequence[float], chain: str) -> tuple[Array, float, list[float]]:
+    """Apply a chain to P_0, P_1, …. Returns the new distribution, its occupancy and each x."""
+    steps = parse_chain(chain)
+    top = len(probabilities) + growth(steps)
+    after, moves = run_chain(steps, from_probabilities(probabilities, top), top)
+    return _trimmed(after.p)[:, 0], float(after.occupied[0]), [float(x[0]) for x in moves]
