@@ -171,6 +171,12 @@ def find_mechanism(text: str) -> Mechanism:
     return mechanism
 
 
+def spoken(name: str) -> str:
+    """A mechanism's name as it reads in a sentence."""
+    alone = {"poisson": "Poisson deposition alone", "monomer-diffusion": "monomer diffusion alone"}
+    return alone.get(name, name.replace("-", " "))
+
+
 def default_mechanisms() -> tuple[str, ...]:
     """The names of the candidates that a fit compares unless told otherwise."""
     return tuple(name for name, named in NAMED.items() if named.default)

@@ -1,0 +1,185 @@
+"""Decide which column plays which role, and which kind of table that makes."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.grid import UNCOMPUTED
+from occufit.datasets.headers import ROLES_WITH_ERRORS
+from occufit.datasets.locate import Column, Located, kinds_in
+from occufit.datasets.values import CellError, is_value, parse_size, parse_value
+
+Roles = dict[str, list[Column]]
+
+_ANYWHERE = ("coverage", "atoms_per_site", "coverage_error", "sample", "series", "sites_per_cell")
+_OCCUPANCY_SOURCES = ("occupancy", "occupied", "empty", "sites", "area", "density")
+_ROLES_OF = {
+    "occupancy": (*_OCCUPANCY_SOURCES, "occupancy_error", "min_size"),
+    "sizes": ("size", "count", "min_size"),
+    "before-after": ("before", "after", "start", "min_size"),
+    "signal": ("signal", "signal_error"),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The kind of a table, and the candidate columns for each role that this kind uses."""
+
+    kind: str
+    roles: Roles
+    notes: tuple[str, ...]
+
+
+def assign(table: Located, wanted: Collection[str], chosen: Mapping[str, str]) -> Layout | None:
+    """The layout of a table, or None if it is of no wanted kind."""
+    roles = _candidates(table)
+    picked = {
+        "coverage" if role == "atoms_per_site" and role not in chosen else role
+        for role, columns in roles.items()
+        if columns[0].named_by_user
+    }
+    for role in chosen.keys() - picked:
+        headers = ", ".join(shown(column.text) for column in table.columns if column.text)
+        raise InputError(
+            f"{table.sheet.place}: --column {role}={shown(chosen[role])} matches no column. "
+            f"The headers are {headers}."
+        )
+    notes = _drop_uncomputed(table, roles)
+    _settle_n(table, roles)
+    kinds = [kind for kind in kinds_in(roles) if kind in wanted]
+    kinds = [k for k in kinds if picked & set(_ROLES_OF[k])] or kinds
+    if "sizes" in kinds and "occupancy" in kinds and not _is_histogram(table, roles):
+        kinds.remove("sizes")
+    if not kinds:
+        return None
+    counts = roles.pop("count", []), roles.pop("occupied", [])
+    if kinds[0] == "sizes":
+        roles["count"] = counts[0] or counts[1]
+    else:
+        roles["occupied"] = counts[1] or counts[0]
+        _keep_picked_source(roles, picked)
+    used = {role: roles[role] for role in (*_ANYWHERE, *_ROLES_OF[kinds[0]]) if roles.get(role)}
+    if picked & {"coverage", "atoms_per_site"}:
+        for role in ("coverage", "atoms_per_site"):
+            if role in used and not used[role][0].named_by_user:
+                del used[role]
+    return Layout(kinds[0], used, tuple(notes))
+
+
+def _candidates(table: Located) -> Roles:
+    roles: Roles = defaultdict(list)
+    left = ""
+    for column in table.columns:
+        role = column.header.role if column.header else ""
+        if role == "error":
+            left = "coverage" if left == "atoms_per_site" else left
+            role = f"{left}_error" if left in ROLES_WITH_ERRORS else ""
+        left = role
+        cells = (table.sheet.rows[number].get(column.index) for number in table.rows)
+        textual = role in ("sample", "series", "start")
+        # A column of words that happens to bear a known name holds remarks.
+        if role and (column.named_by_user or any(c if textual else is_value(c) for c in cells)):
+            roles[role].append(column)
+    if not kinds_in(roles):  # then the message should be about the cells, not the headers
+        for column in table.columns:
+            if column.header and column.header.role not in roles:
+                roles[column.header.role].append(column)
+    for role, columns in roles.items():
+        exact = [column for column in columns if column.header and column.header.exact]
+        # "Occupancy" beside "occupancy, corrected" is for the user to settle.
+        rivals = columns if role in ("occupancy", "coverage") else exact or columns
+        roles[role] = [column for column in columns if column.named_by_user] or rivals
+    return dict(roles)
+
+
+def _drop_uncomputed(table: Located, roles: Roles) -> list[str]:
+    """Leave out columns of formulas with no stored value, where others give the answer."""
+    notes = []
+    for role in ("occupancy", "density", "empty", "sites", "atoms_per_site", "n", "coverage"):
+        for column in list(roles.get(role, [])):
+            cells = (table.sheet.rows[number].get(column.index) for number in table.rows)
+            if column.named_by_user or not any(cell is UNCOMPUTED for cell in cells):
+                continue
+            rest = {r for r, columns in roles.items() if columns != [column]}
+            totals = rest & {"sites", "empty", "area", "occupancy", "density"}
+            if kinds_in(rest) == kinds_in(roles) and (totals or role not in _OCCUPANCY_SOURCES):
+                roles[role].remove(column)
+                if not roles[role]:
+                    del roles[role]
+                notes.append(f"{shown(column.text)} holds formulas with no stored value; not used.")
+    return notes
+
+
+def _numbers(table: Located, column: Column) -> dict[int, float]:
+    """The readable numbers at the top of a column, by row, for a first look."""
+    numbers = {}
+    for number in table.rows[:200]:
+        try:
+            cell = table.sheet.rows[number].get(column.index, "")
+            numbers[number] = parse_value(cell, "", "small").number
+        except CellError:
+            continue
+    return numbers
+
+
+def _settle_n(table: Located, roles: Roles) -> None:
+    """A column headed n is atoms per site in the paper, but often a count elsewhere."""
+    for column in roles.pop("n", []):
+        has_count = bool(roles.keys() & {"occupied", "count"})
+        if not roles.keys() & {"coverage", "atoms_per_site"} and not _capital(column):
+            role = "atoms_per_site"
+        elif not _capital(column) and _proportional(table, column, roles):
+            role = "atoms_per_site"
+        elif not has_count and roles.keys() & {"size", "sites", "area", "empty"}:
+            role = "count"
+        elif has_count and not roles.keys() & {"size", "sites", "area", "empty", "occupancy"}:
+            role = "sites"
+        else:
+            continue
+        roles.setdefault(role, [column])
+
+
+def _capital(column: Column) -> bool:
+    return column.text.strip().startswith("N")
+
+
+def _proportional(table: Located, column: Column, roles: Roles) -> bool:
+    if "coverage" not in roles:
+        return False
+    n, coverage = _numbers(table, column), _numbers(table, roles["coverage"][0])
+    ratios = [n[row] / coverage[row] for row in n if coverage.get(row)]
+    needed_as_count = len(set(coverage.values())) < 3 and all(v.is_integer() for v in n.values())
+    return bool(ratios) and max(ratios) < 1.05 * min(ratios) and not needed_as_count
+
+
+def _is_histogram(table: Located, roles: Roles) -> bool:
+    """Tell a histogram from an occupancy table that also lists a typical size for each image."""
+    if not roles.keys() & {"occupancy", "density", "sites", "empty", "area"}:
+        return True
+    deposits = _numbers(table, (roles.get("coverage") or roles["atoms_per_site"])[0])
+    try:
+        cells = (table.sheet.rows[row].get(roles["size"][0].index, 0.0) for row in deposits)
+        bins = set(zip(deposits.values(), (parse_size(cell, "") for cell in cells), strict=True))
+    except CellError:
+        return False
+    several_sizes = len(bins) >= 3 * len(set(deposits.values()))
+    return several_sizes and ("count" in roles or "occupancy" not in roles)
+
+
+def _keep_picked_source(roles: Roles, picked: set[str]) -> None:
+    """What the user names with --column outranks the other ways to the occupancy."""
+    if "occupancy" in picked and not picked & {"occupied", "empty"}:
+        dropped = ["occupied", "empty", "density"]
+    elif "density" in picked:
+        dropped = ["occupancy", "occupied", "empty"]
+    elif picked & {"occupied", "empty", "sites", "area"} and (roles["occupied"] or "empty" in picked):
+        totals = {"empty", "sites", "area"}
+        dropped = ["occupancy", "density", *(totals - picked if totals & picked else ())]
+        if not roles["occupied"]:
+            dropped = ["occupancy", "density"]
+    else:
+        dropped = []
+    for role in dropped:
+        if role not in picked:
+            roles.pop(role, None)

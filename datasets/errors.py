@@ -1,0 +1,34 @@
+"""The one error for input that can't be used, and the limits on its size."""
+
+MAX_ROWS = 200_000
+MAX_CELLS = 5_000_000
+MAX_BYTES = 50_000_000
+MAX_UNPACKED_BYTES = 200_000_000
+
+
+class InputError(ValueError):
+    """A file, a cell or an option that can't be used. The message says where, why and what to do."""
+
+
+def check_rows(place: str, rows: int) -> None:
+    """Refuse a sheet with more filled rows than the limit and a header."""
+    if rows > MAX_ROWS + 1:
+        raise InputError(
+            f"{place}: more than {MAX_ROWS:,} rows, which is the limit. "
+            "Split the file, or sum the rows of each deposit."
+        )
+
+
+def check_cells(place: str, cells: int) -> None:
+    """Refuse a sheet that would not fit in memory."""
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"{place}: more than {MAX_CELLS:,} filled cells, which is the limit. "
+            "Copy the columns that you need into a new file."
+        )
+
+
+def shown(text: str, width: int = 40) -> str:
+    """A user's text in quotes, on one line and of bounded length, for a message."""
+    line = " ".join(text.split())
+    return f'"{line if len(line) <= width else line[: width - 3] + "..."}"'

@@ -1,0 +1,54 @@
+"""What the user can say about how to read a table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.headers import ROLES_WITH_ERRORS
+from occufit.datasets.tables import STARTS
+from occufit.datasets.templates import Geometry, geometry
+from occufit.datasets.vocabulary import PHRASES
+
+ROLES = (*(r for r in PHRASES if r != "n"), *(f"{role}_error" for role in ROLES_WITH_ERRORS))
+DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+MAX_MIN_SIZE = 50
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The reading options of the command line, under the same names."""
+
+    template: str | None = None
+    sites_per_cell: float | None = None
+    cell_area: float | None = None
+    sheet: str | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    max_coverage: float | None = None
+    min_size: int | None = None
+    start: str | None = None
+
+    def __post_init__(self) -> None:
+        self.geometry()
+        for option, roles in (("--column", self.columns), ("--unit", self.units)):
+            for role in roles:
+                if role not in ROLES:
+                    raise InputError(
+                        f"{option}: there is no column role {shown(role)}. "
+                        f"Choose from {', '.join(ROLES)}."
+                    )
+        if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
+            raise InputError(f"--decimal must be point or comma, not {shown(self.decimal)}.")
+        if self.max_coverage is not None and not self.max_coverage > 0:
+            raise InputError(f"--max-coverage must be above 0 ML, not {self.max_coverage:g}.")
+        if self.min_size is not None and self.min_size not in range(1, MAX_MIN_SIZE + 1):
+            raise InputError(
+                f"--min-size must be a whole number from 1 to {MAX_MIN_SIZE}, not {self.min_size}."
+            )
+        if self.start is not None and self.start not in STARTS:
+            raise InputError(f"--start must be {' or '.join(STARTS)}, not {shown(self.start)}.")
+
+    def geometry(self) -> Geometry:
+        """What these options say about the template."""
+        return geometry(self.template, self.sites_per_cell, self.cell_area)

@@ -1,0 +1,165 @@
+"""Checked measurements: what the reader hands to the fitting."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Labels = NDArray[np.object_]
+
+STARTS = ("monomer-diffusion", "dimers")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """What every kind of table has. Arrays have one entry per row, and NaN where it is unknown.
+
+    `line` orders the rows as in the file, and `place` names them. `coverage` is in ML.
+    `deposit_error` is the relative error of the deposit, one standard deviation.
+    Clusters of fewer than `min_size` atoms could not be seen.
+    """
+
+    kind: ClassVar[str]
+    source: str
+    sites_per_cell: float | None
+    min_size: int
+    line: Array
+    place: Labels
+    sample: Labels
+    coverage: Array
+    atoms_per_site: Array
+    deposit_error: Array
+
+    def __len__(self) -> int:
+        return len(self.place)
+
+    def take(self, rows: NDArray[Any]) -> Self:
+        """The table with only these rows, given as a mask or as indices."""
+        columns: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        taken: dict[str, Any] = {k: v[rows] for k, v in columns.items() if isinstance(v, np.ndarray)}
+        return replace(self, **taken)
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The table under its plain column names, in a form that reads back the same."""
+        in_ml = self.sites_per_cell is not None
+        deposit = self.coverage if in_ml else self.atoms_per_site
+        columns: dict[str, NDArray[Any]] = {
+            "sample": self.sample,
+            "coverage" if in_ml else "atoms_per_site": deposit,
+            "coverage_error": self.deposit_error * deposit,
+            **self._measured_columns(),
+            "sites_per_cell": np.full(len(self), self.sites_per_cell or np.nan),
+            "min_size": np.full(len(self), self.min_size if self.min_size > 1 else np.nan),
+        }
+        return {
+            name: values
+            for name, values in columns.items()
+            if (values != "" if values.dtype == object else ~np.isnan(values)).any()
+        }
+
+    def _measured_columns(self) -> dict[str, NDArray[Any]]:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyTable(Table):
+    """Shares of occupied sites, with the number of sites counted or an error where known."""
+
+    kind = "occupancy"
+    occupancy: Array
+    sites: Array
+    occupancy_error: Array
+
+    def _measured_columns(self) -> dict[str, NDArray[Any]]:
+        occupied = self.occupancy * self.sites
+        counts = np.concatenate([occupied, self.sites])
+        counted = np.allclose(counts, np.round(counts), rtol=0, atol=1e-6)
+        return {
+            **({"occupied": np.round(occupied)} if counted else {"occupancy": self.occupancy}),
+            "sites": self.sites,
+            "occupancy_error": self.occupancy_error,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class SizeTable(Table):
+    """Numbers of clusters with `smallest` to `largest` atoms. Size 0 counts empty sites."""
+
+    kind = "sizes"
+    smallest: Array
+    largest: Array
+    count: Array
+
+    def _measured_columns(self) -> dict[str, NDArray[Any]]:
+        bins = zip(self.smallest, self.largest, strict=True)
+        sizes = [int(a) if a == b else bin_label(a, b) for a, b in bins]
+        return {"size": np.array(sizes, dtype=object), "count": self.count}
+
+
+@dataclass(frozen=True, eq=False)
+class BeforeAfterTable(Table):
+    """Clusters on equal areas before and after the dimers go, from one of `STARTS`."""
+
+    kind = "before-after"
+    before: Array
+    after: Array
+    start: str
+
+    def _measured_columns(self) -> dict[str, NDArray[Any]]:
+        start = np.full(len(self), self.start, dtype=object)
+        return {"before": self.before, "after": self.after, "start": start}
+
+
+@dataclass(frozen=True, eq=False)
+class SignalTable(Table):
+    """A signal per site, in any unit."""
+
+    kind = "signal"
+    signal: Array
+    signal_error: Array
+
+    def _measured_columns(self) -> dict[str, NDArray[Any]]:
+        return {"signal": self.signal, "signal_error": self.signal_error}
+
+
+@dataclass(frozen=True)
+class Series:
+    """The tables of one experiment, which share a calibration."""
+
+    name: str
+    tables: tuple[Table, ...]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A series that could not be analysed, and why."""
+
+    name: str
+    error: str
+
+
+@dataclass(frozen=True)
+class Source:
+    """An input's name and the SHA-256 of its bytes; a DataFrame's are those of its CSV."""
+
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Everything that was read, and the notes on how."""
+
+    series: tuple[Series, ...]
+    failed: tuple[Failure, ...]
+    sources: tuple[Source, ...]
+    notes: tuple[str, ...]
+
+
+def bin_label(smallest: float, largest: float) -> str:
+    """A size bin as people write it: 5, 3-4 or 8+."""
+    if largest == np.inf:
+        return f"{smallest:.0f}+"
+    return f"{smallest:.0f}" if smallest == largest else f"{smallest:.0f}-{largest:.0f}"
