@@ -1,2 +1,62 @@
-from occufit.formulas import evolve, invert, occupancy, size_distribution
-from occufit.models.distribution import ModelError
+"""occufit: from cluster counts on a template to recalculated deposits and a growth mechanism.
+
+The names in `__all__` and the functions in `occufit.plots` are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from occufit.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from occufit import plots
+    from occufit.api import deconvolve, fit, lmfit_model, load, plan, recalculate, simulate, table1
+    from occufit.datasets.errors import InputError
+    from occufit.formulas import evolve, invert, occupancy, size_distribution
+    from occufit.models.distribution import ModelError
+    from occufit.results import DeconvolutionResult, FitResult, InversionResult, PlanResult
+
+__all__ = [
+    "DeconvolutionResult",
+    "FitResult",
+    "InputError",
+    "InversionResult",
+    "ModelError",
+    "PlanResult",
+    "__version__",
+    "deconvolve",
+    "evolve",
+    "fit",
+    "invert",
+    "lmfit_model",
+    "load",
+    "occupancy",
+    "plan",
+    "plots",
+    "recalculate",
+    "simulate",
+    "size_distribution",
+    "table1",
+]
+
+# Names are imported on first use, so that `occufit --help` need not wait for lmfit and pandas.
+_HOMES = {
+    "InputError": "datasets.errors",
+    "ModelError": "models.distribution",
+    **dict.fromkeys(("evolve", "invert", "occupancy", "size_distribution"), "formulas"),
+    **{name: "results" for name in __all__ if name.endswith("Result")},
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'occufit' has no attribute {name!r}")
+        if name == "plots":
+            return import_module("occufit.plots")
+        globals()[name] = getattr(import_module(f"occufit.{_HOMES.get(name, 'api')}"), name)
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -101,7 +101,9 @@ class Body:
             if cell is None or is_missing(cell):
                 continue
             try:
-                values[position], errors[position], units[position] = parse_value(cell, mark, expect)
+                values[position], errors[position], units[position] = parse_value(
+                    cell, mark, expect
+                )
             except CellError as error:
                 if needed:
                     self.problem(position, column, str(error))
@@ -201,7 +203,9 @@ def _summary_label(row: dict[int, Cell], last_column: int, series: set[int]) -> 
     for index, cell in row.items():
         if index <= last_column and isinstance(cell, str) and cell[0].isalpha():
             words = [word for word in tokens(cell) if not word.isdigit()]
-            named = " ".join(words) in SUMMARIES or (words and words[0] in SUMMARIES - {"max", "min"})
+            named = " ".join(words) in SUMMARIES or (
+                words and words[0] in SUMMARIES - {"max", "min"}
+            )
             if (named or cell == "Σ") and (index not in series or len(words) == 1):
                 return cell
     return ""

@@ -127,9 +127,8 @@ def _settle_n(table: Located, roles: Roles) -> None:
     """A column headed n is atoms per site in the paper, but often a count elsewhere."""
     for column in roles.pop("n", []):
         has_count = bool(roles.keys() & {"occupied", "count"})
-        if not roles.keys() & {"coverage", "atoms_per_site"} and not _capital(column):
-            role = "atoms_per_site"
-        elif not _capital(column) and _proportional(table, column, roles):
+        alone = not roles.keys() & {"coverage", "atoms_per_site"}
+        if not column.text.startswith("N") and (alone or _proportional(table, column, roles)):
             role = "atoms_per_site"
         elif not has_count and roles.keys() & {"size", "sites", "area", "empty"}:
             role = "count"
@@ -138,10 +137,6 @@ def _settle_n(table: Located, roles: Roles) -> None:
         else:
             continue
         roles.setdefault(role, [column])
-
-
-def _capital(column: Column) -> bool:
-    return column.text.strip().startswith("N")
 
 
 def _proportional(table: Located, column: Column, roles: Roles) -> bool:
@@ -173,7 +168,9 @@ def _keep_picked_source(roles: Roles, picked: set[str]) -> None:
         dropped = ["occupied", "empty", "density"]
     elif "density" in picked:
         dropped = ["occupancy", "occupied", "empty"]
-    elif picked & {"occupied", "empty", "sites", "area"} and (roles["occupied"] or "empty" in picked):
+    elif picked & {"occupied", "empty", "sites", "area"} and (
+        roles["occupied"] or "empty" in picked
+    ):
         totals = {"empty", "sites", "area"}
         dropped = ["occupancy", "density", *(totals - picked if totals & picked else ())]
         if not roles["occupied"]:

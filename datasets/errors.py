@@ -7,7 +7,7 @@ MAX_UNPACKED_BYTES = 200_000_000
 
 
 class InputError(ValueError):
-    """A file, a cell or an option that can't be used. The message says where, why and what to do."""
+    """A file, a cell or an option that can't be used. Its message says where, why, and the cure."""
 
 
 def check_rows(place: str, rows: int) -> None:

@@ -37,7 +37,12 @@ def split_unit(text: str) -> tuple[str, str]:
         return text.replace(units[-1], " "), units[-1].strip()
     for cut in re.finditer(r"[\s_/,:]+|(?=%)", text):
         name, rest = text[: cut.start()], text[cut.end() :]
-        if tokens(name) and "/" in cut[0] and is_unit("/" + rest) and _exact(tokens(name)) != "area":
+        if (
+            tokens(name)
+            and "/" in cut[0]
+            and is_unit("/" + rest)
+            and _exact(tokens(name)) != "area"
+        ):
             return name, "/" + rest
         if tokens(name) and is_unit(rest):
             return name, re.sub(r"^(in|en)[ _]", "", rest)
@@ -103,7 +108,9 @@ def _exact(words: list[str]) -> str | None:
         return role
     core = [word for word in words if word not in FILLERS]
     if not core:  # "total number", "number counted"
-        return next((_ROLE_OF[w] for w in ("total", "gesamt", "count", "number") if w in words), None)
+        return next(
+            (_ROLE_OF[w] for w in ("total", "gesamt", "count", "number") if w in words), None
+        )
     role = _ROLE_OF.get("".join(core))
     if role == "size" and {"mean", "average", "avg", "moyenne", "total"} & set(words):
         return None

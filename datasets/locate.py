@@ -154,14 +154,18 @@ def _read_header(
             levels.append((texts, number in sheet.comment_rows))
     named = [level for level in levels if _names_a_table(level[0])]
     if named:  # comment lines around the real header are prose
-        levels = [level for level in levels if not level[1] or level is named[-1] or _units(level[0])]
+        levels = [
+            level for level in levels if not level[1] or level is named[-1] or _units(level[0])
+        ]
     rows = [texts for texts, _ in levels[-_MAX_HEADER_ROWS:]]
     indices = sorted({*first_row, *(index for row in rows for index in row)})
     parts = {i: list(dict.fromkeys(row[i] for row in rows if i in row)) for i in indices}
     columns = [_column(index, parts[index]) for index in indices]
     for role, name in chosen.items():
         hits = [i for i in indices if _same(name, " ".join(parts[i]))] or [
-            i for i in indices if any(_same(name, p) or _same(name, split_unit(p)[0]) for p in parts[i])
+            i
+            for i in indices
+            if any(_same(name, p) or _same(name, split_unit(p)[0]) for p in parts[i])
         ]
         hits = hits or [i for i in indices if name.upper() == sheet.column_name(i)]
         if len(hits) > 1:
@@ -213,7 +217,8 @@ def _column(index: int, parts: list[str]) -> Column:
     ):
         return Column(index, " ".join(parts), None)
     text = " ".join(names[first:end]) + (f" ({unit})" if unit else "")
-    unit = unit or header.unit or next((u for n in names if is_unit(u := split_unit(n)[1])), "")
+    beside = (split_unit(name)[1] for name in names[:first] + names[end:])
+    unit = unit or header.unit or next(filter(is_unit, beside), "")
     return Column(index, text, with_unit(header, unit))
 
 

@@ -62,7 +62,9 @@ def measure(located: Located, layout: Layout, options: ReadOptions) -> Measured:
     _note_synthetic(body)
 
     sheet = body.sheet
-    places = np.array([f"{sheet.row_word} {sheet.row_name(row)}" for row in body.rows], dtype=object)
+    places = np.array(
+        [f"{sheet.row_word} {sheet.row_name(row)}" for row in body.rows], dtype=object
+    )
     whole = table_type(
         source=sheet.place,
         sites_per_cell=None,
@@ -122,7 +124,9 @@ def _with_settings(
     if isinstance(table, BeforeAfterTable):
         stated = body.options.start or "-".join(tokens(one("start", start) or ""))
         if stated not in ("", *STARTS):
-            raise InputError(f"{table.source}: start must be {' or '.join(STARTS)}, or use --start.")
+            raise InputError(
+                f"{table.source}: start must be {' or '.join(STARTS)}, or use --start."
+            )
         body.notes.append(
             f"The counts start from {stated.replace('-', ' ')}."
             if stated
@@ -159,7 +163,9 @@ def _apply_max_coverage(body: Body, deposits: Deposits) -> None:
 
 def _note_synthetic(body: Body) -> None:
     rows = (body.sheet.rows[number] for number in (*body.table.above, *body.rows[:1]))
-    if any(cell_text(cell).lower().startswith("synthetic") for row in rows for cell in row.values()):
+    if any(
+        cell_text(cell).lower().startswith("synthetic") for row in rows for cell in row.values()
+    ):
         body.notes.append(f"{body.sheet.place} is marked as synthetic data.")
 
 

@@ -52,7 +52,11 @@ def read_occupancy(body: Body, n: Array, known: Geometry) -> dict[str, Any]:
     if np.isnan(occupancy).all() and "density" in roles:
         occupancy, errors, factor = _from_density(body, known)
     body.skip(np.isnan(occupancy), "no occupancy")
-    return {"occupancy": occupancy, "sites": sites, "occupancy_error": _errors(body, errors, factor)}
+    return {
+        "occupancy": occupancy,
+        "sites": sites,
+        "occupancy_error": _errors(body, errors, factor),
+    }
 
 
 def _without_totals(body: Body) -> None:
@@ -74,7 +78,11 @@ def _counts(body: Body, known: Geometry) -> tuple[Array, Array]:
     """Occupied sites and all sites, NaN where they were not counted."""
     roles = body.roles
     # Sites worked out from an area need not be a whole number.
-    occupied, empty, sites = body.counts("occupied"), body.counts("empty"), body.counts("sites", whole=False)
+    occupied, empty, sites = (
+        body.counts("occupied"),
+        body.counts("empty"),
+        body.counts("sites", whole=False),
+    )
     if {"occupied", "empty", "sites"} <= roles.keys():
         body.refuse(
             np.abs(occupied + empty - sites) > 0.5,
@@ -86,14 +94,15 @@ def _counts(body: Body, known: Geometry) -> tuple[Array, Array]:
             sites,
         )
     sites = np.where(np.isnan(sites), occupied + empty, sites)
-    if np.isnan(sites).all() and (column := body.only("area")):
-        if known.cell_area or "occupancy" not in roles:
-            area, _ = converted(body, body.read("area", column), "area", "nm2")
-            body.refuse(area <= 0, column, "an area must be above 0, not {:g}.", area)
-            cell_area = need_cell_area(body, known)
-            body.notes.append(f"Areas were turned into sites at {cell_area:.4g} nm2 per cell.")
-            sites = area / cell_area
-            body.refuse(sites > 1e12, column, "this area holds over 1e12 sites. Check its unit.")
+    # Beside an occupancy, an area only refines the error bars, and is not worth a refusal.
+    use_area = np.isnan(sites).all() and (known.cell_area or "occupancy" not in roles)
+    if use_area and (column := body.only("area")):
+        area, _ = converted(body, body.read("area", column), "area", "nm2")
+        body.refuse(area <= 0, column, "an area must be above 0, not {:g}.", area)
+        cell_area = need_cell_area(body, known)
+        body.notes.append(f"Areas were turned into sites at {cell_area:.4g} nm2 per cell.")
+        sites = area / cell_area
+        body.refuse(sites > 1e12, column, "this area holds over 1e12 sites. Check its unit.")
     for role, count in (("occupied", occupied), ("empty", empty)):
         if role in roles:
             body.refuse(

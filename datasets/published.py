@@ -5,9 +5,6 @@ Bleikamp, Feibelman and Michely (arXiv:cond-mat/0609286); no counts or error bar
 Computed values are kept as text, because the number of printed digits sets their tolerance.
 """
 
-from pathlib import Path
-
-EXAMPLE_WORKBOOK = Path(__file__).with_name("table1.xlsx")
 CREDIT = (
     "Ir on graphene/Ir(111), measured by N'Diaye, Bleikamp, Feibelman and Michely "
     "(arXiv:cond-mat/0609286), as tabulated by Sitja (arXiv:2104.09108, Table 1)"
@@ -32,7 +29,6 @@ TABLE_3 = {
     "diffuse2": "0.2021768 0.1516326 0.1213061 0.0673922 0.0361029 0.0164087 0.60653",
     "explode2": "0.2443238 0.2268339 0.1239769 0.0498425 0.0160665 0.0043355 0.66666",
 }
-TABLE_3_PRINTED_START_P8 = 0.0000144
 
 # Step, input, x, and the output from P'_0 on.
 APPENDIX = (

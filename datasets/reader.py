@@ -1,7 +1,7 @@
 """Read files into series of measurements.
 
-    bytes → sheets of cells → located tables → columns with roles → measurements → series
-    containers/   grid          locate           columns            measurements    here
+bytes → sheets of cells → located tables → columns with roles → measurements → series
+containers/   grid          locate           columns            measurements    here
 """
 
 import hashlib

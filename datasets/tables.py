@@ -38,7 +38,9 @@ class Table:
     def take(self, rows: NDArray[Any]) -> Self:
         """The table with only these rows, given as a mask or as indices."""
         columns: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
-        taken: dict[str, Any] = {k: v[rows] for k, v in columns.items() if isinstance(v, np.ndarray)}
+        taken: dict[str, Any] = {
+            k: v[rows] for k, v in columns.items() if isinstance(v, np.ndarray)
+        }
         return replace(self, **taken)
 
     def columns(self) -> dict[str, NDArray[Any]]:
@@ -46,12 +48,12 @@ class Table:
         in_ml = self.sites_per_cell is not None
         deposit = self.coverage if in_ml else self.atoms_per_site
         columns: dict[str, NDArray[Any]] = {
-            "sample": self.sample,
             "coverage" if in_ml else "atoms_per_site": deposit,
             "coverage_error": self.deposit_error * deposit,
             **self._measured_columns(),
             "sites_per_cell": np.full(len(self), self.sites_per_cell or np.nan),
             "min_size": np.full(len(self), self.min_size if self.min_size > 1 else np.nan),
+            "sample": self.sample,
         }
         return {
             name: values

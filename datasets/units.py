@@ -63,7 +63,9 @@ def converted(body: Body, numbers: Numbers, quantity: str, default: str) -> tupl
 def density_unit(values: Array, cell_area: float) -> str:
     """The one unit in which the densities are a sensible share of the density of cells."""
     largest = np.nanmax(values, initial=0)
-    fitting = (u for u in ("nm-2", "um-2", "cm-2") if largest * UNITS["density"][u] * cell_area < 50)
+    fitting = (
+        u for u in ("nm-2", "um-2", "cm-2") if largest * UNITS["density"][u] * cell_area < 50
+    )
     return next(fitting, "m-2")
 
 

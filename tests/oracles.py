@@ -54,7 +54,7 @@ def _precise_step(p, step):
 
 
 def integrated(p, step):
-    """The distribution after a step, by integrating its rate equations until the species is gone."""
+    """The distribution after a step, from its rate equations, run until the species is gone."""
     k = int(step.removeprefix("diffuse")) if step.startswith("diffuse") else 2
 
     def rate(_, p):

@@ -1,0 +1,169 @@
+"""The commands that read a table: fit, invert and deconvolve."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import occufit
+from occufit.cli import options as o
+from occufit.cli.output import check, deliver, progress_bar
+from occufit.datasets.errors import InputError
+
+
+def fit(
+    files: o.Files,
+    template: o.Template = None,
+    sites_per_cell: o.SitesPerCell = None,
+    cell_area: o.CellArea = None,
+    mechanism: o.Mechanisms = None,
+    calibration_uncertainty: o.CalibrationUncertainty = "10%",
+    scatter: o.Scatter = None,
+    sites_counted: o.SitesCounted = None,
+    max_coverage: o.MaxCoverage = None,
+    min_size: o.MinSize = None,
+    misread: o.Misread = "2%",
+    start: o.Start = None,
+    sheet: o.Sheet = None,
+    column: o.Columns = None,
+    unit: o.Units = None,
+    decimal: o.Decimal = None,
+    output: o.Outputs = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Recalculate the deposits and say which mechanism fits.
+
+    Reads occupancies, size histograms or counts before and after. Several files give one joint
+    verdict. The scatter is fitted unless given, and up to 2% of sizes may be misread. -o writes
+    .html, .xlsx, .png, .pdf, .svg, .csv, .tex or .json.
+
+    \b
+    Example:
+      occufit fit table1.xlsx --template gr-ir111 -o report.html
+    """
+    check("fit", output, files, force)
+    with progress_bar() as progress:
+        result = occufit.fit(
+            files,
+            mechanisms=mechanism,
+            calibration_uncertainty=calibration_uncertainty,
+            scatter=scatter,
+            sites_counted=sites_counted,
+            misread=misread,
+            progress=progress,
+            min_size=min_size,
+            start=start,
+            **_reading(
+                template, sites_per_cell, cell_area, max_coverage, sheet, column, unit, decimal
+            ),
+        )
+    deliver(result, output, force, as_json)
+
+
+def invert(
+    files: o.Files,
+    mechanism: o.Mechanisms = None,
+    template: o.Template = None,
+    sites_per_cell: o.SitesPerCell = None,
+    cell_area: o.CellArea = None,
+    sites_counted: o.SitesCounted = None,
+    max_coverage: o.MaxCoverage = None,
+    min_size: o.MinSize = None,
+    sheet: o.Sheet = None,
+    column: o.Columns = None,
+    unit: o.Units = None,
+    decimal: o.Decimal = None,
+    output: o.Outputs = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Recalculate each row's deposit under a mechanism.
+
+    -o writes .html, .xlsx, .png, .pdf, .svg, .csv, .tex or .json.
+
+    \b
+    Example:
+      occufit invert table1.xlsx --template gr-ir111 --mechanism dimer-diffusion
+    """
+    if not mechanism:
+        raise InputError("invert needs --mechanism, such as --mechanism dimer-diffusion.")
+    check("invert", output, files, force)
+    reading = _reading(
+        template, sites_per_cell, cell_area, max_coverage, sheet, column, unit, decimal
+    )
+    result = occufit.recalculate(
+        files, mechanism, sites_counted=sites_counted, min_size=min_size, **reading
+    )
+    deliver(result, output, force, as_json)
+
+
+def deconvolve(
+    file: Annotated[str, Argument(metavar="FILE", help="A table of coverage and signal per site.")],
+    mechanism: o.Mechanism,
+    max_size: Annotated[int, Option(metavar="K", help="The largest size with its own response.")],
+    non_negative: Annotated[bool, Option("--non-negative", help="No response is below 0.")] = False,
+    background: Annotated[bool, Option("--background", help="Fit a constant signal too.")] = False,
+    calibration: Annotated[
+        str, Option(metavar="FACTOR|FIT.json", help="True over nominal deposit, or a saved fit.")
+    ] = "1",
+    scatter: o.Scatter = None,
+    template: o.Template = None,
+    sites_per_cell: o.SitesPerCell = None,
+    cell_area: o.CellArea = None,
+    max_coverage: o.MaxCoverage = None,
+    sheet: o.Sheet = None,
+    column: o.Columns = None,
+    unit: o.Units = None,
+    decimal: o.Decimal = None,
+    output: o.Outputs = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Recover the response of each cluster size from a signal.
+
+    Larger sizes respond in proportion to their size. -o writes .png, .pdf, .svg, .csv, .xlsx or
+    .json.
+
+    \b
+    Example:
+      occufit deconvolve signal.csv --mechanism dimer-diffusion --max-size 5
+    """
+    check("deconvolve", output, [file, calibration], force)
+    factor: float | str
+    try:
+        factor = float(calibration)
+    except ValueError:
+        factor = calibration
+    result = occufit.deconvolve(
+        file,
+        mechanism,
+        max_size,
+        non_negative=non_negative,
+        background=background,
+        calibration=factor,
+        scatter=scatter,
+        **_reading(template, sites_per_cell, cell_area, max_coverage, sheet, column, unit, decimal),
+    )
+    deliver(result, output, force, as_json)
+
+
+def _reading(
+    template: str | None,
+    sites_per_cell: float | None,
+    cell_area: float | None,
+    max_coverage: float | None,
+    sheet: str | None,
+    column: list[str] | None,
+    unit: list[str] | None,
+    decimal: str | None,
+) -> dict[str, Any]:
+    return {
+        "template": template,
+        "sites_per_cell": sites_per_cell,
+        "cell_area": cell_area,
+        "max_coverage": max_coverage,
+        "sheet": sheet,
+        "columns": o.pairs("--column", column),
+        "units": o.pairs("--unit", unit),
+        "decimal": decimal,
+    }

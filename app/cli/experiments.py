@@ -1,0 +1,143 @@
+"""The commands about experiments not yet made: plan and simulate."""
+
+import sys
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import occufit
+from occufit.cli import options as o
+from occufit.cli.output import check, deliver, note, print_json
+from occufit.reports.files import write_atomically
+
+
+def plan(
+    between: Annotated[tuple[str, str], Option(metavar="M M", help="The two mechanisms.")],
+    template: o.Template = None,
+    sites_per_cell: o.SitesPerCell = None,
+    cell_area: o.CellArea = None,
+    power: Annotated[
+        str, Option(metavar="SHARE", help="How often the truth must be chosen.")
+    ] = "80%",
+    calibration_uncertainty: o.CalibrationUncertainty = "10%",
+    scatter: o.Scatter = None,
+    coverage: o.Coverages = None,
+    max_coverage: o.MaxCoverage = None,
+    min_size: o.MinSize = None,
+    misread: o.Misread = "2%",
+    start: o.Start = None,
+    seed: o.Seed = 0,
+    output: o.Outputs = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Find what to measure to tell two mechanisms apart.
+
+    Without --scatter, deposits are taken to stray by 5%. --coverage fixes the deposits. -o writes
+    .png, .pdf, .svg, .csv, .xlsx or .json.
+
+    \b
+    Example:
+      occufit plan --between dimer-diffusion dimer-explosion --template gr-ir111
+    """
+    check("plan", output, [], force)
+    result = occufit.plan(
+        *between,
+        template=template,
+        sites_per_cell=sites_per_cell,
+        cell_area=cell_area,
+        power=power,
+        calibration_uncertainty=calibration_uncertainty,
+        scatter=scatter,
+        misread=misread,
+        coverages=o.numbers("--coverage", coverage) or None,
+        max_coverage=max_coverage,
+        min_size=1 if min_size is None else min_size,
+        start=start or "monomer-diffusion",
+        seed=seed,
+    )
+    deliver(result, output, force, as_json)
+
+
+def simulate(
+    deposits: Annotated[
+        list[str] | None, Argument(metavar="[COVERAGE]...", help="One coverage for each deposit.")
+    ] = None,
+    mechanism: o.Mechanism = "dimer-diffusion",
+    kind: Annotated[
+        str, Option("--kind", metavar="KIND", help="occupancy, sizes, before-after or signal.")
+    ] = "occupancy",
+    coverage: o.Coverages = None,
+    atoms_per_site: o.AtomsPerSite = False,
+    count: Annotated[
+        int,
+        Option("--count", "--sites-counted", metavar="N", help="Sites or clusters in each image."),
+    ] = 1000,
+    images: Annotated[int, Option(metavar="N", help="Images of each deposit.")] = 1,
+    calibration: Annotated[
+        float, Option(metavar="FACTOR", help="True over nominal deposit.")
+    ] = 1.0,
+    scatter: o.Scatter = None,
+    template: o.Template = None,
+    sites_per_cell: o.SitesPerCell = None,
+    min_size: o.MinSize = None,
+    misread: o.Misread = "0",
+    start: o.Start = None,
+    response: Annotated[
+        list[str] | None,
+        Option(metavar="R1,R2,...", help="For a signal: the response of each size."),
+    ] = None,
+    noise: Annotated[
+        float, Option(metavar="SD", help="For a signal: its standard deviation.")
+    ] = 0.0,
+    seed: o.Seed = 0,
+    output: o.Outputs = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Write a synthetic table that fit or deconvolve reads.
+
+    Prints CSV unless -o names a .csv or .xlsx file. The defaults are dimer diffusion, the atoms
+    per site of Table 1, no scatter and no misreads.
+
+    \b
+    Example:
+      occufit simulate 0.01 0.03 --template gr-ir111 --kind sizes -o sizes.csv
+    """
+    from occufit.datasets import published
+    from occufit.datasets.templates import find_template
+    from occufit.reports.saving import csv_bytes, write_table
+    from occufit.reports.strict_json import envelope, plain
+
+    check("simulate", output, [], force)
+    amounts = o.numbers("COVERAGE", [*(deposits or []), *(coverage or [])])
+    if not amounts:
+        per_cell = find_template(published.TEMPLATE).sites_per_cell
+        amounts, atoms_per_site = [round(per_cell * c, 9) for c in published.COVERAGE], True
+    settings: dict[str, Any] = {
+        "mechanism": mechanism,
+        "atoms_per_site" if atoms_per_site else "coverages": amounts,
+        "kind": kind,
+        "count": count,
+        "images": images,
+        "template": template,
+        "sites_per_cell": sites_per_cell,
+        "calibration": calibration,
+        "scatter": scatter or 0,
+        "misread": misread,
+        "min_size": 1 if min_size is None else min_size,
+        "start": start or "monomer-diffusion",
+        "response": o.numbers("--response", response),
+        "noise": noise,
+        "seed": seed,
+    }
+    table = occufit.simulate(**settings)
+    for path in output or []:
+        write_atomically(path, partial(write_table, table, path.suffix.lower()))
+        note(f"Wrote {path}: {len(table)} rows of synthetic data.")
+    if as_json:
+        rows = map(plain, table.to_dict("records"))
+        print_json(envelope("simulate", settings, ["Synthetic data."]) | {"rows": rows})
+    elif not output:
+        sys.stdout.write(csv_bytes(table).decode("utf-8-sig"))

@@ -1,0 +1,78 @@
+"""A methods paragraph that an author can adapt, true of the settings that were used."""
+
+import numpy as np
+
+from occufit.datasets.tables import OccupancyTable
+from occufit.fitting.results import Recalculation
+from occufit.fitting.settings import DEFAULT_MISREAD, DEFAULT_SITES_COUNTED
+from occufit.fitting.verdict import listed
+from occufit.models.mechanisms import spoken
+from occufit.results import FitResult, SeriesResult
+
+REFERENCES = (
+    "G. Sitja, Statistics modification under monomer diffusion, arXiv:2012.07636.",
+    "G. Sitja, Modifications of statistics under dimer diffusion, arXiv:2104.09108.",
+    "M. Newville et al., LMFIT: Non-linear least-squares minimization and curve-fitting for "
+    "Python (software).",
+)
+
+
+def methods(result: SeriesResult[Recalculation]) -> tuple[str, tuple[str, ...]]:
+    """The paragraph, and the references that it cites by number."""
+    settings = result.settings
+    tables = [table for series in result.series for table in series._tables]
+    kinds = {table.kind for table in tables}
+    sentences = [
+        f"The counts were analysed with occufit {result.version}. Atoms were taken to land at "
+        "random on identical sites, after which the smallest clusters move and merge until none "
+        f"is left [1, 2]. We considered {listed([*map(spoken, settings['mechanisms'])])}."
+    ]
+    if settings["sites_per_cell"]:
+        sentences.append(
+            f"One monolayer was taken as {settings['sites_per_cell']:.6g} atoms per site."
+        )
+    if "occupancy" in kinds:
+        sentences.append(
+            "Occupied sites were treated as binomial, and each deposit was recalculated by "
+            "inverting the predicted occupancy, with a 95% Clopper-Pearson interval."
+        )
+    if any(
+        np.isnan(np.fmin(t.sites, t.occupancy_error)).any()
+        for t in tables
+        if isinstance(t, OccupancyTable)
+    ):
+        sites = settings["sites_counted"] or DEFAULT_SITES_COUNTED
+        sentences.append(f"Bare occupancies were weighted as counts of {sites:,.0f} sites.")
+    if "sizes" in kinds:
+        sentences.append(
+            "Size histograms were treated as multinomial, allowing for up to "
+            f"{100 * settings.get('misread', DEFAULT_MISREAD):g}% of the clusters sized one atom off."
+        )
+    if "before-after" in kinds:
+        sentences.append("Counts before and after the loss of dimers were treated as Poisson.")
+    if (smallest := max(table.min_size for table in tables)) > 1:
+        sentences.append(f"Clusters of fewer than {smallest} atoms were taken to be invisible.")
+    if settings["max_coverage"]:
+        sentences.append(f"Coverages above {settings['max_coverage']:g} ML were left out.")
+    if not isinstance(result, FitResult):
+        return " ".join(sentences), REFERENCES[:2]
+
+    uncertainty, scatter = settings["calibration_uncertainty"], settings["scatter"]
+    if uncertainty == "free":
+        calibration = "left free"
+    else:
+        calibration = (
+            f"log-normal, width {100 * uncertainty:g}%" if uncertainty else "taken as exact"
+        )
+    stray = "log-uniform from 1% to 30%" if scatter is None else f"fixed at {100 * scatter:g}%"
+    if any((table.deposit_error >= 0).any() for table in tables):
+        stray = f"the stated coverage error where there is one, otherwise {stray}"
+    sentences.append(
+        "The true deposit was modelled as the nominal one times a calibration factor common to a "
+        "series and a log-normal scatter for each deposit; maximum-likelihood values were found "
+        "with lmfit [3]. Each mechanism's probability was obtained, from equal prior odds, by "
+        f"integrating its likelihood over the calibration ({calibration}) and the scatter "
+        f"({stray}). A mechanism was chosen only if it alone held at least 95% of the probability "
+        "and passed tests of its goodness of fit."
+    )
+    return " ".join(sentences), REFERENCES

@@ -1,0 +1,81 @@
+"""What the user assumes about the experiment."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from occufit.datasets.errors import InputError, shown
+from occufit.models.distribution import ModelError
+from occufit.models.inversion import rises_strictly
+from occufit.models.mechanisms import Mechanism, default_mechanisms, find_mechanism
+
+FREE = math.inf
+DEFAULT_CALIBRATION_UNCERTAINTY = 0.1
+DEFAULT_SITES_COUNTED = 1000
+DEFAULT_MISREAD = 0.02
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The noise model's settings.
+
+    `calibration_uncertainty` and `scatter` are standard deviations of ln deposit; a scatter of
+    None is fitted. `misread` is the largest share of clusters that may be sized one atom off.
+    """
+
+    calibration_uncertainty: float = DEFAULT_CALIBRATION_UNCERTAINTY
+    scatter: float | None = None
+    sites_counted: float | None = None
+    misread: float = DEFAULT_MISREAD
+
+    def __post_init__(self) -> None:
+        if self.sites_counted is not None and not 1 <= self.sites_counted <= 1e12:
+            raise InputError(f"--sites-counted must be 1 to 1e12, not {self.sites_counted:g}.")
+
+
+def assumptions(
+    calibration_uncertainty: float | str = DEFAULT_CALIBRATION_UNCERTAINTY,
+    scatter: float | str | None = None,
+    sites_counted: float | None = None,
+    misread: float | str = DEFAULT_MISREAD,
+) -> Assumptions:
+    """Assumptions from options as users give them: 0.1, "10%", "free" or "exact"."""
+    word = str(calibration_uncertainty).strip().lower()
+    uncertainty = {"free": FREE, "inf": FREE, "exact": 0.0}.get(word)
+    if uncertainty is None:
+        uncertainty = share("--calibration-uncertainty", calibration_uncertainty, also=", or free")
+    return Assumptions(
+        uncertainty,
+        None if scatter is None else share("--scatter", scatter),
+        sites_counted,
+        share("--misread", misread, 0.5),
+    )
+
+
+def share(option: str, value: float | str, highest: float = 1.0, also: str = "") -> float:
+    """A share given as 0.1 or as "10%"."""
+    text = str(value).strip().replace(",", ".")
+    try:
+        number = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        number = math.nan
+    if not 0 <= number <= highest:
+        raise InputError(
+            f"{option} must be a share from 0 to {highest:g}, such as 0.1 or 10%{also}; "
+            f"not {shown(str(value))}."
+        )
+    return number
+
+
+def candidates(names: str | Iterable[str] | None) -> tuple[Mechanism, ...]:
+    """The mechanisms to compare; the default ones if none is named."""
+    listed = [names] if isinstance(names, str) else list(names or default_mechanisms())
+    # A chain and its name are one candidate. Twice, it would tie with itself.
+    mechanisms = tuple(dict.fromkeys(find_mechanism(name) for name in listed))
+    for mechanism in mechanisms:
+        if not rises_strictly(mechanism):
+            raise ModelError(
+                f"Under {mechanism.name} the occupancy does not rise steadily with coverage, so "
+                "deposits can't be recalculated. Add the steps that remove the smaller clusters."
+            )
+    return mechanisms
