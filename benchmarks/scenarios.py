@@ -75,6 +75,7 @@ SCENARIOS = (
     Scenario(_occupancy(THREE, 60), 0.15, 0.1),
     Scenario(_occupancy(THREE, 1000), 0.15, 0),
     Scenario(_occupancy(THREE, 20_000), 0.15, 0.2),
+    Scenario(_occupancy(TABLE_1, 20_000), 0.15, 0.2),
     Scenario(_occupancy(TWELVE, 60), 0.15, 0.1),
     Scenario(_occupancy(SIX, 400, images=4), 0.06, 0.05),
     Scenario(_sizes(THREE, 60), 0.15, 0.1, misread=0.02),

@@ -2,7 +2,7 @@
 
     python benchmarks/validation.py [--experiments 1000] [--only 1 2] [--jobs 2]
 
-Every experiment is seeded by its scenario, its truth and its number. Exits with 1 on a missed target.
+Every experiment is seeded by its scenario, truth and number. Exits with 1 on a missed target.
 """
 
 import argparse
@@ -26,26 +26,28 @@ OURS = ["plausible", "wrong", "holds", "inadequate", "chosen"]
 PLAIN = ["plain wrong", "plain holds", "scaled wrong", "scaled holds"]
 
 
-def rates(number: int, truth: str, experiments: int, baseline: bool = True) -> dict[str, float]:
-    """The share of experiments with each outcome, for one scenario and one true mechanism."""
+def rates(number: int, truth: str, experiments: int, plain: int = 0) -> dict[str, float]:
+    """The share of experiments with each outcome. The first `plain` get the baseline fit too."""
     scenario = SCENARIOS[number]
-    outcomes = []
+    ours, theirs = [], []
     for index in range(experiments):
         rng = np.random.default_rng([number, TRUTHS.index(truth), index])
         tables, calibration = scenario.experiment(truth, rng)
         result = occufit.fit(tables, calibration_uncertainty=scenario.uncertainty)
         verdict, found = result.verdict, result.mechanisms[truth].calibration
-        outcomes.append(
+        ours.append(
             [
                 truth in verdict.plausible,
                 verdict.chosen not in (None, truth),
                 not (calibration < found.low or calibration > found.high),  # NaN is unbounded
                 not verdict.adequate,
                 verdict.chosen == truth,
-                *(judge(plain_fits(tables, TRUTHS), truth, calibration) if baseline else ()),
             ]
         )
-    return dict(zip(OURS + PLAIN, np.mean(outcomes, axis=0), strict=False))
+        if index < plain:
+            theirs.append(judge(plain_fits(tables, TRUTHS), truth, calibration))
+    shares = [*np.mean(ours, axis=0), *(np.mean(theirs, axis=0) if theirs else ())]
+    return dict(zip(OURS + PLAIN, shares, strict=False))
 
 
 def _markdown(headers: list[str], rows: list[list[object]]) -> str:
@@ -83,14 +85,12 @@ def main() -> None:
     parser.add_argument("--experiments", type=int, default=1000, help="per scenario and truth")
     parser.add_argument("--only", type=int, nargs="+", default=range(1, len(SCENARIOS) + 1))
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
-    parser.add_argument("--no-baseline", action="store_true", help="skip the plain lmfit fits")
     options = parser.parse_args()
     cases = list(product([number - 1 for number in options.only], TRUTHS))
     with ProcessPoolExecutor(options.jobs) as pool:
-        jobs = [
-            pool.submit(rates, *case, options.experiments, not options.no_baseline)
-            for case in cases
-        ]
+        fifth = -(-options.experiments // 5)  # for the baseline, and for broken assumptions
+        counts = [fifth if SCENARIOS[number].breach else options.experiments for number, _ in cases]
+        jobs = [pool.submit(rates, *case, n, fifth) for case, n in zip(cases, counts, strict=True)]
         for (number, truth), job in zip(cases, jobs, strict=True):
             shares = ", ".join(f"{key} {value:.3f}" for key, value in job.result().items())
             print(f"{number + 1} {truth}: {shares}", file=sys.stderr)

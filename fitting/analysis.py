@@ -43,8 +43,7 @@ def analyse(
             "coverage above 0."
         )
     scatter, fit_scatter, notes = _scatter_setting(experiment, assumptions)
-    error = experiment.deposits.error
-    surfaces = {m: Surface(Model(experiment.likelihood(m), error), scatter) for m in mechanisms}
+    surfaces = {m: Surface(experiment.model(m), scatter) for m in mechanisms}
     stated = assumptions.calibration_uncertainty
     sensitivity = _weigh(surfaces, np.unique([*_UNCERTAINTIES, stated]))
     probability = sensitivity.at(stated)
@@ -89,7 +88,7 @@ def _scatter_setting(
 ) -> tuple[float | None, bool, list[str]]:
     """The shared scatter (None if unknown), whether the data can fit it, and notes on that."""
     deposits = experiment.deposits
-    relevant = experiment.measured & ~np.isnan(deposits.atoms_per_site)
+    relevant = experiment.dosed
     own = relevant & ~np.isnan(deposits.error)
     notes = []
     if own.any():

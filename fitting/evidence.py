@@ -17,7 +17,7 @@ from occufit.fitting.deposits import Indices
 from occufit.fitting.likelihood import WIDE, Likelihood, Local, maximise
 from occufit.fitting.results import CALIBRATION_RANGE
 
-# For the verdict, scatter is log-uniform between these two.
+# For the verdict, the scatter lies between these two.
 SCATTER_PRIOR = (0.01, 0.30)
 _RATIO = math.log(SCATTER_PRIOR[1] / SCATTER_PRIOR[0]) / 14
 _SCATTERS = SCATTER_PRIOR[0] * np.exp(_RATIO * np.arange(-4, 20))  # 0.4% to 100%
@@ -42,11 +42,17 @@ def scatter_nodes(scatter: float | None) -> Array:
     return _SCATTERS if scatter is None else np.array([scatter])
 
 
-def over_scatter(log_likelihood: Array) -> Array:
-    """Average values at `scatter_nodes` (the last axis) over the verdict's prior."""
+def over_scatter(log_likelihood: Array, deposits: int) -> Array:
+    """Average values at `scatter_nodes` (the last axis) over the verdict's prior.
+
+    The prior is log-uniform from five deposits on, and uniform up to three. So few often line up
+    with a wrong curve by chance, and a prior that favours small scatter would reward that.
+    """
     if log_likelihood.shape[-1] == 1:
         return log_likelihood[..., 0]
-    return log_sum(log_likelihood @ _TO_FINE[_IN_PRIOR].T) - math.log(_IN_PRIOR.sum())
+    prior = min(max((5 - deposits) / 2, 0), 1) * np.log(_FINE[_IN_PRIOR])
+    total: Array = log_sum(log_likelihood @ _TO_FINE[_IN_PRIOR].T + prior) - log_sum(prior)
+    return total
 
 
 def log_prior(c: Array, uncertainty: Array) -> Array:
@@ -62,10 +68,14 @@ def log_prior(c: Array, uncertainty: Array) -> Array:
 
 @dataclass(frozen=True)
 class Model:
-    """One mechanism's likelihood with the deposits' own errors (NaN where scatter applies)."""
+    """One mechanism's likelihood with the deposits' own errors (NaN where scatter applies).
+
+    `deposits` is the number of them that can show the scatter.
+    """
 
     likelihood: Likelihood
     error: Array
+    deposits: int
 
     def sigma(self, deposit: Indices, scatter: Array | float) -> Array:
         """The standard deviation of ln deposit, for these deposits."""
@@ -156,7 +166,8 @@ class Surface:
 
     def log_evidence(self, uncertainties: Array) -> Array:
         """ln of the likelihood averaged over both priors, for each calibration uncertainty."""
-        return over_scatter(self._over_calibration(uncertainties)) + self.model.likelihood.top.sum()
+        evidence = over_scatter(self._over_calibration(uncertainties), self.model.deposits)
+        return evidence + float(self.model.likelihood.top.sum())
 
     def best_node(self) -> tuple[float, float, float]:
         """The c, its standard error and the scatter of the likeliest node."""
@@ -197,7 +208,7 @@ class Surface:
         """The weight of each scatter node, and the interval of the scatter.
 
         This uses Jeffreys' prior, which gives Student's t interval when counts are large. The
-        verdict's log-uniform prior leans on scatters too small to see, and its intervals are too
+        verdict's prior leans on scatters too small to see, and its intervals are too
         short with three deposits.
         """
         precision = self.model.likelihood.precision[np.isnan(self.model.error)] + 1e-6
@@ -211,7 +222,8 @@ class Surface:
             low = 0.0
         if log_likelihood[-1] > log_likelihood.max() - 1.92:
             high = math.inf
-        # More scatter than the verdict's prior allows enters only if the data insist on it.
-        believed = max(SCATTER_PRIOR[1], 2 * self.best_node()[2]) > _FINE
+        # One deposit says nothing of the scatter, so there the verdict's limit has to serve.
+        limit = SCATTER_PRIOR[1] * min(self.model.deposits, 2)
+        believed = max(limit, 2 * self.best_node()[2] * (self.model.deposits > 1)) > _FINE
         weights = _TO_NODES @ (density * believed) + 1e-300
         return weights / weights.sum(), (float(low), float(high))

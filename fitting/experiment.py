@@ -10,6 +10,7 @@ import numpy as np
 from occufit.datasets.errors import InputError
 from occufit.datasets.tables import Array, BeforeAfterTable, OccupancyTable, Table
 from occufit.fitting.deposits import Deposits, Indices, Mask, group
+from occufit.fitting.evidence import Model
 from occufit.fitting.kinds.base import Context, Counts
 from occufit.fitting.kinds.before_after import BeforeAfterCounts, occupancy_before
 from occufit.fitting.kinds.occupancy import OccupancyCounts
@@ -35,10 +36,17 @@ class Experiment:
     measured: Mask
     notes: tuple[str, ...]
 
-    def likelihood(self, mechanism: Mechanism) -> Likelihood:
-        """The log-likelihood of each deposit, from all tables."""
+    @property
+    def dosed(self) -> Mask:
+        """The measured deposits whose coverage is stated."""
+        return self.measured & ~np.isnan(self.deposits.atoms_per_site)
+
+    def model(self, mechanism: Mechanism) -> Model:
+        """The likelihood of all tables under a mechanism."""
         terms = [term for counts in self.counts for term in counts.terms(mechanism)]
-        return Likelihood(terms, self.deposits.nominal)
+        error = self.deposits.error
+        sharing = int(np.sum(self.dosed & np.isnan(error)))
+        return Model(Likelihood(terms, self.deposits.nominal), error, sharing)
 
     def counted_sites(self) -> tuple[Array, Array]:
         """Occupied and all sites of each deposit."""

@@ -106,7 +106,7 @@ class Question:
         a = (value + np.log(damping) / 2 + damping * inner).sum(axis=1)
         b = (damping * (slope - curvature * offset)).sum(axis=1)
         d = 1 + uncertainty**2 * (damping * curvature).sum(axis=1)
-        return over_scatter(a - np.log(d) / 2 + (uncertainty * b) ** 2 / (2 * d))
+        return over_scatter(a - np.log(d) / 2 + (uncertainty * b) ** 2 / (2 * d), nominal.shape[1])
 
 
 @lru_cache(maxsize=8)

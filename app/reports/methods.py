@@ -64,7 +64,11 @@ def methods(result: SeriesResult[Recalculation]) -> tuple[str, tuple[str, ...]]:
         calibration = (
             f"log-normal, width {100 * uncertainty:g}%" if uncertainty else "taken as exact"
         )
-    stray = "log-uniform from 1% to 30%" if scatter is None else f"fixed at {100 * scatter:g}%"
+    stray = (
+        "1% to 30%; log-uniform for five or more deposits, uniform for up to three"
+        if scatter is None
+        else f"fixed at {100 * scatter:g}%"
+    )
     if any((table.deposit_error >= 0).any() for table in tables):
         stray = f"the stated coverage error where there is one, otherwise {stray}"
     sentences.append(
