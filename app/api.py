@@ -224,7 +224,7 @@ def simulate(
         table = simulation.synthetic_table(design, truth, n, rng, share("--misread", misread, 0.5))
     if known.sites_per_cell:
         coverage = [float(f"{v / known.sites_per_cell:.12g}") for v in table.pop("atoms_per_site")]
-        table.insert(1, "coverage", coverage)
+        table.insert(0, "coverage", coverage)
         table["sites_per_cell"] = known.sites_per_cell
     table["origin"] = f"synthetic: {truth.name} with seed {seed}"
     return table

@@ -28,7 +28,7 @@ def _curve(table: pd.DataFrame, name: str):
     if "size" not in table:
         return lambda c: share_left(find_mechanism(name), "monomer-diffusion", c * n)
     sizes = table["size"].to_numpy()
-    totals = table.groupby("sample")["count"].transform("sum").to_numpy()
+    totals = table.groupby("atoms_per_site")["count"].transform("sum").to_numpy()
     amounts, deposit = np.unique(n, return_inverse=True)
 
     def expected(c: float) -> np.ndarray:

@@ -21,6 +21,7 @@ from occufit.datasets.vocabulary import SUMMARIES, tokens
 
 Mask = NDArray[np.bool_]
 
+_COUNTS = ("occupied", "empty", "sites", "count", "before", "after")
 _LABELS = ("sample", "series", "start")
 # A merged cell holds one measurement, however many rows it spans; a setting holds for all of them.
 _SPREAD_WHEN_MERGED = (
@@ -91,6 +92,12 @@ class Body:
             self._sheet_mark = decimal_mark(x for r, c in roles for x in self.cells(r, c)[:2000])
         return decimal_mark(cells[:2000]) or self._sheet_mark
 
+    def _counts_all_end_in_zeros(self) -> bool:
+        """Whether every count ends in ".000", as when whole numbers are printed with decimals."""
+        columns = [(role, c) for role in _COUNTS for c in self.roles.get(role, [])]
+        cells = (cell for role, column in columns for cell in self.cells(role, column))
+        return all(c.endswith(".000") for c in cells if isinstance(c, str) and is_value(c))
+
     def read(self, role: str, column: Column, expect: str = "", *, needed: bool = True) -> Numbers:
         """A column's numbers. A bad cell is a problem of its row if the column is `needed`."""
         cells = self.cells(role, column)
@@ -123,7 +130,7 @@ class Body:
         column = self.only(role)
         if column is None:
             return self.blank()
-        numbers = self.read(role, column, "whole")
+        numbers = self.read(role, column, "unclear" if self._counts_all_end_in_zeros() else "whole")
         values = numbers.values
         has_unit = (numbers.cell_units != "") | ("%" in numbers.header_unit)
         fractional = (np.abs(values - np.round(values)) > 1e-6) & whole

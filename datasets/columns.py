@@ -79,7 +79,8 @@ def _candidates(table: Located) -> Roles:
         cells = (table.sheet.rows[number].get(column.index) for number in table.rows)
         textual = role in ("sample", "series", "start")
         # A column of words that happens to bear a known name holds remarks.
-        if role and (column.named_by_user or any(c if textual else is_value(c) for c in cells)):
+        kept = column.named_by_user or role == "count"  # without it, rows would be single clusters
+        if role and (kept or any(c if textual else is_value(c) for c in cells)):
             roles[role].append(column)
     if not kinds_in(roles):  # then the message should be about the cells, not the headers
         for column in table.columns:

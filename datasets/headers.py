@@ -34,7 +34,7 @@ def split_unit(text: str) -> tuple[str, str]:
     brackets = [round_ or square for round_, square in _BRACKETS.findall(text)]
     units = [inside for inside in brackets if is_unit(inside)]
     if units:
-        return text.replace(units[-1], " "), units[-1].strip()
+        return _without(text, units[-1]), units[-1].strip()
     for cut in re.finditer(r"[\s_/,:]+|(?=%)", text):
         name, rest = text[: cut.start()], text[cut.end() :]
         if (
@@ -52,9 +52,12 @@ def split_unit(text: str) -> tuple[str, str]:
     for inside in [*brackets, text.partition("/")[2]]:
         words = set(tokens(inside))
         if words - FILLERS and not words & (BLOCKERS | ERRORS) and not _exact(tokens(inside)):
-            name = text.replace("/" + inside, " ").replace(f"({inside})", " ")
-            return name.replace(f"[{inside}]", " "), inside.strip()
+            return _without(text, inside), inside.strip()
     return text, ""
+
+
+def _without(text: str, unit: str) -> str:
+    return re.sub(rf"[(\[/]{re.escape(unit)}[)\]]?", " ", text)
 
 
 @lru_cache(maxsize=4096)

@@ -42,8 +42,8 @@ def factors(body: Body, numbers: Numbers, quantity: str) -> tuple[Array, str]:
 
 
 def scaled(values: Array, factor: Array) -> Array:
-    """values · factor, by division where that is exact: 19.2 / 100 is 0.192 to the last bit."""
-    product = np.where(factor < 1, values / np.round(1 / factor, 6), values * factor)
+    """values · factor, rounded so that 19.2% and 0.192 are the same number to the last bit."""
+    product = values * factor
     return np.array([float(f"{v:.15g}") for v in product]) if (factor != 1).any() else product
 
 

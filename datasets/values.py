@@ -94,7 +94,8 @@ def parse_value(cell: Cell, mark: str, expect: str = "") -> Value:
     """The number in a cell.
 
     `mark` is the decimal mark if known. Without it, 1,234 is settled by what the column holds:
-    `expect` is "whole" for counts and "small" for numbers that can't reach a thousand.
+    `expect` is "whole" for counts, "small" for numbers that can't reach a thousand, and "unclear"
+    to refuse it. Otherwise a point is taken as the decimal mark.
     """
     if isinstance(cell, Unreadable):
         raise CellError(cell.reason)
@@ -129,9 +130,9 @@ def _to_float(text: str, mark: str, expect: str) -> float:
         written, other = (".", ",") if "." in text else (",", ".")
         if expect == "small":
             mark = written
-        elif expect == "whole" and (not mark or written == ",") and not text.endswith(".000"):
-            mark = other if mark != written or not text.endswith("000") else written
-        elif not mark and written == "." and expect != "whole":
+        elif not mark and expect == "whole":
+            mark = other
+        elif not mark and written == "." and not expect:
             mark = written
         elif not mark:
             raise CellError(

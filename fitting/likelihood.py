@@ -172,7 +172,7 @@ class Likelihood(Curves):
         return self.average(deposit, mean, sigma, start, tolerance)
 
     def interval(self) -> tuple[Array, Array, Array]:
-        """Each deposit's likeliest u and its 95% likelihood-ratio interval; ±inf if unbounded."""
+        """Each deposit's likeliest u (NaN if it has none) and its 95% likelihood-ratio interval."""
         ones = np.ones(len(self.peak))
         best = self.average(self.everyone, self.peak, 30 * ones, self.peak, 1e-9)
         u, ends = best.u, []
@@ -187,5 +187,5 @@ class Likelihood(Curves):
                     np.where(within, outside, middle),
                 )
             ends.append(np.where(drop < 1.92, infinity, inside))
-            u = np.where(drop < 1e-3, infinity, u)
-        return np.where(np.isinf(ends[0]) & np.isinf(ends[1]), np.nan, u), ends[0], ends[1]
+            u = np.where(drop < 1e-3, np.nan, u)
+        return u, ends[0], ends[1]

@@ -90,7 +90,7 @@ def synthetic_table(
     deposit, columns = _COLUMNS[design.measure](design, counts)
     if design.min_size > 1:
         columns["min_size"] = design.min_size
-    return labelled(deposit, nominal, columns)
+    return _labelled(deposit, nominal, columns)
 
 
 def signal_table(
@@ -117,13 +117,15 @@ def signal_table(
     columns: dict[str, Any] = {"signal": p @ per_size + rng.normal(0, noise, len(n))}
     if noise:
         columns["signal_error"] = noise
-    return labelled(np.arange(len(n)), nominal, columns)
+    return _labelled(np.arange(len(n)), nominal, columns)
 
 
-def labelled(deposit: Any, nominal: Array, columns: dict[str, Any]) -> pd.DataFrame:
+def _labelled(deposit: Any, nominal: Array, columns: dict[str, Any]) -> pd.DataFrame:
     """The columns with each row's deposit. Labels keep deposits of equal coverage apart."""
-    samples = np.array([f"deposit {index + 1}" for index in range(len(nominal))], dtype=object)
-    return pd.DataFrame({"sample": samples[deposit], "atoms_per_site": nominal[deposit], **columns})
+    table = pd.DataFrame({"atoms_per_site": nominal[deposit], **columns})
+    if len(np.unique(nominal)) < len(nominal):
+        table["sample"] = [f"deposit {index + 1}" for index in deposit]
+    return table
 
 
 def _pairs(counts: Any) -> tuple[Any, Any, Any]:

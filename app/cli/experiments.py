@@ -135,7 +135,7 @@ def simulate(
     table = occufit.simulate(**settings)
     for path in output or []:
         write_atomically(path, partial(write_table, table, path.suffix.lower()))
-        note(f"Wrote {path}: {len(table)} rows of synthetic data.")
+        note(f"Wrote {path}: synthetic data.")
     if as_json:
         rows = map(plain, table.to_dict("records"))
         print_json(envelope("simulate", settings, ["Synthetic data."]) | {"rows": rows})

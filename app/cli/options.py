@@ -15,7 +15,7 @@ def _option(flag: str, metavar: str, text: str) -> Any:
 Files = Annotated[
     list[str],
     Argument(
-        metavar="FILE...", help="Workbooks or text files of one experiment; - is standard input."
+        metavar="FILE", help="Workbooks or text files of one experiment; - is standard input."
     ),
 ]
 Template = Annotated[

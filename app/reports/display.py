@@ -147,7 +147,7 @@ def deposits(
 
     def ends(rows: Rows, key: str, form: str) -> list[str]:
         pairs = zip(rows[f"{key}_low"][:limit], rows[f"{key}_high"][:limit], strict=True)
-        return [interval(low, high, form) for low, high in pairs]
+        return [interval(low or math.nan, high, form) for low, high in pairs]
 
     cells = [("", "sample", list(base["sample"][:limit]))] if any(base["sample"]) else []
     cells.append(("", unit, column(base, amount, ".4g")))

@@ -116,10 +116,10 @@ def _rows(records: list[Data]) -> Rows:
     }
     # JSON has one null for "unbounded" and "undefined". Beside a lower bound, it is the former.
     rows["ratio_high"][np.isnan(rows["ratio_high"]) & (rows["ratio_low"] >= 0)] = np.inf
-    saturated = np.isnan(rows["recalculated_atoms_per_site"]) & (rows["ratio_low"] > 0)
-    for key in ("recalculated_atoms_per_site", "ratio"):
-        rows[key][saturated] = np.inf
-    rows["recalculated_deposit"][saturated & (rows["coverage"] > 0)] = np.inf
+    saturated = (rows["occupancy"] == 1) & (rows["measure"] == "occupancy")
+    rows["recalculated_atoms_per_site"][saturated] = np.inf
+    rows["ratio"][saturated & (rows["atoms_per_site"] > 0)] = np.inf
+    rows["recalculated_deposit"][saturated & (rows["coverage"] >= 0)] = np.inf
     return rows
 
 

@@ -84,7 +84,7 @@ def occupancy(ax: Axes, series: Recalculation) -> None:
 
 
 def ratios(ax: Axes, series: Recalculation) -> None:
-    """Recalculated over nominal deposit. A triangle marks a row that gives only a bound."""
+    """Recalculated over nominal deposit. An arrow marks a row that gives only a bound."""
     indices = tables_with(series, "ratio_low")
     unit = _deposit_axis(ax, series._tables[indices[0]])
     reach = max(curve_deposits(series._tables[index])[-1] for index in indices) / unit
@@ -100,18 +100,23 @@ def ratios(ax: Axes, series: Recalculation) -> None:
             bounded = {**rows, "ratio": np.where(lower | upper, np.nan, rows["ratio"])}
             face = "white" if "clusters" in rows and len(indices) > 1 else style.colour
             _error_bars(ax, x, bounded, "ratio", color=style.colour, marker=style.marker, mfc=face)
-            for only, end, caret in ((lower & ~upper, "low", 10), (upper & ~lower, "high", 11)):
+            for only, end, arrow in ((lower & ~upper, "low", "↑"), (upper & ~lower, "high", "↓")):
                 if only.any():
-                    y = rows[f"ratio_{end}"][only]
-                    ax.plot(x[only], y, linestyle="none", marker=caret, color=style.colour)
+                    look: dict[str, Any] = {"linestyle": "none", "marker": f"${arrow}$", "mew": 0.3}
+                    ax.plot(x[only], rows[f"ratio_{end}"][only], color=style.colour, **look)
+                    bound = "lower bound" if end == "low" else "upper bound"
+                    ax.plot([], [], color="black", label=bound, **look)
         ax.plot([], [], **_line(name, marker=True))
     low, high = ax.dataLim.intervaly
-    if high > 3 * low > 0:
+    if high > 8 * low > 0:
         ax.set_yscale("log")
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())
-    ax.set(xlim=(0, reach), ylabel="Recalculated / nominal deposit")
+    else:
+        half = 1.1 * max(high - 1, 1 - low, 0.05)
+        ax.set_ylim(max(1 - half, 0), 1 + half)
+    ax.set(xlim=(0, reach), ylabel="Deposit: recalc. / nominal")
 
 
 def sensitivity(ax: Axes, series: SeriesFit, stated: float | str) -> None:
@@ -123,7 +128,7 @@ def sensitivity(ax: Axes, series: SeriesFit, stated: float | str) -> None:
         x, y = [*percent, np.nan, free], [*probability[:-1], np.nan, probability[-1]]
         ax.plot(x, y, markevery=[0, -1], **_line(name, marker=True))
     position = free if isinstance(stated, str) else 100 * stated
-    ax.axvline(position, color="0.88", linewidth=4, zorder=0, label="stated uncertainty")
+    ax.axvline(position, color="black", linewidth=0.6, zorder=0, label="stated uncertainty")
     ticks = np.arange(0, percent[-1] + 1, 10 if percent[-1] <= 50 else 20)
     ax.set_xticks([*ticks, free], [*(f"{tick:g}" for tick in ticks), "free"])
     ax.set(ylim=(-0.03, 1.03), xlabel="Calibration uncertainty (%)", ylabel="Probability")
@@ -161,10 +166,15 @@ def before_after(ax: Axes, series: Recalculation) -> None:
         levels = np.repeat(joined(name, "predicted_left"), 2)
         ax.plot(np.add.outer(x, [-0.5, 0.5]).ravel(), levels, **_line(name))
     _error_bars(ax, x, rows, "left", color="black", marker="o", label="measured")
-    step = math.ceil(len(x) / 8)
-    labels = [printable(clipped(place.partition(" ")[2], 8)) for place in rows["place"][::step]]
-    ax.set_xticks(x[::step], labels, parse_math=False)
-    ax.set_xlabel(f"{rows['place'][0].split()[0].capitalize()} of the table")
+    step = math.ceil(len(x) / 5)
+    coverage = joined(first, "coverage")
+    if np.isnan(coverage).any():
+        labels = [printable(clipped(place.partition(" ")[2], 8)) for place in rows["place"]]
+        ax.set_xlabel(f"{rows['place'][0].split()[0].capitalize()} of the table")
+    else:
+        labels = [f"{value:.3g}" for value in coverage]
+        ax.set_xlabel("Nominal coverage (ML), by row")
+    ax.set_xticks(x[::step], labels[::step], parse_math=False)
     ax.set(xlim=(-0.5, len(x) - 0.5), ylim=(0, None), ylabel="Clusters after / before")
 
 
@@ -210,7 +220,7 @@ def responses(ax: Axes, result: DeconvolutionResult) -> None:
             _error_bars(ax, size, rows, "r", color="black", marker="o", mfc=face, label=label)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlim=(0.5, top + 2.5), xlabel="Cluster size (atoms)")
-    ax.set_ylabel("Response per cluster (signal units)")
+    ax.set_ylabel("Response (signal units)")
 
 
 def signal(ax: Axes, result: DeconvolutionResult) -> None:
@@ -223,4 +233,4 @@ def signal(ax: Axes, result: DeconvolutionResult) -> None:
     ax.errorbar(
         x, table.signal, errors, color="0.3", marker="s", label="measured signal", **_POINTS
     )
-    ax.set_ylabel("Signal per site (signal units)")
+    ax.set_ylabel("Signal per site")

@@ -87,12 +87,11 @@ def _plan(result: PlanResult) -> Iterator[str]:
     long = {row[0]: row[-1] for row in table.rows if len(row[-1]) > 18}
     rows = [(*row[:-1], "see below") if row[0] in long else row for row in table.rows]
     yield _table(replace(table, rows=rows))
+    unit = table.headers[-1].partition(" ")[2]
     for option in result.options:
-        deposits = (
-            f"{table.headers[-1]}: {long[option.measure]}. " if option.measure in long else ""
-        )
-        if deposits or option.advice:
-            yield wrap(f"{option.measure}: {deposits}{option.advice}", "  ", "")
+        where = f", at {long[option.measure]} {unit}" if option.measure in long else ""
+        if where or option.advice:
+            yield wrap(f"{option.measure.capitalize()}{where}. {option.advice}")
     yield wrap(
         "The power holds whichever of the two is true. Before and after are counted on equal "
         f"areas, starting from {result.settings['start'].replace('-', ' ')}. Give the counts to "

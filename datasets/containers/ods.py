@@ -96,7 +96,7 @@ class _Document:
 
     def _end_cell(self, attributes: dict[str, str], covered: bool) -> None:
         repeats = int(attributes.get("number-columns-repeated", 1))
-        cell = "" if covered else _cell(attributes, "".join(self.text).strip())
+        cell = "" if covered else _cell(attributes, "".join(self.text))
         if cell != "":
             check_cells(self.file, self.cells + len(self.row) + repeats)
             self.row.update(dict.fromkeys(range(self.column, self.column + repeats), cell))
@@ -121,7 +121,8 @@ class _Document:
         self.row, self.column = {}, 0
 
 
-def _cell(attributes: dict[str, str], text: str) -> Cell:
+def _cell(attributes: dict[str, str], paragraphs: str) -> Cell:
+    text = paragraphs.strip()
     if "date-value" in attributes or "time-value" in attributes:
         return date_cell(attributes.get("date-value", text))
     if "value" in attributes and attributes.get("value-type") != "error":
@@ -129,9 +130,7 @@ def _cell(attributes: dict[str, str], text: str) -> Cell:
         if attributes.get("value-type") == "percentage" and not _shows(text, value):
             return Percent(value)
         return Percent(value / 100) if text.endswith("%") else value
-    if "formula" in attributes and not text:
-        return "" if "value-type" in attributes else UNCOMPUTED
-    return text
+    return UNCOMPUTED if "formula" in attributes and not paragraphs else text
 
 
 def _shows(text: str, value: float) -> bool:

@@ -4,9 +4,11 @@ import re
 from collections import Counter
 from itertools import combinations, pairwise
 
+from occufit.datasets.errors import InputError
 from occufit.datasets.grid import Row, Unreadable
 from occufit.datasets.headers import recognise
 from occufit.datasets.values import is_missing, is_value
+from occufit.datasets.vocabulary import is_unit
 
 # A quoted text, or a word with what belongs to it: "0.43 ± 0.02", "19.2 %", "area (nm2)", "θ / ML".
 _WORD = re.compile(
@@ -24,14 +26,18 @@ def words(line: str) -> list[str]:
     return [_text(word) for word in _WORD.findall(line)]
 
 
-def split_spaced(lines: list[str], comments: frozenset[int]) -> dict[int, Row]:
+def split_spaced(file: str, lines: list[str], comments: frozenset[int]) -> dict[int, Row]:
     """Cut each line into as many columns as the lines of numbers have."""
-    data = {
-        number: line
-        for number, line in enumerate(lines, 1)
-        if number not in comments and sum(is_value(w) or is_missing(w) for w in words(line)) > 1
-    }
-    sample = list(data.values())[:300]
+    shapes = {}  # line number: (values, words)
+    for number, line in enumerate(lines, 1):
+        pieces = [] if number in comments else words(line)
+        if (values := sum(is_value(word) or is_missing(word) for word in pieces)) > 1:
+            shapes[number] = (values, len(pieces))
+    # A title or a remark may hold numbers too, but among more words, and in no repeated pattern.
+    repeats = Counter(shapes.values())
+    typical = [n for n, (v, w) in shapes.items() if 2 * v > w or repeats[v, w] > 1] or list(shapes)
+    data = {number for number in shapes if number >= typical[0]}
+    sample = [lines[number - 1] for number in typical[:300]]
     crowded = any(sum(map(is_value, words(p))) > 1 for s in sample for p in _PHRASE.findall(s))
     pattern = _WORD if crowded else _PHRASE
     counts = Counter(len(pattern.findall(line)) for line in sample)
@@ -44,7 +50,12 @@ def split_spaced(lines: list[str], comments: frozenset[int]) -> dict[int, Row]:
     for number, line in enumerate(lines, 1):
         found = list(pattern.finditer(line))
         if number not in data:
-            row = _split_header(line, width, spans)
+            row = _split_header(line, width, spans) or _split_units(line, width, numeric)
+            if not row and line.strip() and all(map(is_unit, words(line))):
+                raise InputError(
+                    f"{file}, line {number}: can't tell which columns these units belong to. "
+                    "Line them up with their columns, or put them in brackets in the headers."
+                )
         elif len(found) < width and (placed := _by_position(found, spans)):
             row = placed
         else:
@@ -86,8 +97,14 @@ def _split_header(line: str, width: int, spans: list[Span]) -> Row:
     pieces = words(line)
     if len(phrases) == width:
         return {j: _text(match[0]) for j, match in enumerate(phrases)}
-    if len(phrases) > 1 and (placed := _by_position(phrases, spans)):
-        return placed
+    if spans and (len(phrases) > 1 or is_unit(line.strip())):
+        # A header is often wider than its numbers, or aligned to the other side: take the nearest.
+        gaps = [[max(a - match.end(), match.start() - b) for a, b in spans] for match in phrases]
+        placed: Row = {g.index(min(g)): _text(m[0]) for g, m in zip(gaps, phrases, strict=True)}
+        if len(placed) == len(phrases):
+            return placed
+    if len(pieces) != width and all(map(is_unit, pieces)):
+        return {}
     if len(pieces) <= width:
         return dict(enumerate(pieces))
     if len(pieces) <= _MAX_HEADER_WORDS:
@@ -96,3 +113,11 @@ def _split_header(line: str, width: int, spans: list[Span]) -> Row:
             if all((header := recognise(name)) and header.exact for name in names):
                 return dict(enumerate(names))
     return {0: line.strip()}
+
+
+def _split_units(line: str, width: int, numeric: list[int]) -> Row:
+    """Units that are not lined up: one for each column, or for each column of numbers."""
+    units = re.findall(r"% ML|\S+", line)
+    if len(units) == width:
+        return dict(enumerate(units))
+    return dict(zip(numeric, units, strict=True)) if len(units) == len(numeric) else {}

@@ -40,7 +40,7 @@ def decode(file: str, content: bytes) -> tuple[str, tuple[str, ...]]:
             raise InputError(f"{file}: the file is truncated, or is not text.") from None
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         notes = ("The file is not UTF-8; it was read as Windows-1252.",)
-    text = text.rstrip("\0")
+    text = text.rstrip("\0").replace("Ų", "Å²")  # Å² in cp1252 happens to be valid UTF-8
     if "\0" in text or text.startswith("%PDF"):
         raise InputError(f"{file}: neither text nor a workbook. Save the table as .xlsx or .csv.")
     return re.sub("\r*\n|\r", "\n", text) if "\r" in text else text, notes
@@ -60,7 +60,7 @@ def read_text(file: str, text: str, notes: tuple[str, ...] = ()) -> Sheet:
     separator = declared[1] if declared else _find_separator(sample[:_SAMPLE_LINES])
     if separator == " ":
         check_cells(file, sum(len(line.split()) for line in lines))
-        rows = split_spaced(lines, comments)
+        rows = split_spaced(file, lines, comments)
     else:
         check_cells(file, text.count(separator))
         rows = dict(_split(file, lines, separator, comments))

@@ -1,0 +1,50 @@
+import pytest
+from oracles import CHAINS, precise
+from promises import DIMERS, real_power
+from scipy import stats
+
+import occufit
+
+
+@pytest.fixture(scope="module")
+def ideal():
+    return occufit.plan(*DIMERS, template="gr-ir111", calibration_uncertainty=0, scatter=0)
+
+
+def test_occupancy_agrees_with_the_analytic_count(ideal):
+    option = ideal.options[0]
+    (n,) = option.atoms_per_site
+    first, second = (precise(n, CHAINS[name], 3)[1] for name in DIMERS)
+    # ln odds ~ Normal(d²/2, d²) must exceed ln 19 in 80% of experiments.
+    z, mean = stats.norm.ppf(0.8), (first + second) / 2
+    d = z + (z**2 + 2 * 2.944) ** 0.5
+    assert n == pytest.approx(1.6, abs=0.4)
+    assert option.count == pytest.approx(d**2 * mean * (1 - mean) / (first - second) ** 2, rel=0.1)
+    assert option.coverages[0] == pytest.approx(n / 87)
+    assert option.area == pytest.approx(option.count * 3**0.5 / 2 * 2.53**2, rel=0.01)
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_the_promised_power_is_real(ideal, index):
+    option = ideal.options[index]
+    assert 0.8 <= option.power < 0.84
+    # Three standard errors of 120 experiments; benchmarks/promises.py measures it closely.
+    assert real_power(ideal, option.measure, 120) == pytest.approx(option.power, abs=0.11)
+
+
+def test_sizes_decide_where_no_count_of_sites_can():
+    plan = occufit.plan(*DIMERS, template="gr-ir111", coverages=[0.01])
+    occupancy, sizes, _ = plan.to_dict()["options"]
+    assert occupancy["count"] is None
+    assert "calibration known to" in occupancy["advice"]
+    assert 80 <= sizes["count"] <= 130
+
+
+def test_only_measurable_coverages_are_recommended():
+    plan = occufit.plan(
+        "poisson", "monomer-diffusion", template="gr-ir111", max_coverage=0.004, scatter=0
+    )
+    for option in plan.options:
+        assert max(option.coverages) <= 0.004
+        assert occufit.occupancy(min(option.atoms_per_site), "monomer-diffusion") >= 0.05
+    assert plan.options[2].count is None  # under both, no dimer goes
