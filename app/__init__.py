@@ -10,10 +10,13 @@ from occufit.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from occufit import plots
-    from occufit.api import deconvolve, fit, lmfit_model, load, plan, recalculate, simulate, table1
+    from occufit.api.counts import fit, lmfit_model, recalculate, table1
+    from occufit.api.experiments import plan, simulate
+    from occufit.api.formulas import evolve, invert, occupancy, size_distribution
+    from occufit.api.signals import deconvolve
     from occufit.datasets.errors import InputError
-    from occufit.formulas import evolve, invert, occupancy, size_distribution
     from occufit.models.distribution import ModelError
+    from occufit.reports.loading import load
     from occufit.results import DeconvolutionResult, FitResult, InversionResult, PlanResult
 
 __all__ = [
@@ -43,7 +46,11 @@ __all__ = [
 _HOMES = {
     "InputError": "datasets.errors",
     "ModelError": "models.distribution",
-    **dict.fromkeys(("evolve", "invert", "occupancy", "size_distribution"), "formulas"),
+    **dict.fromkeys(("evolve", "invert", "occupancy", "size_distribution"), "api.formulas"),
+    **dict.fromkeys(("fit", "lmfit_model", "recalculate", "table1"), "api.counts"),
+    **dict.fromkeys(("plan", "simulate"), "api.experiments"),
+    "deconvolve": "api.signals",
+    "load": "reports.loading",
     **{name: "results" for name in __all__ if name.endswith("Result")},
 }
 
@@ -54,7 +61,7 @@ if not TYPE_CHECKING:
             raise AttributeError(f"module 'occufit' has no attribute {name!r}")
         if name == "plots":
             return import_module("occufit.plots")
-        globals()[name] = getattr(import_module(f"occufit.{_HOMES.get(name, 'api')}"), name)
+        globals()[name] = getattr(import_module(f"occufit.{_HOMES[name]}"), name)
         return globals()[name]
 
 

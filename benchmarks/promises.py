@@ -103,7 +103,8 @@ def main() -> None:
             print(
                 f"| {', '.join(pair)} | {uncertainty:.0%} "
                 f"| {'fitted' if scatter is None else format(scatter, '.0%')} | {option.measure} "
-                f"| {len(option.atoms_per_site)} × {option.count:,} | {option.power:.0%} | {real:.0%} |",
+                f"| {len(option.atoms_per_site)} × {option.count:,} "
+                f"| {option.power:.0%} | {real:.0%} |",
                 flush=True,
             )
     print("\n| case | interval holds |\n| --- | --- |")

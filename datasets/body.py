@@ -60,13 +60,19 @@ class Body:
     def _measurement_rows(self) -> list[int]:
         numeric = [c.index for role, cs in self.roles.items() if role not in _LABELS for c in cs]
         series = {column.index for column in self.roles.get("series", [])}
-        rows = []
+        deposit = [c.index for r in ("coverage", "atoms_per_site") for c in self.roles.get(r, [])]
+        rows, label = [], ""
         for number in self.table.rows:
             row = self.sheet.rows[number]
+            follows_summary, label = bool(label), _summary_label(row, max(numeric), series)
+            # Beside a coverage, SD or SEM may as well be someone's initials or a method.
+            if label.lower() in ("sd", "sem", "std", "min", "max"):
+                dosed = any(is_value(row.get(index)) for index in deposit)
+                label = "" if dosed and not follows_summary else label
             cells = [row[index] for index in numeric if index in row]
             if number in self.sheet.comment_rows:
                 self.skipped["a comment"].append(number)
-            elif label := _summary_label(row, max(numeric), series):
+            elif label:
                 self.skipped[f"labelled {shown(label)}"].append(number)
             elif any(is_value(cell) or is_missing(cell) for cell in cells) or _typos(cells):
                 rows.append(number)

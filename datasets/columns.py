@@ -1,10 +1,10 @@
 """Decide which column plays which role, and which kind of table that makes."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import shown
 from occufit.datasets.grid import UNCOMPUTED
 from occufit.datasets.headers import ROLES_WITH_ERRORS
 from occufit.datasets.locate import Column, Located, kinds_in
@@ -31,20 +31,10 @@ class Layout:
     notes: tuple[str, ...]
 
 
-def assign(table: Located, wanted: Collection[str], chosen: Mapping[str, str]) -> Layout | None:
+def assign(table: Located, wanted: Collection[str]) -> Layout | None:
     """The layout of a table, or None if it is of no wanted kind."""
     roles = _candidates(table)
-    picked = {
-        "coverage" if role == "atoms_per_site" and role not in chosen else role
-        for role, columns in roles.items()
-        if columns[0].named_by_user
-    }
-    for role in chosen.keys() - picked:
-        headers = ", ".join(shown(column.text) for column in table.columns if column.text)
-        raise InputError(
-            f"{table.sheet.place}: --column {role}={shown(chosen[role])} matches no column. "
-            f"The headers are {headers}."
-        )
+    picked = {role for role, columns in roles.items() if columns[0].picked_as}
     notes = _drop_uncomputed(table, roles)
     _settle_n(table, roles)
     kinds = [kind for kind in kinds_in(roles) if kind in wanted]
@@ -62,7 +52,7 @@ def assign(table: Located, wanted: Collection[str], chosen: Mapping[str, str]) -
     used = {role: roles[role] for role in (*_ANYWHERE, *_ROLES_OF[kinds[0]]) if roles.get(role)}
     if picked & {"coverage", "atoms_per_site"}:
         for role in ("coverage", "atoms_per_site"):
-            if role in used and not used[role][0].named_by_user:
+            if role in used and not used[role][0].picked_as:
                 del used[role]
     return Layout(kinds[0], used, tuple(notes))
 
@@ -79,7 +69,7 @@ def _candidates(table: Located) -> Roles:
         cells = (table.sheet.rows[number].get(column.index) for number in table.rows)
         textual = role in ("sample", "series", "start")
         # A column of words that happens to bear a known name holds remarks.
-        kept = column.named_by_user or role == "count"  # without it, rows would be single clusters
+        kept = column.picked_as or role == "count"  # without it, rows would be single clusters
         if role and (kept or any(c if textual else is_value(c) for c in cells)):
             roles[role].append(column)
     if not kinds_in(roles):  # then the message should be about the cells, not the headers
@@ -90,7 +80,7 @@ def _candidates(table: Located) -> Roles:
         exact = [column for column in columns if column.header and column.header.exact]
         # "Occupancy" beside "occupancy, corrected" is for the user to settle.
         rivals = columns if role in ("occupancy", "coverage") else exact or columns
-        roles[role] = [column for column in columns if column.named_by_user] or rivals
+        roles[role] = [column for column in columns if column.picked_as] or rivals
     return dict(roles)
 
 
@@ -100,7 +90,7 @@ def _drop_uncomputed(table: Located, roles: Roles) -> list[str]:
     for role in ("occupancy", "density", "empty", "sites", "atoms_per_site", "n", "coverage"):
         for column in list(roles.get(role, [])):
             cells = (table.sheet.rows[number].get(column.index) for number in table.rows)
-            if column.named_by_user or not any(cell is UNCOMPUTED for cell in cells):
+            if column.picked_as or not any(cell is UNCOMPUTED for cell in cells):
                 continue
             rest = {r for r, columns in roles.items() if columns != [column]}
             totals = rest & {"sites", "empty", "area", "occupancy", "density"}

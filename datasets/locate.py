@@ -18,12 +18,12 @@ _COUNTS = {"occupied", "count", "n"}
 
 @dataclass(frozen=True)
 class Column:
-    """A column: its index, its header as written, and what that means, if anything."""
+    """A column: its header as written, what that means, and the role that --column gave it."""
 
     index: int
     text: str
     header: Header | None
-    named_by_user: bool = False
+    picked_as: str = ""
 
 
 @dataclass(frozen=True)
@@ -178,7 +178,7 @@ def _read_header(
             text = " ".join(parts[index])
             unit = _unit_among(parts[index]) or split_unit(text)[1]
             header = with_unit(Header(role), unit) if role == "coverage" else Header(role, unit)
-            columns[indices.index(index)] = Column(index, text, header, named_by_user=True)
+            columns[indices.index(index)] = Column(index, text, header, picked_as=role)
     return tuple(columns)
 
 

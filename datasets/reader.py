@@ -59,9 +59,11 @@ def read(
                 "Give it once, or its clusters would be counted twice."
             )
         sources.append(source)
-        files.append(_read_file(source.name, sheets, options, kinds, notes))
+        files.append(_find_tables(source.name, sheets, options, kinds, notes))
+    _check_picked([table for tables in files for _, table in tables], options)
+    found = [_measure_all(tables, options, kinds, notes) for tables in files]
     series, failed = [], []
-    for name, tables in _join(files, sources).items():
+    for name, tables in _join(found, sources).items():
         if errors := [table for table in tables if isinstance(table, InputError)]:
             failed.append(Failure(name, str(errors[0])))
         else:
@@ -83,23 +85,44 @@ def _open(item: Input, frame_name: str) -> tuple[Source, list[Sheet]]:
     return Source(name, hashlib.sha256(content).hexdigest()), sheets
 
 
-def _read_file(
+def _find_tables(
     file: str, sheets: list[Sheet], options: ReadOptions, kinds: Collection[str], notes: list[str]
-) -> Found:
-    """The tables of one file by series name, which is "" if the file has just one."""
+) -> list[tuple[str, Located]]:
+    """The tables of one file, each with a name if it needs one to tell it from the others."""
     ours = any(sheet.rows.get(1, {}).get(0) == WORKBOOK_MARK for sheet in sheets)
     if options.sheet is not None:
         sheets = [_pick_sheet(file, sheets, options.sheet)]
     elif ours:
         sheets = [sheet for sheet in sheets if sheet.name.startswith(DATA_SHEET)]
-    found: Found = defaultdict(list)
     tables = _locate_all(sheets, options, kinds, notes)
     if not tables:
         raise _nothing_found(file, sheets, kinds)
-    for table in tables:
-        prefix = "" if ours or len(tables) == 1 else _table_name(table, tables)
+    return [("" if ours or len(tables) == 1 else _table_name(t, tables), t) for t in tables]
+
+
+def _check_picked(tables: list[Located], options: ReadOptions) -> None:
+    """Each --column must match somewhere, though not in every table."""
+    columns = [column for table in tables for column in table.columns]
+    for role, name in options.columns.items():
+        if all(column.picked_as != role for column in columns):
+            headers = ", ".join(dict.fromkeys(shown(c.text) for c in columns if c.text))
+            raise InputError(
+                f"{tables[0].sheet.place}: --column {role}={shown(name)} matches no column. "
+                f"The headers are {headers}."
+            )
+
+
+def _measure_all(
+    tables: list[tuple[str, Located]],
+    options: ReadOptions,
+    kinds: Collection[str],
+    notes: list[str],
+) -> Found:
+    """The measurements of one file by series name, which is "" if the file has just one."""
+    found: Found = defaultdict(list)
+    for prefix, table in tables:
         try:
-            layout = assign(table, kinds, options.columns)
+            layout = assign(table, kinds)
             assert layout is not None
             measured = measure(table, layout, options)
         except InputError as error:
@@ -118,7 +141,7 @@ def _locate_all(
         table
         for sheet in sheets
         for table in locate(sheet, options.columns)
-        if _is_wanted(table, kinds)
+        if assign(table, kinds)
     ]
     if not tables and "occupancy" in kinds and not options.columns:
         tables = [table for sheet in sheets for table in locate_bare(sheet)]
@@ -131,10 +154,6 @@ def _locate_all(
         elif sheet.rows and sheet.name not in used:
             notes.append(f"Skipped {sheet.place}: no table of the needed kind.")
     return tables
-
-
-def _is_wanted(table: Located, kinds: Collection[str]) -> bool:
-    return assign(table, kinds, {}) is not None
 
 
 def _pick_sheet(file: str, sheets: list[Sheet], wanted: str) -> Sheet:

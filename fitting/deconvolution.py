@@ -74,7 +74,7 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
         raise InputError(f"--max-size must be 1 to {MAX_SIZE}, not {problem.max_size}.")
     if table.atoms_per_site.max() * problem.calibration.value > MAX_ATOMS_PER_SITE / 10:
         raise InputError(f"{table.source}: over 1,000 atoms per site. Check the coverage's unit.")
-    unknown = basis(problem, np.array([1.0, problem.max_size])).any(axis=0)
+    unknown = basis(problem, np.array([1.0, problem.max_size])).sum(axis=0) > 0
     unknown[-2:] = True, problem.background
     _check_rows(table, problem, int(unknown.sum()))
     fit = _Fit(table, problem, unknown, problem.calibration.value)
@@ -84,6 +84,11 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
         shifts = np.array([_Fit(table, problem, unknown, c).values for c in factors]) - fit.values
         below = np.hypot(below, shifts.min(axis=0, initial=0))
         above = np.hypot(above, shifts.max(axis=0, initial=0))
+    else:
+        fit.notes += (
+            f"The calibration is taken as exactly {problem.calibration.value:g}. With "
+            "--calibration FIT.json, its uncertainty enters the intervals.",
+        )
     low = np.where(fit.constrained, np.maximum(fit.values - below, 0), fit.values - below)
 
     occupancy = problem.mechanism.occupancy(table.atoms_per_site * problem.calibration.value)
@@ -185,7 +190,7 @@ class _Fit:
         scale = float(np.abs(self.signal).max()) or 1.0
 
         def excess(log_noise: float) -> float:
-            return self._weigh(np.hypot(scale * math.exp(log_noise), moved)) - self.freedom
+            return float(self._weigh(np.hypot(scale * math.exp(log_noise), moved)) - self.freedom)
 
         lowest = math.log(max(1e-13, 1e-3 * float(np.abs(moved).max()) / scale))
         log_noise = brentq(excess, lowest, 10, xtol=1e-4) if excess(lowest) > 0 else lowest
@@ -208,7 +213,7 @@ class _Fit:
             )[0]
             x = both[: len(constrained)] * scale
             x[~constrained] -= both[len(constrained) :] * scale
-        return x, float(np.sum((target - matrix @ x) ** 2))
+        return x.astype(float), float(np.sum((target - matrix @ x) ** 2))
 
     def margins(self) -> tuple[Array, Array]:
         """How far each value can go down and up before χ² has risen by reach²."""

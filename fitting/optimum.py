@@ -2,8 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-import lmfit
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +11,9 @@ from occufit.datasets.tables import Array
 from occufit.fitting.evidence import Surface
 from occufit.fitting.results import CALIBRATION_RANGE, MAX_SCATTER
 from occufit.models.mechanisms import Mechanism
+
+if TYPE_CHECKING:
+    import lmfit
 
 _STEP = 1e-4
 
@@ -30,6 +33,8 @@ def find_optimum(surface: Surface, fit_scatter: bool) -> Optimum:
     lmfit sees both parameters in units of their rough standard errors and without bounds: its bound
     transform stalls on a bound, where the scatter often ends. The likelihood is even in it.
     """
+    import lmfit  # takes a second, which a refused file should not have to wait for
+
     c_start, c_unit, scatter_start = surface.best_node()
     scatter_unit = c_unit / math.sqrt(2)
     if not fit_scatter and len(surface.scatters) > 1:
@@ -70,8 +75,9 @@ def _evaluate(surface: Surface, c: Array, scatter: Array) -> list[Optimum]:
     return list(map(Optimum, c.tolist(), scatter.tolist(), values.tolist()))
 
 
-def occupancy_model(mechanism: Mechanism, sites_per_cell: float) -> lmfit.Model:
+def occupancy_model(mechanism: Mechanism, sites_per_cell: float) -> "lmfit.Model":
     """Occupancy against `coverage` as an `lmfit.Model` with the one parameter `calibration`."""
+    import lmfit
 
     def occupancy(coverage: ArrayLike, calibration: float = 1.0) -> Array:
         return mechanism.occupancy(np.asarray(coverage, float) * sites_per_cell * calibration)

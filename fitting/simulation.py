@@ -37,8 +37,8 @@ class Design:
             )
         if not 1 <= self.count <= 10**9:
             raise InputError(f"--count must be 1 to 1e9, not {self.count}.")
-        if not 1 <= self.images <= 10_000:
-            raise InputError(f"--images must be 1 to 10,000, not {self.images}.")
+        if not 1 <= self.images <= 100_000:
+            raise InputError(f"--images must be 1 to 100,000, not {self.images}.")
 
 
 def true_deposits(

@@ -30,7 +30,8 @@ class _Table:
 def _log_odds(mechanism: Mechanism, u: Array) -> Array:
     state = mechanism.at(np.exp(u))
     with np.errstate(divide="ignore"):
-        return np.log(state.occupied / state.p[0])
+        y: Array = np.log(state.occupied / state.p[0])
+    return y
 
 
 @lru_cache(maxsize=64)
@@ -94,4 +95,4 @@ def _bisect(mechanism: Mechanism, y: Array) -> Array:
         middle = (low + high) / 2
         below = _log_odds(mechanism, middle) < y
         low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return (low + high) / 2
+    return high

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pytest
 from oracles import RATIOS
 
@@ -144,7 +145,8 @@ def test_reproduce_passes_and_can_fail(run, monkeypatch):
 @pytest.mark.parametrize("kind", ["occupancy", "sizes", "before-after"])
 @pytest.mark.parametrize("extension", ["csv", "xlsx"])
 def test_simulate_writes_what_fit_reads(run, kind, extension):
-    line = f"simulate 0.005 0.01 --template gr-ir111 --mechanism dimer-explosion --kind {kind} --count 50000 --start dimers"
+    line = "simulate 0.005 0.01 --template gr-ir111 --mechanism dimer-explosion --start dimers"
+    line += f" --kind {kind} --count 50000"
     assert run(line).out == run(line).out != run(line, "--seed", 1).out
     assert run(line, "-o", f"made.{extension}").status == 0
     done = run(f"fit made.{extension} --calibration-uncertainty 0 --scatter 0 --json")
@@ -153,8 +155,6 @@ def test_simulate_writes_what_fit_reads(run, kind, extension):
 
 
 def test_the_blank_workbook_can_be_filled_in(run):
-    import openpyxl
-
     run("example --blank")
     assert "no rows" in run("fit blank.xlsx --template gr-ir111").err
     book = openpyxl.load_workbook("blank.xlsx")

@@ -58,9 +58,11 @@ def test_non_negative_responses_stay_so():
 def test_a_saved_fit_widens_the_intervals(dimers, table1_fit, run):
     table1_fit.save("fit.json")
     dimers.assign(signal_error=0.001).to_csv("signal.csv", index=False)
-    line = "deconvolve signal.csv --mechanism dimer-diffusion --max-size 5 --scatter 0 --json --calibration"
+    line = "deconvolve signal.csv --mechanism dimer-diffusion --max-size 5 --scatter 0 --json"
     factor = table1_fit.mechanisms["dimer-diffusion"].calibration.value
-    fixed, uncertain = (run(line, source).json()["larger"] for source in (factor, "fit.json"))
+    fixed, uncertain = (
+        run(line, "--calibration", source).json()["larger"] for source in (factor, "fit.json")
+    )
     assert uncertain["value"] == pytest.approx(fixed["value"])
     assert fixed["high"] < PER_ATOM < uncertain["high"]
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import CHAINS, site_by_site
+from scipy.stats import multinomial
 
 import occufit
 
@@ -42,8 +43,6 @@ def test_one_row_per_cluster_is_the_same_as_a_histogram():
 
 
 def test_bins_have_the_multinomial_likelihood():
-    from scipy.stats import multinomial
-
     table = pd.DataFrame(
         {"atoms_per_site": 2, "size": ["3-4", 5, "6-7", "8+"], "count": [50, 20, 20, 10]}
     )
@@ -114,6 +113,12 @@ def test_a_histogram_settles_table_1():
     result = occufit.fit([occufit.table1(), histogram(sizes[sizes > 0])], template="gr-ir111")
     assert (result.series[0].kind, result.verdict.chosen) == ("joint", "dimer-diffusion")
     assert len(result.to_frame()) == 5 * 6
+
+
+def test_a_named_column_need_not_be_in_every_table():
+    tables = [occufit.table1().rename(columns={"occupancy": "mine"}), histogram([3, 4, 4])]
+    result = occufit.fit(tables, template="gr-ir111", columns={"occupancy": "mine"})
+    assert result.series[0].kind == "joint"
 
 
 def test_no_cluster_is_counted_twice():

@@ -185,7 +185,7 @@ def test_the_report_opens_in_a_browser(labelled, tmp_path):
         "[...d.images].filter(i => i.naturalWidth > 0).length, d.querySelectorAll('b').length,"
         'd.documentElement.scrollWidth <= 900])"></iframe>'
     )
-    quiet = "gpu quic background-networking component-update sync".split()
+    quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
     command = [BROWSER, "--headless", "--no-first-run", *(f"--disable-{name}" for name in quiet)]
     command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command += [

@@ -119,6 +119,7 @@ TEXTS = {
     "titles": text(
         "Ir on graphene\nT,350,time,20\n\ncoverage,occupancy", "{c},{r}", "\nMean,0.558\nby AB"
     ),
+    "initials": text("operator,coverage,occupancy", "SD,{c},{r}", "Mean,0.03,0.5\nSD,0.01,0.2"),
     "mean beside a coverage": text(
         "image,coverage,occupancy", "a{i},{c},{r}", "Average,0.03,0.558"
     ),

@@ -140,7 +140,7 @@ def deposits(
     by_name = {name: series._rows[name][index] for name in names}
     base = by_name[names[0]]
     in_ml = table.sites_per_cell is not None
-    unit, amount = ("ML", "coverage") if in_ml else ("atoms/site", "atoms_per_site")
+    unit, amount = ("ML", "coverage") if in_ml else ("n", "atoms_per_site")
 
     def column(rows: Rows, key: str, form: str, scale: float = 1) -> list[str]:
         return [number(scale * value, form) for value in rows[key][:limit]]
@@ -150,7 +150,7 @@ def deposits(
         return [interval(low or math.nan, high, form) for low, high in pairs]
 
     cells = [("", "sample", list(base["sample"][:limit]))] if any(base["sample"]) else []
-    cells.append(("", unit, column(base, amount, ".4g")))
+    cells.append(("", f"nominal {unit}", column(base, amount, ".4g")))
     if "left" in base:
         caption = "Share of clusters left, measured (95% interval) and predicted"
         cells += [("", key, column(base, key, ",.0f")) for key in ("before", "after")]
@@ -161,7 +161,7 @@ def deposits(
     else:
         caption = "Recalculated deposits, and their ratio to the nominal ones (95% from counting)"
         if predicted and in_ml:
-            cells.append(("", "atoms/site", column(base, "atoms_per_site", ".4g")))
+            cells.append(("", "n", column(base, "atoms_per_site", ".4g")))
         if "clusters" in base:
             cells.append(("", "clusters", column(base, "clusters", ",.0f")))
         cells.append(("", "occ. %", column(base, "occupancy", ".1f", 100)))
@@ -169,7 +169,7 @@ def deposits(
         for name, rows in by_name.items():
             if predicted:
                 cells.append((name, "predicted %", column(rows, "predicted", ".1f", 100)))
-            cells.append((name, unit, column(rows, recalculated, "#.3g")))
+            cells.append((name, f"recalc. {unit}", column(rows, recalculated, "#.3g")))
             cells.append((name, "ratio", column(rows, "ratio", ".3f")))
             cells.append((name, "95%", ends(rows, "ratio", ".2f")))
     kept = [cell for cell in cells if cell[0] or set(cell[2]) != {"-"}]

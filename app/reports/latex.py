@@ -20,8 +20,9 @@ _ESCAPES = {
 }
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _HEADERS = {
-    "ML": r"$\theta$ (ML)",
-    "atoms/site": "$n$",
+    "nominal ML": r"$\theta$ (ML)",
+    "recalc. ML": r"$\theta$ (ML)",
+    **dict.fromkeys(("n", "nominal n", "recalc. n"), "$n$"),
     "occ. %": r"$R$ (\%)",
     "predicted %": r"$R$ (\%)",
 }

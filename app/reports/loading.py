@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import fields
@@ -35,10 +36,10 @@ _TEXT_COLUMNS = ("measure", "place", "sample")
 _ROW_LABELS = ("table", "series", "mechanism")
 
 
-def load_result(path: Path) -> Loaded:
-    """The result in a file."""
+def load(path: str | os.PathLike[str]) -> Loaded:
+    """A result from its saved JSON file, ready to print, draw or save. Nothing is refitted."""
     try:
-        data = json.loads(path.read_bytes())
+        data = json.loads(Path(path).read_bytes())
         if data["format"] > FORMAT:
             raise InputError(
                 f"{path}: written by occufit {data['version']} in format {data['format']}, "

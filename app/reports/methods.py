@@ -46,7 +46,7 @@ def methods(result: SeriesResult[Recalculation]) -> tuple[str, tuple[str, ...]]:
     if "sizes" in kinds:
         sentences.append(
             "Size histograms were treated as multinomial, allowing for up to "
-            f"{100 * settings.get('misread', DEFAULT_MISREAD):g}% of the clusters sized one atom off."
+            f"{100 * settings.get('misread', DEFAULT_MISREAD):g}% of sizes read one atom off."
         )
     if "before-after" in kinds:
         sentences.append("Counts before and after the loss of dimers were treated as Poisson.")

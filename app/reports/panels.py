@@ -140,12 +140,9 @@ def histogram(ax: Axes, found: Histogram) -> None:
     ax.bar(x, found.counts, 0.8, color="0.85", label="counted")
     ax.errorbar(x, found.counts, np.sqrt(found.counts), fmt="none", ecolor="black", elinewidth=0.8)
     for rank, (name, expected) in enumerate(found.expected.items()):
-        ax.plot(
-            x,
-            expected,
-            zorder=2 + 1 / (1 + rank),
-            **_line(name, marker=len(x) < 25) | {"linewidth": 0.9},
-        )
+        look = _line(name, marker=len(x) < 25)
+        look.update(linewidth=0.9, zorder=2 + 1 / (1 + rank))
+        ax.plot(x, expected, **look)
     step = math.ceil(sum(len(label) + 1 for label in found.bins) / 24)
     ax.set_xticks(x[::step], found.bins[::step])
     ax.set(xlabel="Cluster size (atoms)", ylabel="Clusters", ylim=(0, None))

@@ -12,6 +12,8 @@ from openpyxl.utils import get_column_letter
 
 from occufit.reports.terminal import printable
 
+_TEXT = Alignment("left", indent=1)
+_WRAPPED = Alignment("left", "top", wrap_text=True, indent=1)
 _MAX_WIDTH = 90
 _MAX_CELL_TEXT = 32_767
 
@@ -28,7 +30,7 @@ def add_sheet(
 ) -> Any:
     """A sheet with a header row, fitted widths and the columns' number formats."""
     sheet = book.create_sheet(title)
-    sheet.freeze_panes = "A2"
+    sheet.freeze_panes, sheet.print_title_rows = "A2", "1:1"
     sheet.page_setup.orientation = "landscape"
     sheet.page_setup.fitToHeight = 0
     sheet.sheet_properties.pageSetUpPr.fitToPage = True
@@ -38,23 +40,32 @@ def add_sheet(
         width = min(max([10, len(name), *texts]) + 3, _MAX_WIDTH)
         sheet.column_dimensions[get_column_letter(index)].width = width
         header.append(cell := _cell(sheet, name, None, wrap=False))
-        cell.font, cell.border = Font(bold=True), Border(bottom=Side("thin"))
-        cell.alignment = Alignment(horizontal="left" if texts else "right")
+        cell.font, cell.border = (
+            Font(name="Calibri", size=11, bold=True),
+            Border(bottom=Side("thin")),
+        )
+        cell.alignment = Alignment("left", indent=1) if texts else Alignment("right")
     sheet.append(header)
     styles = [(formats or {}).get(name) for name in frame.columns]
     wrap = any(
         isinstance(v, str) and len(v) > _MAX_WIDTH - 3 for v in frame.head(500).to_numpy().flat
     )
-    for row in frame.itertuples(index=False, name=None):
+    for number, row in enumerate(frame.itertuples(index=False, name=None), 2):
+        if wrap:  # not every spreadsheet program fits the height to wrapped text
+            longest = max(len(value) if isinstance(value, str) else 0 for value in row)
+            sheet.row_dimensions[number].height = min(15 * (1 + longest // (_MAX_WIDTH - 10)), 400)
         sheet.append([_cell(sheet, v, style, wrap) for v, style in zip(row, styles, strict=True)])
     return sheet
 
 
 def _cell(sheet: Any, value: Any, number_format: str | None, wrap: bool) -> Any:
+    if isinstance(value, bool):
+        value = "yes" if value else "no"
     if value is None or value == "" or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if isinstance(value, str):
         cell = WriteOnlyCell(sheet, printable(value)[:_MAX_CELL_TEXT])
+        cell.alignment = _TEXT
         cell.data_type = "s"  # or openpyxl would store "=1+1" as a formula
     elif number_format or wrap:
         cell = WriteOnlyCell(sheet, value)
@@ -62,7 +73,7 @@ def _cell(sheet: Any, value: Any, number_format: str | None, wrap: bool) -> Any:
     else:
         return value
     if wrap:
-        cell.alignment = Alignment(wrap_text=True, vertical="top", horizontal="left")
+        cell.alignment = _WRAPPED
     return cell
 
 

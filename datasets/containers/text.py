@@ -20,6 +20,7 @@ _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\xad\x1a]")
 _FILLED_LINE = re.compile(r'^[ \t,;|"]*[^\s,;|"]', re.MULTILINE)
 _RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
 _SAMPLE_LINES = 300
+_MAX_LINES = 1_100_000  # with blank ones; Excel may save all of its 1,048,576 rows
 
 
 def decode(file: str, content: bytes) -> tuple[str, tuple[str, ...]]:
@@ -43,12 +44,14 @@ def decode(file: str, content: bytes) -> tuple[str, tuple[str, ...]]:
     text = text.rstrip("\0").replace("Ų", "Å²")  # Å² in cp1252 happens to be valid UTF-8
     if "\0" in text or text.startswith("%PDF"):
         raise InputError(f"{file}: neither text nor a workbook. Save the table as .xlsx or .csv.")
-    return re.sub("\r*\n|\r", "\n", text) if "\r" in text else text, notes
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
 
 
 def read_text(file: str, text: str, notes: tuple[str, ...] = ()) -> Sheet:
     """Delimited or space-aligned text as a sheet, with one row for each line."""
-    if text.count("\n") > MAX_ROWS:
+    if (breaks := text.count("\n")) > MAX_ROWS:
+        if breaks > _MAX_LINES:
+            check_rows(file, breaks)
         for count, _ in enumerate(_FILLED_LINE.finditer(text), 1):
             check_rows(file, count)
     lines = _INVISIBLE.sub("", text).split("\n")
@@ -57,7 +60,7 @@ def read_text(file: str, text: str, notes: tuple[str, ...] = ()) -> Sheet:
         lines[0] = ""
     comments = _strip_comments(lines)
     sample = [line for n, line in enumerate(lines, 1) if line.strip() and n not in comments]
-    separator = declared[1] if declared else _find_separator(sample[:_SAMPLE_LINES])
+    separator = declared[1] if declared else _find_separator(sample)
     if separator == " ":
         check_cells(file, sum(len(line.split()) for line in lines))
         rows = split_spaced(file, lines, comments)
@@ -80,7 +83,7 @@ def _strip_comments(lines: list[str]) -> frozenset[int]:
         else:
             if " # " in line and '"' not in line and re.match(r"\s*[\d.]", line):
                 lines[index] = re.sub(r"(?<=[\d%]) +# .*", "", line)
-            plain_data = plain_data or len(re.findall(r"\d+", line)) > 2
+            plain_data = plain_data or len(re.findall(r"\d+", line[:200])) > 2
     if not plain_data:  # every row starts with a label such as #1
         marked = [i for i in marked if not re.match(r"\s*#\d", lines[i])]
     for index in marked:
@@ -97,8 +100,8 @@ def _find_separator(lines: list[str]) -> str:
     scores = {}
     for separator in "\t;|, ":
         shares = []
-        for line in lines:
-            fields = words(line) if separator == " " else _fields(line[:20_000], separator)
+        for line in (line[:2000] for line in lines[:_SAMPLE_LINES]):
+            fields = words(line) if separator == " " else _fields(line, separator)
             numbers = sum(map(is_value, fields))
             with_digits = sum(any(map(str.isdigit, field)) for field in fields)
             if len(fields) > 1 and numbers:

@@ -147,4 +147,4 @@ def log_binomial(hits: Array, total: Array) -> float:
 
 def share_misfit(hits: Array, total: Array, share: Array) -> tuple[Array, Array]:
     """χ² and cells of counted shares. The 1 keeps a single unexpected count from dominating."""
-    return (hits - total * share) ** 2 / (total * share * (1 - share) + 1), (total > 0) * 1.0
+    return (hits - total * share) ** 2 / (total * share * (1 - share) + 1), np.sign(total)

@@ -197,7 +197,7 @@ class SizeCounts(Counts[SizeTable]):
         ):
             # χ² holds only for bins that expect five clusters; the rarest are pooled to reach that.
             order = np.argsort(expected)
-            rare = max(np.sum(expected < 5), np.searchsorted(np.cumsum(expected[order]), 5) + 1)
+            rare = max(int(np.sum(expected < 5)), int(np.sum(np.cumsum(expected[order]) < 5)) + 1)
             starts = np.append(0, np.arange(rare, len(order)))
             seen, due = (np.add.reduceat(values[order], starts) for values in (counts, expected))
             chi2[deposit] += np.sum((seen - due) ** 2 / due)
@@ -208,7 +208,7 @@ class SizeCounts(Counts[SizeTable]):
         binned = {mechanism.name: self._binned(mechanism, n) for mechanism, n in fitted.items()}
         return [
             Histogram(
-                self.context.deposits.label(deposit),
+                self.context.deposits.label(int(deposit)),
                 tuple(map(bin_label, starts, np.append(starts[1:] - 1, np.inf))),
                 counts,
                 {name: histograms[index][2] for name, histograms in binned.items()},

@@ -1,0 +1,119 @@
+"""Analyses of counts: the fit, the recalculated deposits, and the way into lmfit."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, TypeVar, Unpack
+
+import pandas as pd
+
+from occufit.api.settings import Reading, assumed_settings, paths_of, settings_of
+from occufit.datasets import published
+from occufit.datasets.errors import InputError
+from occufit.datasets.options import ReadOptions
+from occufit.datasets.reader import Input, read
+from occufit.datasets.tables import Dataset, Failure, Series
+from occufit.datasets.templates import geometry
+from occufit.fitting import recalculation
+from occufit.fitting.analysis import analyse
+from occufit.fitting.optimum import occupancy_model
+from occufit.fitting.settings import (
+    DEFAULT_CALIBRATION_UNCERTAINTY,
+    DEFAULT_MISREAD,
+    Assumptions,
+    assumptions,
+    candidates,
+)
+from occufit.models.distribution import ModelError
+from occufit.models.mechanisms import find_mechanism
+from occufit.results import FitResult, InversionResult
+
+if TYPE_CHECKING:
+    import lmfit
+
+Analysed = TypeVar("Analysed")
+
+
+def fit(
+    data: Input | Sequence[Input],
+    *,
+    mechanisms: str | Iterable[str] | None = None,
+    calibration_uncertainty: float | str = DEFAULT_CALIBRATION_UNCERTAINTY,
+    scatter: float | str | None = None,
+    sites_counted: float | None = None,
+    misread: float | str = DEFAULT_MISREAD,
+    progress: Callable[[int, int], None] | None = None,
+    **reading: Unpack[Reading],
+) -> FitResult:
+    """Recalculate the deposits, fit each candidate mechanism, and give the verdict.
+
+    `data` is a path or a DataFrame, or a list of them for one joint verdict. The calibration
+    uncertainty is a share (0.1 or "10%") or "free". The scatter is fitted unless given.
+    `progress(done, total)` is called after each series.
+
+    Reading options: template, sites_per_cell, cell_area (nm²), sheet, columns ({role: header}),
+    units ({role: unit}), decimal, max_coverage (ML), min_size and start.
+    """
+    assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread)
+    compared = candidates(mechanisms)
+    options = ReadOptions(**reading)
+    dataset = read(data, options)
+    series, failed = _each(dataset, lambda one: analyse(one, compared, assumed), progress)
+    settings = settings_of(dataset, options, compared) | assumed_settings(assumed)
+    return FitResult(
+        settings, dataset.notes, dataset.sources, series, failed, _inputs=paths_of(data)
+    )
+
+
+def recalculate(
+    data: Input | Sequence[Input],
+    mechanism: str | Iterable[str],
+    *,
+    sites_counted: float | None = None,
+    **reading: Unpack[Reading],
+) -> InversionResult:
+    """The recalculated deposit of each row under a mechanism, or several: `occufit invert`."""
+    assumed = Assumptions(sites_counted=sites_counted)
+    compared = candidates(mechanism)
+    options = ReadOptions(**reading)
+    dataset = read(data, options, ("occupancy", "sizes"))
+    series, failed = _each(dataset, lambda one: recalculation.recalculate(one, compared, assumed))
+    settings = settings_of(dataset, options, compared) | {"sites_counted": sites_counted}
+    return InversionResult(
+        settings, dataset.notes, dataset.sources, series, failed, _inputs=paths_of(data)
+    )
+
+
+def lmfit_model(
+    mechanism: str, *, template: str | None = None, sites_per_cell: float | None = None
+) -> "lmfit.Model":
+    """Occupancy against `coverage` (ML) as an `lmfit.Model` with the parameter `calibration`.
+
+    With sites_per_cell=1, `coverage` is in atoms per site.
+    """
+    known = geometry(template, sites_per_cell)
+    return occupancy_model(find_mechanism(mechanism), known.need_sites_per_cell("lmfit_model"))
+
+
+def table1() -> pd.DataFrame:
+    """Table 1's measurements, for the template "gr-ir111". `attrs["credit"]` names the authors."""
+    table = pd.DataFrame({"coverage": published.COVERAGE, "occupancy": published.OCCUPANCY})
+    table.attrs["credit"] = published.CREDIT
+    return table
+
+
+def _each(
+    dataset: Dataset,
+    work: Callable[[Series], Analysed],
+    progress: Callable[[int, int], None] | None = None,
+) -> tuple[tuple[Analysed, ...], tuple[Failure, ...]]:
+    """Work on each series. One that fails is listed and doesn't lose the others."""
+    done, failed = [], list(dataset.failed)
+    for number, series in enumerate(dataset.series, 1):
+        try:
+            done.append(work(series))
+        except (InputError, ModelError) as error:
+            failed.append(Failure(series.name, str(error)))
+        if progress:
+            progress(number, len(dataset.series))
+    if not done:
+        raise InputError(failed[0].error)
+    return tuple(done), tuple(failed)

@@ -1,0 +1,165 @@
+"""Experiments not yet made: plans and synthetic tables."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from occufit.api.settings import assumed_settings
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.options import ReadOptions
+from occufit.datasets.tables import STARTS, Array
+from occufit.datasets.templates import Geometry
+from occufit.fitting import simulation
+from occufit.fitting.planning import Limits, plan_options
+from occufit.fitting.power import FREE_CALIBRATION, TYPICAL_SCATTER, Question
+from occufit.fitting.settings import (
+    DEFAULT_CALIBRATION_UNCERTAINTY,
+    DEFAULT_MISREAD,
+    assumptions,
+    candidates,
+    share,
+)
+from occufit.models.mechanisms import checked, find_mechanism
+from occufit.results import PlanResult
+
+
+def plan(
+    first: str,
+    second: str,
+    *,
+    template: str | None = None,
+    sites_per_cell: float | None = None,
+    cell_area: float | None = None,
+    power: float | str = 0.8,
+    calibration_uncertainty: float | str = DEFAULT_CALIBRATION_UNCERTAINTY,
+    scatter: float | str | None = None,
+    misread: float | str = DEFAULT_MISREAD,
+    coverages: ArrayLike | None = None,
+    max_coverage: float | None = None,
+    min_size: int = 1,
+    start: str = STARTS[0],
+    seed: int = 0,
+) -> PlanResult:
+    """What to measure so that `fit` chooses the true one of two mechanisms with this `power`.
+
+    The promise is for a fit with these two candidates and the same calibration uncertainty and
+    scatter. Without a scatter, deposits are taken to stray by 5%, and the fit not to know that.
+    `coverages` (ML) fixes the deposits, so that only the count is sought.
+    """
+    pair = candidates([first, second])
+    if len(pair) < 2:
+        raise InputError(f"--between needs two different mechanisms; both are {pair[0].name}.")
+    target = share("--power", power)
+    if not 0.5 <= target <= 0.98:
+        raise InputError(f"--power must lie between 50% and 98%, not {shown(str(power))}.")
+    assumed = assumptions(calibration_uncertainty, scatter, None, misread)
+    options = ReadOptions(
+        template,
+        sites_per_cell,
+        cell_area,
+        max_coverage=max_coverage,
+        min_size=min_size,
+        start=start,
+    )
+    known = options.geometry()
+    fixed = () if coverages is None else tuple(_atoms_per_site(coverages, known).tolist())
+    if not all(1e-4 <= n <= 30 for n in fixed) or len(fixed) > 50:
+        raise InputError("--coverage: give up to 50 deposits, of 0.0001 to 30 atoms per site.")
+    highest = (
+        max_coverage * known.need_sites_per_cell("--max-coverage") if max_coverage else math.inf
+    )
+    limits = Limits(start, min_size, known.sites_per_cell, known.cell_area, highest, fixed)
+    notes = []
+    if known.sites_per_cell is None:
+        notes.append("Without --template or --sites-per-cell, deposits are in atoms per site.")
+    if assumed.scatter is None:
+        notes.append(
+            f"No --scatter given: deposits are taken to stray by {TYPICAL_SCATTER:.0%}, and the "
+            "fit to find that out."
+        )
+    if math.isinf(assumed.calibration_uncertainty):
+        notes.append(f"A free calibration is simulated as off by about {FREE_CALIBRATION:.0%}.")
+    settings = {
+        "between": [mechanism.name for mechanism in pair],
+        "power": target,
+        "template": template,
+        "sites_per_cell": known.sites_per_cell,
+        "cell_area": known.cell_area,
+        "calibration_uncertainty": assumed_settings(assumed)["calibration_uncertainty"],
+        "scatter": assumed.scatter,
+        "misread": assumed.misread,
+        "coverages": None if coverages is None else np.ravel(coverages).tolist(),
+        "max_coverage": max_coverage,
+        "min_size": min_size,
+        "start": start,
+        "seed": _seed(seed),
+    }
+    found = plan_options(Question((pair[0], pair[1]), assumed, seed), target, limits)
+    return PlanResult(settings, tuple(notes), (), found)
+
+
+def simulate(
+    mechanism: str,
+    coverages: ArrayLike | None = None,
+    *,
+    atoms_per_site: ArrayLike | None = None,
+    kind: str = "occupancy",
+    count: int = 1000,
+    images: int = 1,
+    template: str | None = None,
+    sites_per_cell: float | None = None,
+    calibration: float = 1.0,
+    scatter: float | str = 0.0,
+    misread: float | str = 0.0,
+    min_size: int = 1,
+    start: str = STARTS[0],
+    response: Sequence[float] = (),
+    noise: float = 0.0,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """A synthetic table, marked as such, with one deposit at each of the `coverages` (ML).
+
+    `count` is per image: sites for "occupancy", clusters for "sizes", and the mean number before
+    for "before-after". For "signal", `response` lists the response of sizes 1, 2, … (larger ones
+    go on in proportion to the last), and `noise` is the signal's standard deviation.
+    """
+    truth = find_mechanism(mechanism)
+    known = ReadOptions(template, sites_per_cell, min_size=min_size, start=start).geometry()
+    if (coverages is None) == (atoms_per_site is None):
+        raise InputError("Give the deposits either as coverages or as atoms per site.")
+    if coverages is not None:
+        nominal = _atoms_per_site(coverages, known)
+    else:
+        nominal = checked(np.ravel(np.asarray(atoms_per_site)), "Atoms per site", np.inf)
+    if not 0 < calibration < math.inf:
+        raise InputError(f"--calibration must be a factor above 0, not {calibration:g}.")
+    if not nominal.size or nominal.max() * calibration > 1000:
+        raise InputError("Give at least one deposit, and none above 1,000 atoms per site.")
+    rng = np.random.default_rng(_seed(seed))
+    n = simulation.true_deposits(nominal, calibration, share("--scatter", scatter), rng)
+    if kind == "signal":
+        table = simulation.signal_table(nominal, truth, n, response, noise, rng)
+    else:
+        design = simulation.Design(kind, nominal.tolist(), count, images, start, min_size)
+        table = simulation.synthetic_table(design, truth, n, rng, share("--misread", misread, 0.5))
+    if known.sites_per_cell:
+        coverage = [float(f"{v / known.sites_per_cell:.12g}") for v in table.pop("atoms_per_site")]
+        table.insert(0, "coverage", coverage)
+        table["sites_per_cell"] = known.sites_per_cell
+    table["origin"] = f"synthetic: {truth.name} with seed {seed}"
+    return table
+
+
+def _seed(seed: int) -> int:
+    if seed < 0:
+        raise InputError(f"--seed must be 0 or more, not {seed}.")
+    return seed
+
+
+def _atoms_per_site(coverages: ArrayLike, known: Geometry) -> Array:
+    return checked(coverages, "A coverage", np.inf).ravel() * known.need_sites_per_cell(
+        "--coverage"
+    )

@@ -1,0 +1,128 @@
+"""Speed and memory, each as a ratio measured in this run. Prints the table of docs/performance.md.
+
+python benchmarks/speed.py [--quick]
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import lmfit
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+import occufit
+from occufit.models.mechanisms import default_mechanisms
+
+NAME = "dimer-diffusion"
+# Runs a command and prints its peak memory in kB. Not on Windows, which has no `resource`.
+PEAK = (
+    "import resource, subprocess, sys;"
+    "subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def ratio(work: Callable[[], object], against: Callable[[], object], repeats: int) -> float:
+    """The best time of one over the best time of the other, taken in turns."""
+    best = [np.inf, np.inf]
+    for _ in range(repeats):
+        for index, function in enumerate((work, against)):
+            start = time.perf_counter()
+            function()
+            best[index] = min(best[index], time.perf_counter() - start)
+    return best[0] / best[1]
+
+
+def line(work: str, against: str, goal: str, measured: str) -> None:
+    print(f"| {work} | {against} | {goal} | {measured} |", flush=True)
+
+
+def process(*arguments: object) -> Callable[[], object]:
+    command = [sys.executable, *map(str, arguments)]
+    return lambda: subprocess.run(command, capture_output=True, check=True)
+
+
+def formulas() -> None:
+    n = np.random.default_rng(0).uniform(0.01, 10, 1_000_000)
+    r = occufit.occupancy(n, NAME)
+    times = ratio(lambda: occufit.occupancy(n, NAME), lambda: np.exp(n), 15)
+    line("occupancy at 1,000,000 coverages", "one `np.exp`", "≤ 10×", f"{times:.1f}×")
+    times = ratio(lambda: occufit.invert(r, NAME), lambda: np.exp(n), 7)
+    line("inverting 1,000,000 occupancies", "one `np.exp`", "≤ 60×", f"{times:.0f}×")
+
+    def loop() -> list[float]:
+        return [brentq(lambda x, v=v: occufit.occupancy(x, NAME) - v, 0, 50) for v in r[:200]]
+
+    times = ratio(loop, lambda: occufit.invert(r, NAME), 3) * len(r) / 200
+    line("the same, per value", "a loop of `brentq`", "≥ 100× faster", f"{times:,.0f}× faster")
+
+
+def table_1(folder: Path) -> None:
+    table = occufit.table1()
+    n, r = 87 * table["coverage"].to_numpy(), table["occupancy"].to_numpy()
+
+    def plain() -> None:
+        for name in default_mechanisms():
+            lmfit.Model(lambda x, c, m=name: occufit.occupancy(abs(c) * x, m)).fit(r, x=n, c=1.0)
+
+    times = ratio(lambda: occufit.fit(table, template="gr-ir111"), plain, 15)
+    line("`occufit.fit` on Table 1", "five plain `lmfit.Model` fits", "≤ 15×", f"{times:.1f}×")
+    table.to_csv(path := folder / "table1.csv", index=False)
+    for goal, *arguments in (
+        (1.4, "fit", path, "--template", "gr-ir111"),
+        (0.5, "--help"),
+        (0.5, "predict", 0.01, "--template", "gr-ir111"),
+        (0.5, "evolve", "diffuse1", 0.4, 0.3),
+    ):
+        times = ratio(
+            process("-m", "occufit", *arguments), process("-c", "import lmfit, pandas"), 7
+        )
+        work = f"`occufit {arguments[0]}`, whole process"
+        line(work, "importing lmfit and pandas", f"≤ {goal}×", f"{times:.2f}×")
+
+
+def synthetic(folder: Path, what: str, count: int) -> Path:
+    deposits, images = {"rows": (5, count // 5), "deposits": (count, 1), "series": (5, 1)}[what]
+    n = np.geomspace(0.3, 6, deposits)
+    tables = [
+        occufit.simulate(NAME, atoms_per_site=n, images=images, scatter=0.05, seed=seed).assign(
+            series=seed
+        )
+        for seed in range(count if what == "series" else 1)
+    ]
+    pd.concat(tables).to_csv(path := folder / f"{what}{count}.csv", index=False)
+    return path
+
+
+def scaling(folder: Path, quick: bool) -> None:
+    for what, small in (("rows", 10_000), ("deposits", 100 if quick else 1000), ("series", 10)):
+        few, many = (synthetic(folder, what, count) for count in (small, 10 * small))
+        times = ratio(lambda p=many: occufit.fit(p), lambda p=few: occufit.fit(p), 2)
+        line(f"{10 * small:,} {what}", f"{small:,} {what}", "≤ 12×", f"{times:.1f}×")
+    for what in ("rows", "deposits")[: 0 if sys.platform == "win32" else 1 if quick else 2]:
+        arguments = ["-m", "occufit", "fit", synthetic(folder, what, 100_000), "--json"]
+        peak = int(process("-c", PEAK, sys.executable, *arguments)().stdout)
+        megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+        line(f"peak memory of `fit --json`, 100,000 {what}", "", "< 500 MB", f"{megabytes:.0f} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="leave out the largest tables")
+    quick = parser.parse_args().quick
+    line("work", "against", "goal", "measured")
+    line(*["---"] * 4)
+    with tempfile.TemporaryDirectory() as folder:
+        formulas()
+        table_1(Path(folder))
+        scaling(Path(folder), quick)
+
+
+if __name__ == "__main__":
+    main()
