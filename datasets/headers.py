@@ -17,6 +17,7 @@ from occufit.datasets.vocabulary import (
 
 ROLES_WITH_ERRORS = ("coverage", "occupancy", "signal")
 _ROLE_OF = {phrase.replace(" ", ""): role for role, known in PHRASES.items() for phrase in known}
+_POWER = re.compile(r"[x×*]? ?\b(?:x?10(?:\^|[⁰¹²³⁴-⁹⁻])|1[eE])\S+\s*$")
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^][]*)]")
 
 
@@ -66,10 +67,12 @@ def recognise(text: str) -> Header | None:
     if len(text) > 120:
         return None
     name, unit = split_unit(text)
+    if power := _POWER.search(name):  # "density ×10^12 (cm-2)"
+        name, unit = name[: power.start()], f"{power[0]} {unit}".strip()
     # "R_occ" and "NumberOfClusters" are several words, but "ML" is one.
     words = tokens(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
     if not _BRACKETS.search(text) and (role := _exact(tokens(text))):
-        return Header(role, unit if "%" in unit else "")
+        return with_unit(Header(role), unit if "%" in unit else "")
     if not words and unit:
         return header_of_unit(unit)
     if ERRORS & set(words):
@@ -102,6 +105,8 @@ def with_unit(header: Header, unit: str) -> Header:
         role = "density"
     elif role in ("coverage", "n") and unit_factor("atoms_per_site", unit):
         role = "atoms_per_site"
+    elif role == "extent" and unit_factor("area", unit):
+        role = "area"
     return replace(header, role=role, unit=unit)
 
 
@@ -134,6 +139,6 @@ def _loose(words: list[str]) -> str | None:
                     rest = _loose([word for word in words if word in others])
                     role = rest if rest and rest != "occupied" else role
                 sized = role != "signal" and others & {"size", "area", "taille", "grosse"}
-                scaled = any(re.fullmatch(r"x?10+", word) for word in others)
+                scaled = any(re.fullmatch(r"x|x?10+|x?1e\d*", word) for word in others)
                 return None if others & BLOCKERS or sized or scaled else role
     return None

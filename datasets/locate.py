@@ -73,7 +73,7 @@ def locate_bare(sheet: Sheet) -> list[Located]:
     above = tuple(number for number in sheet.rows if number < data[0])
     for number in above[-1:]:
         names = [cell_text(cell).lower() for cell in sheet.rows[number].values()]
-        if len(names) == 2 and names != ["x", "y"] and number not in sheet.comment_rows:
+        if len(names) == 2 and names[0] != "x" and number not in sheet.comment_rows:
             return []
     columns = tuple(
         Column(index, "", Header(role))

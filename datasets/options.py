@@ -9,7 +9,10 @@ from occufit.datasets.tables import STARTS
 from occufit.datasets.templates import Geometry, geometry
 from occufit.datasets.vocabulary import PHRASES
 
-ROLES = (*(r for r in PHRASES if r != "n"), *(f"{role}_error" for role in ROLES_WITH_ERRORS))
+ROLES = (
+    *(r for r in PHRASES if r not in ("n", "extent")),
+    *(f"{role}_error" for role in ROLES_WITH_ERRORS),
+)
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 MAX_MIN_SIZE = 50
 

@@ -59,6 +59,8 @@ def read(
                 "Give it once, or its clusters would be counted twice."
             )
         sources.append(source)
+        if options.sheet is not None and (len(items) == 1 or any(s.name for s in sheets)):
+            sheets = [_pick_sheet(source.name, sheets, options.sheet)]
         files.append(_find_tables(source.name, sheets, options, kinds, notes))
     _check_picked([table for tables in files for _, table in tables], options)
     found = [_measure_all(tables, options, kinds, notes) for tables in files]
@@ -90,9 +92,7 @@ def _find_tables(
 ) -> list[tuple[str, Located]]:
     """The tables of one file, each with a name if it needs one to tell it from the others."""
     ours = any(sheet.rows.get(1, {}).get(0) == WORKBOOK_MARK for sheet in sheets)
-    if options.sheet is not None:
-        sheets = [_pick_sheet(file, sheets, options.sheet)]
-    elif ours:
+    if ours:
         sheets = [sheet for sheet in sheets if sheet.name.startswith(DATA_SHEET)]
     tables = _locate_all(sheets, options, kinds, notes)
     if not tables:

@@ -119,6 +119,11 @@ TEXTS = {
     "titles": text(
         "Ir on graphene\nT,350,time,20\n\ncoverage,occupancy", "{c},{r}", "\nMean,0.558\nby AB"
     ),
+    "percent comments": text("% Ir data\n% coverage occupancy", "{c} {r}"),
+    "percent first": text("Deposited Ir (ML),% occupied", "{c},{p}"),
+    "free cells": text("coverage,Nclusters,free cells", "{c},{k},{1000 - k}"),
+    "power in the name": text("coverage,density x 1e12 (cm-2)", "{c},{r * 18}"),
+    "image size": text("coverage,clusters,image size (nm2)", f"{{c}},{{k}},{1000 * CELL_AREA}"),
     "initials": text("operator,coverage,occupancy", "SD,{c},{r}", "Mean,0.03,0.5\nSD,0.01,0.2"),
     "mean beside a coverage": text(
         "image,coverage,occupancy", "a{i},{c},{r}", "Average,0.03,0.558"
@@ -262,6 +267,7 @@ REFUSALS = {
         "--column coverage=A",
     ),
     "no total": (lambda: text("coverage,clusters", "{c},{k}"), "--column sites"),
+    "side length": (lambda: text("coverage,clusters,scan size", "{c},{k},100"), "image area"),
     "foreign unit": (
         lambda: text("thickness (Å),occupancy", "{c},{r}"),
         'unit "Å".*--unit coverage',

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from occufit.datasets.tables import BeforeAfterTable
 from occufit.fitting.deconvolution import Response
 from occufit.fitting.planning import Option
 from occufit.fitting.results import Estimate, Recalculation, Rows, SeriesFit
@@ -73,6 +74,9 @@ def assumed(result: Result) -> str:
 def described(series: Recalculation) -> str:
     """What was measured, and what 1 ML was taken to be."""
     parts = [f"{len(t):,} row{'s' * (len(t) > 1)} of {t.kind}" for t in series._tables]
+    for index, table in enumerate(series._tables):
+        if isinstance(table, BeforeAfterTable):  # a wrong start can turn the verdict
+            parts[index] += f" starting from {table.start.replace('-', ' ')}"
     per_cell = sorted({f"{t.sites_per_cell:.6g}" for t in series._tables if t.sites_per_cell})
     return listed(parts) + (f", 1 ML = {listed(per_cell)} atoms per site" if per_cell else "")
 

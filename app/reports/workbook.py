@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import pandas as pd
+from openpyxl.worksheet.pagebreak import Break
 
 from occufit.datasets.reader import DATA_SHEET, WORKBOOK_MARK
 from occufit.datasets.tables import Table
@@ -94,6 +95,8 @@ def _add_analysis(book: Any, result: SeriesResult[Recalculation]) -> None:
     charts = (chart for series in result.series for chart in _charts(series, blocks))
     for index, chart in zip(range(_MAX_CHARTS), charts, strict=False):
         canvas.add_chart(chart, f"A{1 + 19 * index}")
+        if index and index % 2 == 0:
+            canvas.row_breaks.append(Break(19 * index))
 
 
 def _widest(series: Recalculation) -> Table:

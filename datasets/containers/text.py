@@ -19,6 +19,8 @@ _BYTE_ORDER_MARKS = (
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\xad\x1a]")
 _FILLED_LINE = re.compile(r'^[ \t,;|"]*[^\s,;|"]', re.MULTILINE)
 _RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
+# As MATLAB writes them. "% ML" is a unit, and "% occupied,coverage" a header.
+_PERCENT_COMMENT = re.compile(r"%+ (?!\s*ML\b)[^\t,;|]*")
 _SAMPLE_LINES = 300
 _MAX_LINES = 1_100_000  # with blank ones; Excel may save all of its 1,048,576 rows
 
@@ -78,6 +80,8 @@ def _strip_comments(lines: list[str]) -> frozenset[int]:
         if start.startswith("#"):
             if not is_missing(re.split(r"[\s,;]", start, maxsplit=1)[0]):
                 marked.append(index)
+        elif _PERCENT_COMMENT.fullmatch(line):
+            marked.append(index)
         elif _RULE.fullmatch(line):
             lines[index] = ""
         else:
@@ -87,7 +91,7 @@ def _strip_comments(lines: list[str]) -> frozenset[int]:
     if not plain_data:  # every row starts with a label such as #1
         marked = [i for i in marked if not re.match(r"\s*#\d", lines[i])]
     for index in marked:
-        lines[index] = re.sub(r"^( *#+)", lambda mark: " " * len(mark[0]), lines[index])
+        lines[index] = re.sub(r"^( *[#%]+)", lambda mark: " " * len(mark[0]), lines[index])
     return frozenset(index + 1 for index in marked)
 
 
