@@ -33,8 +33,13 @@ def figure(result: Result) -> Figure:
     assert isinstance(result, SeriesResult)
     titled = len(result.series) > 1
     blocks = [_block(series, result, titled) for series in result.series[:MAX_SERIES]]
-    more = f"The first {MAX_SERIES} of {len(result.series)} series"
-    return _compose(blocks, more if len(result.series) > MAX_SERIES else "")
+    if len(result.series) > MAX_SERIES:
+        title, found = blocks[0]
+        blocks[0] = (
+            f"{title} (the first {MAX_SERIES} of {len(result.series)} series follow)",
+            found,
+        )
+    return _compose(blocks)
 
 
 def series_figure(series: Recalculation, result: Result) -> Figure:
@@ -80,7 +85,7 @@ def _block(series: Recalculation, result: Result, titled: bool) -> tuple[str, li
     return title.strip(), found
 
 
-def _compose(blocks: Sequence[tuple[str, list[Panel]]], heading: str = "") -> Figure:
+def _compose(blocks: Sequence[tuple[str, list[Panel]]]) -> Figure:
     most = max(max(len(found) for _, found in blocks), 1)
     across = 2 if most == 4 else min(most, 3)
     down = [max(math.ceil(len(found) / across), 1) for _, found in blocks]
@@ -95,18 +100,17 @@ def _compose(blocks: Sequence[tuple[str, list[Panel]]], heading: str = "") -> Fi
     for part, rows, (title, found) in zip(parts[1:], down, blocks, strict=True):
         axes += _fill(part, title, found, rows, across)
     entries = legend_entries(axes)
-    parts[0].legend(
+    drawn.legend(  # over parts[0], which is kept empty for it
         entries.values(),
         entries.keys(),
         loc="center",
+        bbox_to_anchor=(0.5, 1 - 0.25 / drawn.get_figheight()),
         ncols=2 if across == 1 else 4 + (len(entries) > 8),
         fontsize=FONT_SIZE - 1,
         frameon=False,
         handlelength=3.2,
         columnspacing=1.2,
     )
-    if heading:
-        drawn.suptitle(heading, fontsize=FONT_SIZE + 1)
     return drawn
 
 
