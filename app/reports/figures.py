@@ -7,7 +7,9 @@ from functools import partial
 from typing import Any, BinaryIO
 
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.patches import Patch
 
 from occufit.fitting.results import Recalculation, SeriesFit
 from occufit.reports import panels
@@ -59,6 +61,8 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for ax in axes:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            if isinstance(handle, PolyCollection):  # matplotlib 3.8 can't copy one off a subfigure
+                handle = Patch(facecolor=handle.get_facecolor()[0])
             if label not in entries or getattr(handle, "get_marker", lambda: "None")() != "None":
                 entries[label] = handle
     return entries
