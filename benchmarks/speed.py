@@ -53,7 +53,9 @@ def formulas() -> None:
     r = occufit.occupancy(n, NAME)
     times = ratio(lambda: occufit.occupancy(n, NAME), lambda: np.exp(n), 15)
     line("occupancy at 1,000,000 coverages", "one `np.exp`", "≤ 10×", f"{times:.1f}×")
-    times = ratio(lambda: occufit.invert(r, NAME), lambda: np.exp(n), 7)
+    times = ratio(lambda: occufit.occupancy(n, "dimer-explosion"), lambda: np.exp(n), 15)
+    line("the same for dimer explosion", "one `np.exp`", "", f"{times:.0f}×")
+    times = ratio(lambda: occufit.invert(r, NAME), lambda: np.exp(n), 15)
     line("inverting 1,000,000 occupancies", "one `np.exp`", "≤ 60×", f"{times:.0f}×")
 
     def loop() -> list[float]:
@@ -67,11 +69,14 @@ def table_1(folder: Path) -> None:
     table = occufit.table1()
     n, r = 87 * table["coverage"].to_numpy(), table["occupancy"].to_numpy()
 
-    def plain() -> None:
-        for name in default_mechanisms():
-            lmfit.Model(lambda x, c, m=name: occufit.occupancy(abs(c) * x, m)).fit(r, x=n, c=1.0)
+    def plain(name: str) -> object:
+        return lmfit.Model(lambda x, c: occufit.occupancy(abs(c) * x, name)).fit(r, x=n, c=1.0)
 
-    times = ratio(lambda: occufit.fit(table, template="gr-ir111"), plain, 15)
+    times = ratio(
+        lambda: occufit.fit(table, template="gr-ir111"),
+        lambda: [plain(name) for name in default_mechanisms()],
+        15,
+    )
     line("`occufit.fit` on Table 1", "five plain `lmfit.Model` fits", "≤ 15×", f"{times:.1f}×")
     table.to_csv(path := folder / "table1.csv", index=False)
     for goal, *arguments in (

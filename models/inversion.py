@@ -1,8 +1,8 @@
 """From occupancy back to atoms per site.
 
 The work is done in y = ln(R / P_0) against u = ln n, which is smooth and keeps its digits at both
-ends. A table gives u to about 1e-7 and the slope; Newton's method on the exact formula does the
-rest in two steps. Bisection takes over where that fails, as for subnormal numbers.
+ends. A table gives u to about 1e-9 and the slope; Newton's method on the exact formula checks that
+and does the rest. Bisection takes over where that fails, as for subnormal numbers.
 """
 
 from dataclasses import dataclass
@@ -20,10 +20,11 @@ _U_LOW, _U_HIGH = -745.0, 6.5
 
 @dataclass(frozen=True)
 class _Table:
-    """u and du/dy at even steps of y, and the range of y that several coverages give, if any."""
+    """u + slope · dy + bend · dy² around even steps of y, and any y that several coverages give."""
 
     u: Array
     slope: Array
+    bend: Array
     ambiguous: tuple[float, float] | None
 
 
@@ -42,9 +43,13 @@ def _table(mechanism: Mechanism) -> _Table:
     highest_so_far = np.maximum.accumulate(y)
     dip = (y < highest_so_far) & (y < _Y_HIGH)
     ambiguous = (float(y[dip].min()), float(highest_so_far[dip].max())) if dip.any() else None
-    nodes = np.arange(_Y_LOW, _Y_HIGH, _Y_STEP)
-    u_at_nodes = np.interp(nodes, highest_so_far, u)
-    return _Table(u_at_nodes, np.gradient(u_at_nodes, _Y_STEP), ambiguous)
+    nodes = _Y_LOW + _Y_STEP * np.arange((_Y_HIGH - _Y_LOW) / _Y_STEP)
+    u = np.interp(nodes, highest_so_far, u)
+    with np.errstate(invalid="ignore"):
+        correction = (nodes - _log_odds(mechanism, u)) * np.gradient(u, _Y_STEP)
+    u += np.where(np.abs(correction) < 1e-3, correction, 0)  # a larger one is at a dip
+    bend = np.pad(np.diff(u, 2), 1) / (2 * _Y_STEP**2)
+    return _Table(u, np.gradient(u, _Y_STEP), bend, ambiguous)
 
 
 def rises_strictly(mechanism: Mechanism) -> bool:
@@ -72,11 +77,10 @@ def _invert_block(mechanism: Mechanism, r: Array) -> Array:
                 f"{mechanism.name} gives the occupancy {r[unclear][0]:g} at more than one "
                 "coverage, so it can't be inverted there."
             )
-    position = (y - _Y_LOW) * (1 / _Y_STEP)
-    cell = np.maximum(position, 0).astype(np.intp)
-    left = table.u[cell]
-    u = left + (table.u[cell + 1] - left) * (position - cell)
-    slope = table.slope[cell]
+    node = np.maximum((y - _Y_LOW) * (1 / _Y_STEP) + 0.5, 0).astype(np.intp)
+    dy = y - (_Y_LOW + node * _Y_STEP)
+    slope = table.slope[node]
+    u = table.u[node] + dy * (slope + dy * table.bend[node])
     with np.errstate(invalid="ignore", over="ignore"):
         for _ in range(4):
             correction = (y - _log_odds(mechanism, u)) * slope

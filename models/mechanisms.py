@@ -16,6 +16,7 @@ from occufit.models.distribution import (
     from_probabilities,
 )
 from occufit.models.steps import (
+    CLOSED_FORMS,
     MAX_MOVING_SIZE,
     STEPS,
     Step,
@@ -26,6 +27,8 @@ from occufit.models.steps import (
 )
 
 MAX_ATOMS_PER_SITE = 10_000.0
+# Every site is occupied long before this many atoms, and infinity would give 0 · ∞.
+_FULL = 700.0
 # Long arrays go through in blocks that fit the processor's cache.
 _BLOCK = 16384
 
@@ -84,8 +87,10 @@ class Mechanism:
     def occupancy(self, atoms_per_site: ArrayLike) -> Array:
         """R = 1 − P_0, in the shape of the input."""
         n = checked(atoms_per_site, "Atoms per site", np.inf)
-        # Every site is occupied long before the limit, and infinity would give 0 · ∞.
-        return in_blocks(lambda part: self.at(np.minimum(part, MAX_ATOMS_PER_SITE)).occupied, n)
+        if n.max(initial=0) > _FULL:
+            n = np.minimum(n, _FULL)
+        closed_form = CLOSED_FORMS.get(self.steps) if self.min_size == 1 else None
+        return in_blocks(closed_form or (lambda part: self.at(part).occupied), n)
 
     def size_distribution(self, atoms_per_site: ArrayLike, max_size: int | None = None) -> Array:
         """P_0, P_1, … along a new last axis: to `max_size`, or until nothing is left."""

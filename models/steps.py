@@ -35,7 +35,7 @@ class Step:
 
 def _share(part: Array, whole: Array) -> Array:
     """part / whole, and 0 where there is nothing at all."""
-    return part / np.maximum(whole, _TINY)
+    return part / (whole + _TINY)
 
 
 def _add_arrivals(out: Array, p: Array, sizes: range, arrivals: Array, atoms: int) -> None:
@@ -131,6 +131,23 @@ STEPS = {
         *(Step(f"diffuse{k}", k, partial(diffuse, k)) for k in range(1, MAX_MOVING_SIZE + 1)),
     )
 }
+
+
+def _occupancy_after_dimer_diffusion(n: Array) -> Array:
+    """R = A exp(−x (1 + (n + x) / 2)), with A = 1 − e^(−n) and x = n / (e^n − 1), for n ≤ 700."""
+    grown = np.expm1(n)
+    x = _share(n, grown)
+    exponent = n + x  # in place from here on: new arrays cost as much as the arithmetic
+    exponent *= -0.5
+    exponent -= 1
+    exponent *= x
+    grown /= grown + 1
+    grown *= np.exp(exponent)
+    return grown
+
+
+# The occupancy after deposition and a chain, multiplied out. Optional: it only saves time.
+CLOSED_FORMS = {(STEPS["diffuse1"], STEPS["diffuse2"]): _occupancy_after_dimer_diffusion}
 
 
 def step_names() -> list[str]:

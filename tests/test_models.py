@@ -7,6 +7,7 @@ from scipy import special, stats
 
 import occufit
 from occufit import ModelError
+from occufit.models.mechanisms import find_mechanism
 
 ALL = [*CHAINS, "no-coalescence", "diffuse2+diffuse1", "diffuse1+diffuse3+explode2"]
 seeded = settings(derandomize=True, max_examples=60, deadline=None, database=None)
@@ -17,6 +18,12 @@ def test_occupancy_agrees_with_120_digits(name):
     n = np.geomspace(1e-12, 300, 60)
     expected = [precise(value, CHAINS[name], 3)[1] for value in n]
     np.testing.assert_allclose(occufit.occupancy(n, name), expected, rtol=1e-13)
+
+
+def test_closed_form_and_steps_give_the_same_occupancy():
+    n = np.geomspace(1e-300, 10_000, 2000)
+    by_steps = find_mechanism("dimer-diffusion").at(n).occupied
+    np.testing.assert_allclose(occufit.occupancy(n, "dimer-diffusion"), by_steps, rtol=1e-14)
 
 
 def test_no_coalescence_is_the_poisson_tail():
