@@ -88,9 +88,11 @@ def _invert_block(mechanism: Mechanism, r: Array) -> Array:
             # Each step cuts the error a thousandfold, so a small correction was the last one.
             rough = ~(np.abs(correction) < 1e-9)
             if not rough.any():
-                return np.exp(u)
-    u[rough] = _bisect(mechanism, y[rough])
-    return np.exp(u)
+                break
+        else:
+            u[rough] = _bisect(mechanism, y[rough])
+    found: Array = np.exp(u)
+    return found
 
 
 def _bisect(mechanism: Mechanism, y: Array) -> Array:

@@ -147,7 +147,9 @@ def _occupancy_after_dimer_diffusion(n: Array) -> Array:
 
 
 # The occupancy after deposition and a chain, multiplied out. Optional: it only saves time.
-CLOSED_FORMS = {(STEPS["diffuse1"], STEPS["diffuse2"]): _occupancy_after_dimer_diffusion}
+CLOSED_FORMS: dict[tuple[Step, ...], Callable[[Array], Array]] = {
+    (STEPS["diffuse1"], STEPS["diffuse2"]): _occupancy_after_dimer_diffusion
+}
 
 
 def step_names() -> list[str]:

@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
@@ -62,7 +63,7 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
     for ax in axes:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             if isinstance(handle, PolyCollection):  # matplotlib 3.8 can't copy one off a subfigure
-                handle = Patch(facecolor=handle.get_facecolor()[0])
+                handle = Patch(facecolor=to_rgba_array(handle.get_facecolor())[0])
             if label not in entries or getattr(handle, "get_marker", lambda: "None")() != "None":
                 entries[label] = handle
     return entries
