@@ -1,5 +1,7 @@
 """The one error for input that can't be used, and the limits on its size."""
 
+import re
+
 MAX_ROWS = 200_000
 MAX_CELLS = 5_000_000
 MAX_BYTES = 50_000_000
@@ -17,6 +19,16 @@ def check_rows(place: str, rows: int) -> None:
             f"{place}: more than {MAX_ROWS:,} rows, which is the limit. "
             "Split the file, or sum the rows of each deposit."
         )
+
+
+def check_xml_rows(place: str, xml: bytes, value: re.Pattern[bytes], row_end: bytes) -> None:
+    """The same without parsing, which takes seconds. Rows that hold only formatting don't count."""
+    rows = position = 0
+    while found := value.search(xml, position):
+        rows += 1
+        check_rows(place, rows)
+        if (position := xml.find(row_end, found.end())) < 0:
+            break
 
 
 def check_cells(place: str, cells: int) -> None:

@@ -31,6 +31,12 @@ def load(tmp_path):
     return reading
 
 
+def lengthened(cells):
+    """Table 1 as a workbook, followed by 200,000 rows of these cells."""
+    more = b"<row>%s</row>" % cells * 200_000 + b"</sheetData>"
+    return rezipped(xlsx(CLEAN), lambda _, xml: xml.replace(b"</sheetData>", more))
+
+
 def text(header, row, footer=""):
     """Table 1 under a header. `row` is an f-string of c (ML), r (fraction), p (%), k (of 1,000)."""
     values = (
@@ -293,15 +299,8 @@ REFUSALS = {
     "password": (lambda: b"\xd0\xcf\x11\xe0" + "EncryptedPackage".encode("utf-16-le"), "password"),
     "many lines": (lambda: "coverage,occupancy\n" + "0.01,0.2\n" * 200_001, "200,000 rows"),
     "many repeats": (lambda: ods(CLEAN, repeat=10**6), "200,000 rows"),
-    "many rows": (
-        lambda: rezipped(
-            xlsx(CLEAN),
-            lambda _, x: x.replace(
-                b"</sheetData>", b"<row><c><v>1</v></c></row>" * 200_000 + b"</sheetData>"
-            ),
-        ),
-        "200,000 rows",
-    ),
+    "many rows": (lambda: lengthened(b"<c><v>1</v></c>"), "200,000 rows"),
+    "many ragged rows": (lambda: lengthened(b"<c><v>1</v></c><c/>"), "200,000 rows"),
     "large": (lambda: b" " * 50_000_001, "50 MB"),
     "bomb": (
         lambda: rezipped(xlsx(CLEAN), lambda m, x: x + b" " * 200_000_000 * (m == SHEET)),
@@ -321,6 +320,10 @@ def test_refusals_name_the_place_and_the_cause(load, form):
     content, message = REFUSALS[form]
     with pytest.raises(InputError, match=f"^run.xls.*{message}"):
         load(content())
+
+
+def test_rows_without_values_do_not_count_towards_the_limit(load):
+    assert_table_1(load(lengthened(b"<c/>")))
 
 
 def test_options_settle_what_is_unclear(load):

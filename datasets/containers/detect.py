@@ -9,6 +9,7 @@ from pathlib import Path
 from occufit.datasets.containers.html import read_html
 from occufit.datasets.containers.ods import read_ods
 from occufit.datasets.containers.text import decode, read_text
+from occufit.datasets.containers.xlsx import read_xlsx
 from occufit.datasets.errors import MAX_BYTES, MAX_UNPACKED_BYTES, InputError
 from occufit.datasets.grid import Sheet
 
@@ -84,8 +85,6 @@ def _read_zip(name: str, content: bytes) -> list[Sheet]:
         return read_ods(name, archive.read("content.xml"))
     if not any(re.fullmatch(r"xl/workbook\d*\.xml", member) for member in members):
         raise InputError(f"{name}: not a kind of workbook that occufit reads. {_SAVE_AGAIN}")
-    from occufit.datasets.containers.xlsx import read_xlsx  # openpyxl is slow to import
-
     return read_xlsx(name, archive)
 
 

@@ -4,13 +4,12 @@ They are parsed as a stream, because one element may stand for a million repeate
 """
 
 import re
-from itertools import islice
 from xml.parsers import expat
 
-from occufit.datasets.errors import MAX_ROWS, InputError, check_cells, check_rows
+from occufit.datasets.errors import MAX_ROWS, InputError, check_cells, check_rows, check_xml_rows
 from occufit.datasets.grid import UNCOMPUTED, Cell, Percent, Row, Sheet, date_cell, spread_merges
 
-_FILLED_ROW = re.compile(rb":value-type=.*?:table-row>", re.DOTALL)
+_VALUE = re.compile(rb":value-type=")
 _CELLS = ("table-cell", "covered-table-cell")
 _NOT_CONTENT = ("annotation", "frame", "shapes")
 
@@ -21,7 +20,7 @@ def read_ods(file: str, xml: bytes) -> list[Sheet]:
         raise InputError(f"{file}: not a plain OpenDocument file. Open it and save it anew.")
     if xml.count(b":table-row>") > MAX_ROWS:
         for part in xml.split(b":table>"):
-            check_rows(file, sum(1 for _ in islice(_FILLED_ROW.finditer(part), MAX_ROWS + 2)))
+            check_xml_rows(file, part, _VALUE, b":table-row>")
     check_cells(file, xml.count(b"office:value-type="))
     document = _Document(file)
     parser = expat.ParserCreate()

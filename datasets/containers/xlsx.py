@@ -9,13 +9,9 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
-import openpyxl
-from openpyxl.utils import coordinate_to_tuple
-
-from occufit.datasets.errors import MAX_ROWS, check_cells, check_rows
+from occufit.datasets.errors import MAX_ROWS, check_cells, check_rows, check_xml_rows
 from occufit.datasets.grid import (
     UNCOMPUTED,
     Cell,
@@ -35,7 +31,7 @@ _STRICT_NAMESPACES = {
         b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
     ),
 }
-_FILLED_ROW = re.compile(rb"[<:](?:v|is)>.*?row>", re.DOTALL)
+_VALUE = re.compile(rb"[<:](?:v|is)>")
 _HIDDEN_ROW = re.compile(rb'row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+):([A-Z]+\d+)"')
 _FORMULA = re.compile(rb"[<:]f[ >/]")
@@ -46,6 +42,8 @@ def read_xlsx(file: str, archive: zipfile.ZipFile) -> list[Sheet]:
     for member in archive.namelist():
         if "worksheets/" in member and member.endswith(".xml"):
             _check_size(file, archive.read(member))
+    import openpyxl  # slow, and needed by no other format and no refusal
+
     plain = _as_transitional(archive)
     # Programs that can't calculate store 0 for every formula, and ask Excel to recalculate.
     stale = any(
@@ -79,8 +77,9 @@ def read_xlsx(file: str, archive: zipfile.ZipFile) -> list[Sheet]:
 
 
 def _check_size(file: str, xml: bytes) -> None:
-    if xml.count(b"row>") > MAX_ROWS:  # rows that hold only formatting don't count
-        check_rows(file, sum(1 for _ in islice(_FILLED_ROW.finditer(xml), MAX_ROWS + 2)))
+    if xml.count(b"row>") > MAX_ROWS:
+        check_rows(file, xml.count(b"</v></c></row>"))  # ten times quicker, and usually enough
+        check_xml_rows(file, xml, _VALUE, b"row>")
     check_cells(file, xml.count(b"</v>") + xml.count(b"</is>"))
 
 
@@ -99,6 +98,8 @@ def _as_transitional(archive: zipfile.ZipFile) -> Any:
 
 
 def _corners(first: bytes, last: bytes) -> tuple[int, int, int, int]:
+    from openpyxl.utils import coordinate_to_tuple
+
     (top, left), (bottom, right) = (coordinate_to_tuple(end.decode()) for end in (first, last))
     return top, left - 1, bottom, right - 1
 
