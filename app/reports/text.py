@@ -89,7 +89,11 @@ def _plan(result: PlanResult) -> Iterator[str]:
     yield _table(replace(table, rows=rows))
     unit = table.headers[-1].partition(" ")[2]
     for option in result.options:
-        where = f", at {long[option.measure]} {unit}" if option.measure in long else ""
+        where = (
+            f": the best deposits are {long[option.measure]} {unit}"
+            if option.measure in long
+            else ""
+        )
         if where or option.advice:
             yield wrap(f"{option.measure.capitalize()}{where}. {option.advice}")
     yield wrap(
