@@ -278,6 +278,6 @@ def _misfit(experiment: Experiment, mechanism: Mechanism, model: Model) -> Findi
     return Finding(
         "misfit",
         f"Even the best, {spoken(mechanism.name)}, misses the counts by more than chance at any "
-        f"deposit (chi-square {chi2[tested].sum():.0f} for {freedom[tested].sum():.0f} degrees of "
-        f"freedom). Perhaps {'; or '.join(causes)}.",
+        f"deposit (chi-square {chi2[tested].sum():.0f} where about {freedom[tested].sum():.0f} is "
+        f"expected). Perhaps {'; or '.join(causes)}.",
     )
