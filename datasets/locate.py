@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.grid import Row, Sheet, cell_text
+from occufit.datasets.grid import Cell, Row, Sheet, cell_text
 from occufit.datasets.headers import Header, recognise, split_unit, with_unit
 from occufit.datasets.values import is_missing, is_value
 from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens
@@ -70,6 +70,9 @@ def locate_bare(sheet: Sheet) -> list[Located]:
     indices = sorted({index for number in data for index in sheet.rows[number]})
     if len(indices) != 2:
         return []
+    below = (row for n, row in sheet.rows.items() if n > data[0] and n not in sheet.comment_rows)
+    if any(len(row) == 2 and all(map(_is_name, row.values())) for row in below):
+        return []  # the first numbers were a remark above the real header
     above = tuple(number for number in sheet.rows if number < data[0])
     for number in above[-1:]:
         names = [cell_text(cell).lower() for cell in sheet.rows[number].values()]
@@ -88,13 +91,17 @@ def describe_headers(sheet: Sheet) -> str:
     texts = [
         [cell_text(cell) for cell in row.values()]
         for number, row in list(sheet.rows.items())[:50]
-        if not _is_data(sheet, number, row)
+        if not _is_data(sheet, number, row) or any(map(_is_name, list(row.values())[:1]))
     ]
     if not texts:
         return "no headers" if sheet.rows else "no rows"
     names = max(texts, key=len)[:30]
     known = [f"{shown(name)} as {h.role}" for name in names if (h := recognise(name))]
     return f"headers {', '.join(map(shown, names))}; understood {', '.join(known) or 'none'}"
+
+
+def _is_name(cell: Cell) -> bool:
+    return isinstance(cell, str) and not is_value(cell) and recognise(cell) is not None
 
 
 def header_only(sheet: Sheet) -> bool:

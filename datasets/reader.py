@@ -1,7 +1,7 @@
 """Read files into series of measurements.
 
 bytes → sheets of cells → located tables → columns with roles → measurements → series
-containers/   grid          locate           columns            measurements    here
+containers/   grid          locate, wide     columns            measurements    here
 """
 
 import hashlib
@@ -21,6 +21,7 @@ from occufit.datasets.locate import Located, describe_headers, header_only, loca
 from occufit.datasets.measurements import measure
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import Dataset, Failure, Series, Source, Table
+from occufit.datasets.wide import locate_wide
 
 Input = str | os.PathLike[str] | pd.DataFrame
 Found = dict[str, list[Table | InputError]]
@@ -137,12 +138,10 @@ def _measure_all(
 def _locate_all(
     sheets: list[Sheet], options: ReadOptions, kinds: Collection[str], notes: list[str]
 ) -> list[Located]:
-    tables = [
-        table
-        for sheet in sheets
-        for table in locate(sheet, options.columns)
-        if assign(table, kinds)
-    ]
+    tables: list[Located] = []
+    for sheet in sheets:
+        wide, rest = ([], sheet) if options.columns else locate_wide(sheet)
+        tables += (t for t in (*locate(rest, options.columns), *wide) if assign(t, kinds))
     if not tables and "occupancy" in kinds and not options.columns:
         tables = [table for sheet in sheets for table in locate_bare(sheet)]
     tables = [table for table in tables if not table.sheet.hidden] or tables
