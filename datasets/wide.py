@@ -4,8 +4,9 @@ They are stacked into one row per count, so that the later stages see an ordinar
 """
 
 import re
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
-from itertools import islice, pairwise, product, takewhile
+from itertools import pairwise, product, takewhile
 from typing import NamedTuple
 
 from occufit.datasets.errors import InputError, check_rows, shown
@@ -21,7 +22,6 @@ _KEYS = (*_DEPOSITS, "size")
 _KEPT = (*_KEYS, "coverage_error", "sample", "series", "sites_per_cell", "min_size")
 _HEADING = re.compile(r"(?P<name>\D*?)(?P<link>[\s=:(]*)(?P<value>(?:[≥≤<>]=? ?)?\d.*?)\)?")
 _SHARE = re.compile(r"%(?! ?ML)|percent|fraction|share|relative|probab|normali", re.IGNORECASE)
-_ROWS_SEARCHED = 50
 _HEADING_INDEX, _COUNT_INDEX = 10**6, 10**6 + 1  # the two new columns, beyond any real one
 
 
@@ -80,21 +80,24 @@ def locate_wide(sheet: Sheet) -> tuple[list[Located], Sheet]:
     """The wide histograms on a sheet, each stacked, and the sheet without them."""
     numbers = list(sheet.rows)
     found = (_head(sheet, before, number) for before, number in pairwise([0, *numbers]))
-    heads = [head for head in islice(found, _ROWS_SEARCHED) if head]
+    heads = [head for head in found if head]
     if not heads:
         return [], sheet
-    heads += filter(None, found)
     ends = [*(head.heading_row for head in heads[1:]), numbers[-1] + 1]
     tables, rest, start = [], dict(sheet.rows), 0
     for head, end in zip(heads, ends, strict=True):
-        rows = _rows_below(sheet, [number for number in numbers if head.row < number < end])
+        rows = _rows_below(sheet, _between(numbers, head.row, end))
         if _holds_counts(sheet, head, rows):
-            above = tuple(number for number in numbers if start < number < head.heading_row)
+            above = tuple(_between(numbers, start, head.heading_row))
             tables.append(_stacked(sheet, head, above, rows))
             start = rows[-1]
             for number in {head.heading_row, head.row, *rows}:
                 del rest[number]
     return tables, replace(sheet, rows=rest)
+
+
+def _between(numbers: list[int], after: int, before: int) -> list[int]:
+    return numbers[bisect_right(numbers, after) : bisect_left(numbers, before)]
 
 
 def _rows_below(sheet: Sheet, numbers: list[int]) -> list[int]:

@@ -135,6 +135,13 @@ def test_another_table_on_the_sheet_is_neither_lost_nor_mixed_in(load, order):
     assert counts(sizes) == EXPECTED
 
 
+def test_one_far_down_the_sheet_is_not_read_as_more_of_the_table_above(load):
+    long = OCCUPANCY + "\n0,03;655;1000" * 100
+    occupancy, sizes = load(f"counts\n{long}\n\nsizes\n{FORMS['sizes across']}").series
+    assert len(occupancy.tables[0].coverage) == 102
+    assert counts(sizes) == EXPECTED
+
+
 def test_a_remark_above_a_table_is_no_heading(load):
     assert load(f"Size;100\n{OCCUPANCY}").series[0].tables[0].kind == "occupancy"
     with pytest.raises(InputError, match="no usable table"):
