@@ -61,7 +61,9 @@ class Body:
         numeric = [c.index for role, cs in self.roles.items() if role not in _LABELS for c in cs]
         series = {column.index for column in self.roles.get("series", [])}
         deposit = [c.index for r in ("coverage", "atoms_per_site") for c in self.roles.get(r, [])]
-        rows, label = [], ""
+        rows: list[int] = []
+        label = ""
+        texts: list[int] = []  # the rows without numbers since the last measurement
         for number in self.table.rows:
             row = self.sheet.rows[number]
             follows_summary, label = bool(label), _summary_label(row, max(numeric), series)
@@ -75,10 +77,30 @@ class Body:
             elif label:
                 self.skipped[f"labelled {shown(label)}"].append(number)
             elif any(is_value(cell) or is_missing(cell) for cell in cells) or _typos(cells):
+                if texts and rows:
+                    self._check_same_table(rows[-1], texts, [i for i in numeric if i in row])
                 rows.append(number)
+                texts = []
             else:
                 self.skipped["no numbers"].append(number)
+                texts.append(number)
         return rows
+
+    def _check_same_table(self, last: int, texts: list[int], filled: list[int]) -> None:
+        """Refuse numbers that follow a blank row and a new word over each of their columns."""
+        rows = self.sheet.rows
+        own = [[rows[number].get(index) for index in filled] for number in self.table.above]
+        for number in texts:
+            words = [rows[number].get(index) for index in filled]
+            new = len(filled) > 1 and None not in words and words not in own
+            if new and any(n not in rows for n in range(last, number)):
+                first = min(filled)
+                raise InputError(
+                    f"{self.sheet.cell_place(number, first)}: "
+                    f"{shown(cell_text(rows[number][first]))} seems to head another table, which "
+                    "is not understood. Move that table to another sheet; or, if this is a remark "
+                    "between measurements, put it in one cell."
+                )
 
     def cells(self, role: str, column: Column) -> list[Cell | None]:
         """The cells of a column, one for each row."""
