@@ -1,19 +1,19 @@
 """Find the tables on a sheet: their headers, and the rows below them."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.grid import Cell, Row, Sheet, cell_text
+from occufit.datasets.grid import Row, Sheet, cell_text
 from occufit.datasets.headers import Header, recognise, split_unit, with_unit
 from occufit.datasets.values import is_missing, is_value
 from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens
 
 _MAX_HEADER_ROWS = 5
 _MAX_COLUMNS_ACROSS = 200
-_COUNTS = {"occupied", "count", "n"}
+COUNT_ROLES = {"occupied", "count", "n"}
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,10 @@ def kinds_in(roles: Collection[str]) -> list[str]:
     deposit = have & {"coverage", "atoms_per_site", "n"}
     if deposit == {"n"}:
         have -= {"n"}
-    counted = (have & _COUNTS and have & {"sites", "empty", "area"}) or {"empty", "sites"} <= have
+    counted = (have & COUNT_ROLES and have & {"sites", "empty", "area"}) or {
+        "empty",
+        "sites",
+    } <= have
     possible = {
         "before-after": {"before", "after"} <= have,
         "sizes": deposit and "size" in have,
@@ -51,6 +54,17 @@ def kinds_in(roles: Collection[str]) -> list[str]:
         "signal": deposit and "signal" in have,
     }
     return [kind for kind, found in possible.items() if found]
+
+
+def makes_a_table(headers: Iterable[Header | None]) -> bool:
+    """Whether the recognised ones among these headers are enough for some kind of table."""
+    return bool(kinds_in([header.role for header in headers if header]))
+
+
+def names_in(row: Row) -> dict[int, Header]:
+    """The recognised headers in a row, by column."""
+    texts = {i: cell for i, cell in row.items() if isinstance(cell, str) and not is_value(cell)}
+    return {i: header for i, text in texts.items() if (header := recognise(text))}
 
 
 def locate(sheet: Sheet, chosen: Mapping[str, str]) -> list[Located]:
@@ -71,7 +85,7 @@ def locate_bare(sheet: Sheet) -> list[Located]:
     if len(indices) != 2:
         return []
     below = (row for n, row in sheet.rows.items() if n > data[0] and n not in sheet.comment_rows)
-    if any(len(row) == 2 and all(map(_is_name, row.values())) for row in below):
+    if any(len(row) == len(names_in(row)) == 2 for row in below):
         return []  # the first numbers were a remark above the real header
     above = tuple(number for number in sheet.rows if number < data[0])
     for number in above[-1:]:
@@ -91,7 +105,7 @@ def describe_headers(sheet: Sheet) -> str:
     texts = [
         [cell_text(cell) for cell in row.values()]
         for number, row in list(sheet.rows.items())[:50]
-        if not _is_data(sheet, number, row) or any(map(_is_name, list(row.values())[:1]))
+        if not _is_data(sheet, number, row) or next(iter(row), None) in names_in(row)
     ]
     if not texts:
         return "no headers" if sheet.rows else "no rows"
@@ -100,14 +114,10 @@ def describe_headers(sheet: Sheet) -> str:
     return f"headers {', '.join(map(shown, names))}; understood {', '.join(known) or 'none'}"
 
 
-def _is_name(cell: Cell) -> bool:
-    return isinstance(cell, str) and not is_value(cell) and recognise(cell) is not None
-
-
 def header_only(sheet: Sheet) -> bool:
     """Whether the sheet has the headers of a table but no numbers."""
     return not any(_is_data(sheet, number, row) for number, row in sheet.rows.items()) and any(
-        kinds_in([h.role for cell in row.values() if (h := recognise(cell_text(cell)))])
+        makes_a_table(recognise(cell_text(cell)) for cell in row.values())
         for row in list(sheet.rows.values())[:50]
     )
 
@@ -119,7 +129,7 @@ def _is_data(sheet: Sheet, number: int, row: Row) -> bool:
         return False
     # A header row may hold a number too, such as a date or a constant beside the table.
     texts = [cell for cell in row.values() if isinstance(cell, str) and cell[0].isalpha()]
-    return len(texts) < 2 or not kinds_in([h.role for text in texts if (h := recognise(text))])
+    return len(texts) < 2 or not makes_a_table(map(recognise, texts))
 
 
 def _scan(sheet: Sheet, chosen: Mapping[str, str]) -> Iterator[Located]:
@@ -132,8 +142,7 @@ def _scan(sheet: Sheet, chosen: Mapping[str, str]) -> Iterator[Located]:
             continue
         if block or (table is None and chosen and len(row) > 1):
             columns = _read_header(sheet, block, row, chosen if block or table is None else {})
-            named = [c for c in columns if c.header and (table is None or c.text)]
-            if kinds_in([c.header.role for c in named if c.header]):
+            if makes_a_table(c.header for c in columns if table is None or c.text):
                 titled = any(len(sheet.rows[n]) == 1 for n in block)
                 if table is None or titled or columns != table.columns:
                     if table:
@@ -159,7 +168,7 @@ def _read_header(
         partial = number in sheet.merged and not set(first_row) <= set(texts)
         if len(distinct) > 1 or partial or any(map(_unit_only, distinct)):
             levels.append((texts, number in sheet.comment_rows))
-    named = [level for level in levels if _names_a_table(level[0])]
+    named = [level for level in levels if makes_a_table(map(recognise, level[0].values()))]
     if named:  # comment lines around the real header are prose
         levels = [
             level for level in levels if not level[1] or level is named[-1] or _units(level[0])
@@ -187,10 +196,6 @@ def _read_header(
             header = with_unit(Header(role), unit) if role == "coverage" else Header(role, unit)
             columns[indices.index(index)] = Column(index, text, header, picked_as=role)
     return tuple(columns)
-
-
-def _names_a_table(texts: dict[int, str]) -> bool:
-    return bool(kinds_in([h.role for text in texts.values() if (h := recognise(text))]))
 
 
 def _units(texts: dict[int, str]) -> bool:

@@ -12,12 +12,11 @@ from typing import NamedTuple
 from occufit.datasets.errors import InputError, check_rows, shown
 from occufit.datasets.grid import Row, Sheet, cell_text
 from occufit.datasets.headers import Header, header_of_unit, recognise
-from occufit.datasets.locate import Column, Located, kinds_in
+from occufit.datasets.locate import COUNT_ROLES, Column, Located, makes_a_table, names_in
 from occufit.datasets.values import CellError, is_missing, is_value, parse_value
 from occufit.datasets.vocabulary import unit_factor
 
 _DEPOSITS = ("coverage", "atoms_per_site")
-_COUNTS = ("count", "occupied", "n")
 _KEYS = (*_DEPOSITS, "size")
 _KEPT = (*_KEYS, "coverage_error", "sample", "series", "sites_per_cell", "min_size")
 _HEADING = re.compile(r"(?P<name>\D*?)(?P<link>[\s=:(]*)(?P<value>(?:[≥≤<>]=? ?)?\d.*?)\)?")
@@ -102,7 +101,7 @@ def _between(numbers: list[int], after: int, before: int) -> list[int]:
 
 def _rows_below(sheet: Sheet, numbers: list[int]) -> list[int]:
     """These rows, up to the title or the header of another table."""
-    rows = list(takewhile(lambda n: not _makes_a_table(_names(sheet.rows[n])), numbers))
+    rows = list(takewhile(lambda n: not makes_a_table(names_in(sheet.rows[n]).values()), numbers))
     while rows and not any(is_value(c) or is_missing(c) for c in sheet.rows[rows[-1]].values()):
         rows.pop()
     return rows
@@ -111,7 +110,7 @@ def _rows_below(sheet: Sheet, numbers: list[int]) -> list[int]:
 def _head(sheet: Sheet, before: int, number: int) -> _Head | None:
     """The header that ends in this row. The headings stand in it, or in the row before."""
     row, previous = sheet.rows[number], sheet.rows.get(before, {})
-    names = _names(row)
+    names = names_in(row)
     corner = next((i for i, h in names.items() if h.role in _KEYS), None)
     if corner is None:
         return None
@@ -122,30 +121,21 @@ def _head(sheet: Sheet, before: int, number: int) -> _Head | None:
         for i, header in names.items()
         if header.role not in (*wanted, "n") or not _HEADING.fullmatch(cell_text(row[i]))
     }
-    if _makes_a_table(names):
+    if makes_a_table(names.values()):
         return None
     # A label beside numbers is theirs. One over the counts, with no numbers, is for the row below.
-    labels = {i: header for i, header in _names(previous).items() if header.role in wanted}
+    labels = {i: header for i, header in names_in(previous).items() if header.role in wanted}
     over = [] if any(map(is_value, previous.values())) else [i for i in labels if i > corner]
     label = labels[over[0]] if over else _fractions_label(row, corner)
     heading_row, headings = number, _headings(row, corner, label, wanted)
     if not headings and not any(map(is_value, row.values())):
         label = next((header for i, header in labels.items() if i <= corner), None)
         heading_row, headings = before, _headings(previous, corner, label, wanted)
-        if any(i in row and (i not in names or names[i].role not in _COUNTS) for i in headings):
+        if any(i in row and (i not in names or names[i].role not in COUNT_ROLES) for i in headings):
             return None
     kept = {i: header for i, header in names.items() if header.role in _KEPT}
     columns = (Column(i, cell_text(c), kept.get(i)) for i, c in row.items() if i not in headings)
     return _Head(number, heading_row, headings, tuple(columns)) if headings else None
-
-
-def _names(row: Row) -> dict[int, Header]:
-    texts = {i: cell for i, cell in row.items() if isinstance(cell, str) and not is_value(cell)}
-    return {i: header for i, text in texts.items() if (header := recognise(text))}
-
-
-def _makes_a_table(names: dict[int, Header]) -> bool:
-    return bool(kinds_in([header.role for header in names.values()]))
 
 
 def _fractions_label(row: Row, corner: int) -> Header | None:
@@ -176,7 +166,7 @@ def _heading(text: str, label: Header | None) -> _Heading | None:
     if name and not (named and named.exact):
         return None
     header: Header | None
-    if unit and (named is None or named.role in _COUNTS):
+    if unit and (named is None or named.role in COUNT_ROLES):
         header = Header("size") if unit_factor("size", unit) else header_of_unit(unit)
     elif named is None:
         header = None
