@@ -87,13 +87,15 @@ class Body:
         return rows
 
     def _check_same_table(self, last: int, texts: list[int], filled: list[int]) -> None:
-        """Refuse numbers that follow a blank row and a new word over each of their columns."""
+        """Refuse numbers that follow a new name over each of their columns."""
         rows = self.sheet.rows
         own = [[rows[number].get(index) for index in filled] for number in self.table.above]
         for number in texts:
             words = [rows[number].get(index) for index in filled]
-            new = len(filled) > 1 and None not in words and words not in own
-            if new and any(n not in rows for n in range(last, number)):
+            new = len(set(words)) > 1 and None not in words and words not in own
+            # Spaces as separators cut any remark into words, so there it takes a blank row too.
+            apart = self.sheet.separator != " " or any(n not in rows for n in range(last, number))
+            if new and apart:
                 first = min(filled)
                 raise InputError(
                     f"{self.sheet.cell_place(number, first)}: "

@@ -331,6 +331,15 @@ def test_an_unknown_table_below_is_not_read_as_more_measurements(load):
         assert_table_1(load(table.replace("\n0.03", f"\n\n{between}\n0.03")))
 
 
+def test_an_unknown_table_needs_no_blank_row_to_be_refused(load):
+    table = text("coverage,occupancy", "{c},{r}").rstrip()
+    with pytest.raises(InputError, match=r'A7.*"time \(h\)" seems to head another table'):
+        load(f"{table}\ntime (h),pressure\n0.1,0.9")
+    for remark in ("new tip", "lost,lost"):
+        assert_table_1(load(table.replace("\n0.03", f"\n{remark}\n0.03")))
+    assert_table_1(load(table.replace(",", " ").replace("\n0.03", "\nnew tip\n0.03")))
+
+
 def test_rows_without_values_do_not_count_towards_the_limit(load):
     assert_table_1(load(lengthened(b"<c/>")))
 
