@@ -92,10 +92,10 @@ class Body:
         own = [[rows[number].get(index) for index in filled] for number in self.table.above]
         for number in texts:
             words = [rows[number].get(index) for index in filled]
-            new = len(set(words)) > 1 and None not in words and words not in own
-            # Spaces as separators cut any remark into words, so there it takes a blank row too.
-            apart = self.sheet.separator != " " or any(n not in rows for n in range(last, number))
-            if new and apart:
+            new = len(filled) > 1 and None not in words and words not in own
+            # With no blank row, "lost, lost" is a remark, and so is a line cut up at its spaces.
+            remark = len(set(words)) == 1 or self.sheet.separator == " "
+            if new and (not remark or any(n not in rows for n in range(last, number))):
                 first = min(filled)
                 raise InputError(
                     f"{self.sheet.cell_place(number, first)}: "

@@ -326,6 +326,8 @@ def test_an_unknown_table_below_is_not_read_as_more_measurements(load):
     table = text("coverage,occupied,sites", "{c},{k},1000").rstrip()
     with pytest.raises(InputError, match=r'A9.*"time" seems to head another table'):
         load(f"{table}\n\nlog\ntime,temperature,pressure\n0.1,300,500")
+    with pytest.raises(InputError, match=r'A8.*"gauge" seems to head another table'):
+        load(f"{table}\n\ngauge,gauge,gauge\n0.1,300,500")
     assert_table_1(load(f"{table}\n\nstatistic,clusters,all\nTotal,2789,5000"))
     for between in ("day 2", "day 2,new tip", "coverage,occupied,sites"):
         assert_table_1(load(table.replace("\n0.03", f"\n\n{between}\n0.03")))
