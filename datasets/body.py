@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from occufit.datasets.columns import Layout
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.grid import Cell, cell_text
-from occufit.datasets.locate import Column, Located
+from occufit.datasets.locate import Column, Located, check_one_table
 from occufit.datasets.options import DECIMAL_MARKS, ReadOptions
 from occufit.datasets.tables import Array, Labels
 from occufit.datasets.values import CellError, decimal_mark, is_missing, is_value, parse_value
@@ -63,7 +63,6 @@ class Body:
         deposit = [c.index for r in ("coverage", "atoms_per_site") for c in self.roles.get(r, [])]
         rows: list[int] = []
         label = ""
-        texts: list[int] = []  # the rows without numbers since the last measurement
         for number in self.table.rows:
             row = self.sheet.rows[number]
             follows_summary, label = bool(label), _summary_label(row, max(numeric), series)
@@ -77,32 +76,12 @@ class Body:
             elif label:
                 self.skipped[f"labelled {shown(label)}"].append(number)
             elif any(is_value(cell) or is_missing(cell) for cell in cells) or _typos(cells):
-                if texts and rows:
-                    self._check_same_table(rows[-1], texts, [i for i in numeric if i in row])
                 rows.append(number)
-                texts = []
             else:
                 self.skipped["no numbers"].append(number)
-                texts.append(number)
+        texts = self.skipped.get("no numbers", [])
+        check_one_table(self.sheet, self.table.above, rows, texts, numeric)
         return rows
-
-    def _check_same_table(self, last: int, texts: list[int], filled: list[int]) -> None:
-        """Refuse numbers that follow a new name over each of their columns."""
-        rows = self.sheet.rows
-        own = [[rows[number].get(index) for index in filled] for number in self.table.above]
-        for number in texts:
-            words = [rows[number].get(index) for index in filled]
-            new = len(filled) > 1 and None not in words and words not in own
-            # With no blank row, "lost, lost" is a remark, and so is a line cut up at its spaces.
-            remark = len(set(words)) == 1 or self.sheet.separator == " "
-            if new and (not remark or any(n not in rows for n in range(last, number))):
-                first = min(filled)
-                raise InputError(
-                    f"{self.sheet.cell_place(number, first)}: "
-                    f"{shown(cell_text(rows[number][first]))} seems to head another table, which "
-                    "is not understood. Move that table to another sheet; or, if this is a remark "
-                    "between measurements, put it in one cell."
-                )
 
     def cells(self, role: str, column: Column) -> list[Cell | None]:
         """The cells of a column, one for each row."""

@@ -1,6 +1,7 @@
 """Find the tables on a sheet: their headers, and the rows below them."""
 
 import re
+from bisect import bisect
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -98,6 +99,31 @@ def locate_bare(sheet: Sheet) -> list[Located]:
     )
     note = "The two columns have no names; they were taken as coverage, then occupancy."
     return [Located(sheet, columns, above, [n for n in sheet.rows if n >= data[0]], (note,))]
+
+
+def check_one_table(
+    sheet: Sheet, header: Iterable[int], data: list[int], texts: list[int], columns: list[int]
+) -> None:
+    """Refuse a row of text between rows of data that has a new name over each of their columns."""
+    own = [sheet.rows[number] for number in header]
+    for number in texts:
+        position = bisect(data, number)
+        if position in (0, len(data)):
+            continue
+        filled = [index for index in columns if index in sheet.rows[data[position]]]
+        words, *known = ([row.get(i) for i in filled] for row in (sheet.rows[number], *own))
+        if len(filled) < 2 or None in words or words in known:
+            continue
+        # With no blank row, "lost, lost" is a remark, and so is a line cut up at its spaces.
+        remark = len(set(words)) == 1 or sheet.separator == " "
+        if not remark or any(n not in sheet.rows for n in range(data[position - 1], number)):
+            first = min(filled)
+            raise InputError(
+                f"{sheet.cell_place(number, first)}: "
+                f"{shown(cell_text(sheet.rows[number][first]))} seems to head another table, which "
+                "is not understood. Move that table to another sheet; or, if this is a remark "
+                "between measurements, put it in one cell."
+            )
 
 
 def describe_headers(sheet: Sheet) -> str:

@@ -12,7 +12,14 @@ from typing import NamedTuple
 from occufit.datasets.errors import InputError, check_rows, shown
 from occufit.datasets.grid import Row, Sheet, cell_text
 from occufit.datasets.headers import Header, header_of_unit, recognise
-from occufit.datasets.locate import COUNT_ROLES, Column, Located, makes_a_table, names_in
+from occufit.datasets.locate import (
+    COUNT_ROLES,
+    Column,
+    Located,
+    check_one_table,
+    makes_a_table,
+    names_in,
+)
 from occufit.datasets.values import CellError, is_missing, is_value, parse_value
 from occufit.datasets.vocabulary import unit_factor
 
@@ -102,9 +109,13 @@ def _between(numbers: list[int], after: int, before: int) -> list[int]:
 def _rows_below(sheet: Sheet, numbers: list[int]) -> list[int]:
     """These rows, up to the title or the header of another table."""
     rows = list(takewhile(lambda n: not makes_a_table(names_in(sheet.rows[n]).values()), numbers))
-    while rows and not any(is_value(c) or is_missing(c) for c in sheet.rows[rows[-1]].values()):
+    while rows and _only_words(sheet.rows[rows[-1]]):
         rows.pop()
     return rows
+
+
+def _only_words(row: Row) -> bool:
+    return not any(is_value(cell) or is_missing(cell) for cell in row.values())
 
 
 def _head(sheet: Sheet, before: int, number: int) -> _Head | None:
@@ -203,6 +214,8 @@ def _holds_counts(sheet: Sheet, head: _Head, rows: list[int]) -> bool:
                     f"{sheet.cell_place(number, index)}: a histogram must hold whole counts, not "
                     f"shares, but this says {shown(cell_text(cell))}. Enter the counts."
                 )
+    texts = [n for n in rows if n not in sheet.comment_rows and _only_words(sheet.rows[n])]
+    check_one_table(sheet, (head.heading_row, head.row), data, texts, [*keys, *head.headings])
     return True
 
 
@@ -232,7 +245,7 @@ def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[in
         rows[position] = {i: cell for i, cell in row.items() if i < first or i in kept}
         if index in sheet.rows[number]:
             rows[position][_COUNT_INDEX] = row[index]
-        if any(is_value(c) or is_missing(c) for c in rows[position].values()):
+        if not _only_words(rows[position]):
             # A row with no coverage may be a sum, so it must not inherit the one above.
             rows[position] = dict.fromkeys(head.keys, "n/a") | rows[position]
             rows[position][_HEADING_INDEX] = head.headings[index].value
