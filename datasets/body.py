@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from occufit.datasets.columns import Layout
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.grid import Cell, cell_text
+from occufit.datasets.headers import DEPOSIT_ROLES
 from occufit.datasets.locate import Column, Located, check_one_table
 from occufit.datasets.options import DECIMAL_MARKS, ReadOptions
 from occufit.datasets.tables import Array, Labels
@@ -26,8 +27,8 @@ _LABELS = ("sample", "series", "start")
 # A merged cell holds one measurement, however many rows it spans; a setting holds for all of them.
 _SPREAD_WHEN_MERGED = (
     *_LABELS,
-    *("coverage", "atoms_per_site", "coverage_error", "sites_per_cell", "min_size"),
-    *("sites", "area"),
+    *DEPOSIT_ROLES,
+    *("coverage_error", "sites_per_cell", "min_size", "sites", "area"),
 )
 
 
@@ -60,7 +61,7 @@ class Body:
     def _measurement_rows(self) -> list[int]:
         numeric = [c.index for role, cs in self.roles.items() if role not in _LABELS for c in cs]
         series = {column.index for column in self.roles.get("series", [])}
-        deposit = [c.index for r in ("coverage", "atoms_per_site") for c in self.roles.get(r, [])]
+        deposit = [c.index for r in DEPOSIT_ROLES for c in self.roles.get(r, [])]
         rows: list[int] = []
         label = ""
         for number in self.table.rows:

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from occufit.datasets.errors import shown
 from occufit.datasets.grid import UNCOMPUTED
-from occufit.datasets.headers import ROLES_WITH_ERRORS
+from occufit.datasets.headers import DEPOSIT_ROLES, ROLES_WITH_ERRORS
 from occufit.datasets.locate import Column, Located, kinds_in
 from occufit.datasets.values import CellError, is_value, parse_size, parse_value
 
 Roles = dict[str, list[Column]]
 
-_ANYWHERE = ("coverage", "atoms_per_site", "coverage_error", "sample", "series", "sites_per_cell")
+_ANYWHERE = (*DEPOSIT_ROLES, "coverage_error", "sample", "series", "sites_per_cell")
 _OCCUPANCY_SOURCES = ("occupancy", "occupied", "empty", "sites", "area", "density")
 _ROLES_OF = {
     "occupancy": (*_OCCUPANCY_SOURCES, "occupancy_error", "min_size"),
@@ -50,8 +50,8 @@ def assign(table: Located, wanted: Collection[str]) -> Layout | None:
         roles["occupied"] = counts[1] or counts[0]
         _keep_picked_source(roles, picked)
     used = {role: roles[role] for role in (*_ANYWHERE, *_ROLES_OF[kinds[0]]) if roles.get(role)}
-    if picked & {"coverage", "atoms_per_site"}:
-        for role in ("coverage", "atoms_per_site"):
+    if picked.intersection(DEPOSIT_ROLES):
+        for role in DEPOSIT_ROLES:
             if role in used and not used[role][0].picked_as:
                 del used[role]
     return Layout(kinds[0], used, tuple(notes))
@@ -118,7 +118,7 @@ def _settle_n(table: Located, roles: Roles) -> None:
     """A column headed n is atoms per site in the paper, but often a count elsewhere."""
     for column in roles.pop("n", []):
         has_count = bool(roles.keys() & {"occupied", "count"})
-        alone = not roles.keys() & {"coverage", "atoms_per_site"}
+        alone = roles.keys().isdisjoint(DEPOSIT_ROLES)
         if not column.text.startswith("N") and (alone or _proportional(table, column, roles)):
             role = "atoms_per_site"
         elif not has_count and roles.keys() & {"size", "sites", "area", "empty"}:

@@ -15,6 +15,7 @@ from occufit.datasets.vocabulary import (
     unit_factor,
 )
 
+DEPOSIT_ROLES = ("coverage", "atoms_per_site")
 ROLES_WITH_ERRORS = ("coverage", "occupancy", "signal")
 _ROLE_OF = {phrase.replace(" ", ""): role for role, known in PHRASES.items() for phrase in known}
 _POWER = re.compile(r"[x×*]? ?\b(?:x?10(?:\^|[⁰¹²³⁴-⁹⁻])|1[eE])\S+\s*$")
@@ -90,7 +91,7 @@ def recognise(text: str) -> Header | None:
 
 def header_of_unit(unit: str) -> Header | None:
     """The role of a column that is headed by a unit alone, such as "ML"."""
-    for role in ("coverage", "atoms_per_site"):
+    for role in DEPOSIT_ROLES:
         if unit_factor(role, unit) and not unit_factor("occupancy", unit):
             return Header(role, unit)
     return None

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.grid import Row, Sheet, cell_text
-from occufit.datasets.headers import Header, recognise, split_unit, with_unit
+from occufit.datasets.headers import DEPOSIT_ROLES, Header, recognise, split_unit, with_unit
 from occufit.datasets.values import is_missing, is_value
 from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens
 
@@ -41,13 +41,11 @@ class Located:
 def kinds_in(roles: Collection[str]) -> list[str]:
     """The kinds of table that columns with these roles could make."""
     have = set(roles)
-    deposit = have & {"coverage", "atoms_per_site", "n"}
+    deposit = have & {*DEPOSIT_ROLES, "n"}
     if deposit == {"n"}:
         have -= {"n"}
-    counted = (have & COUNT_ROLES and have & {"sites", "empty", "area"}) or {
-        "empty",
-        "sites",
-    } <= have
+    reference = have & {"sites", "empty", "area"}
+    counted = (have & COUNT_ROLES and reference) or {"empty", "sites"} <= have
     possible = {
         "before-after": {"before", "after"} <= have,
         "sizes": deposit and "size" in have,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from occufit.datasets.errors import InputError, check_rows, shown
 from occufit.datasets.grid import Row, Sheet, cell_text
-from occufit.datasets.headers import Header, header_of_unit, recognise
+from occufit.datasets.headers import DEPOSIT_ROLES, Header, header_of_unit, recognise
 from occufit.datasets.locate import (
     COUNT_ROLES,
     Column,
@@ -23,8 +23,7 @@ from occufit.datasets.locate import (
 from occufit.datasets.values import CellError, is_missing, is_value, parse_value
 from occufit.datasets.vocabulary import unit_factor
 
-_DEPOSITS = ("coverage", "atoms_per_site")
-_KEYS = (*_DEPOSITS, "size")
+_KEYS = (*DEPOSIT_ROLES, "size")
 _KEPT = (*_KEYS, "coverage_error", "sample", "series", "sites_per_cell", "min_size")
 _HEADING = re.compile(r"(?P<name>\D*?)(?P<link>[\s=:(]*)(?P<value>(?:[≥≤<>]=? ?)?\d.*?)\)?")
 _SHARE = re.compile(r"%(?! ?ML)|percent|fraction|share|relative|probab|normali", re.IGNORECASE)
@@ -125,7 +124,7 @@ def _head(sheet: Sheet, before: int, number: int) -> _Head | None:
     corner = next((i for i, h in names.items() if h.role in _KEYS), None)
     if corner is None:
         return None
-    wanted = _DEPOSITS if names[corner].role == "size" else ("size",)
+    wanted = DEPOSIT_ROLES if names[corner].role == "size" else ("size",)
     # "θ = 0.01" heads counts; it is no column of coverages.
     names = {
         i: header
