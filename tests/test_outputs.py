@@ -14,7 +14,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from conftest import ROOT
 from matplotlib.figure import Figure
 from oracles import RATIOS
 
@@ -97,23 +96,6 @@ def test_a_workbook_reads_back_the_same_data(results, name, tmp_path):
     pd.testing.assert_frame_equal(again.ranking(), result.ranking(), atol=1e-4)
     frames = (one.to_frame().drop(columns="place") for one in (again, result))
     pd.testing.assert_frame_equal(*frames)
-
-
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "tests" / "stored").glob("*.json")), ids=lambda p: p.name
-)
-def test_files_of_format_1_still_open(path):
-    stored, loaded = json.loads(path.read_text()), occufit.load(path).to_dict()
-    assert {key: loaded[key] for key in stored if key != "format"} == {
-        key: value for key, value in stored.items() if key != "format"
-    }
-
-
-def test_a_workbook_of_format_1_still_opens():
-    rows = occufit.fit(ROOT / "tests" / "stored" / "format1-table1.xlsx").to_frame()
-    np.testing.assert_allclose(
-        rows.query("mechanism == 'dimer-diffusion'")["ratio"], RATIOS, atol=1e-5
-    )
 
 
 @pytest.mark.parametrize("content", ["", "[]", '{"format": 1}', '{"format": 99, "version": "9"}'])

@@ -1,0 +1,66 @@
+"""Programs written for a release keep working, and the files that it saved keep opening."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from oracles import RATIOS
+from surface import surface
+
+import occufit
+
+RELEASES = sorted(Path(__file__).parent.glob("*.json"))
+STORED = ROOT / "tests" / "stored"
+# Sentences may be reworded, and a workbook's checksum changes with the time of writing.
+FREE_TO_CHANGE = ("version", "notes", "text", "advice", "description", "sha256")
+
+
+def assert_holds(now, released, where="", free=()):
+    """`now` has all that was released. It may have more keys, and more templates."""
+    if isinstance(released, dict):
+        for key, value in released.items():
+            assert key in now, f"{where}.{key} is gone"
+            if key in free:
+                assert type(now[key]) is type(value), f"{where}.{key}"
+            else:
+                assert_holds(now[key], value, f"{where}.{key}", free)
+    elif isinstance(released, list):
+        assert len(now) == len(released) or where.endswith("templates"), where
+        for index, value in enumerate(released):
+            assert_holds(now[index], value, f"{where}[{index}]", free)
+    elif isinstance(released, float) and free:  # optimisers differ in their last digits
+        assert now == pytest.approx(released, rel=1e-3, abs=1e-6), where
+    else:
+        assert now == released, where
+
+
+@pytest.fixture(scope="module")
+def today():
+    return surface()
+
+
+@pytest.mark.parametrize("part", ["functions", "options", "attributes", "runs"])
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_the_released_interface_holds(today, release, part):
+    assert_holds(today[part], json.loads(release.read_text())[part], part, FREE_TO_CHANGE)
+
+
+def test_the_released_reading_keywords_are_taken():
+    reading = {"template": "gr-ir111", "sites_per_cell": 87, "cell_area": 5.5, "sheet": "Table 1"}
+    reading |= {"columns": {"occupancy": "B"}, "units": {"coverage": "ML"}, "decimal": "point"}
+    reading |= {"max_coverage": 1, "min_size": 1, "start": "dimers"}
+    result = occufit.recalculate(ROOT / "examples" / "table1.xlsx", "dimer-diffusion", **reading)
+    np.testing.assert_allclose(result.to_frame()["ratio"], RATIOS, atol=1e-5)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.json")), ids=lambda path: path.name)
+def test_saved_results_open_whole(path):
+    assert_holds(occufit.load(path).to_dict(), json.loads(path.read_text()))
+
+
+def test_a_workbook_of_format_1_still_opens():
+    rows = occufit.fit(STORED / "format1-table1.xlsx").to_frame()
+    ratios = rows.query("mechanism == 'dimer-diffusion'")["ratio"]
+    np.testing.assert_allclose(ratios, RATIOS, atol=1e-5)
