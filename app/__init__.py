@@ -16,8 +16,11 @@ if TYPE_CHECKING:
     from occufit.api.signals import deconvolve
     from occufit.datasets.errors import InputError
     from occufit.models.distribution import ModelError
-    from occufit.reports.loading import load
-    from occufit.results import DeconvolutionResult, FitResult, InversionResult, PlanResult
+    from occufit.results.deconvolution import DeconvolutionResult
+    from occufit.results.fit.result import FitResult
+    from occufit.results.inversion import InversionResult
+    from occufit.results.loading import load
+    from occufit.results.plan import PlanResult
 
 __all__ = [
     "DeconvolutionResult",
@@ -50,8 +53,11 @@ _HOMES = {
     **dict.fromkeys(("fit", "lmfit_model", "recalculate", "table1"), "api.counts"),
     **dict.fromkeys(("plan", "simulate"), "api.experiments"),
     "deconvolve": "api.signals",
-    "load": "reports.loading",
-    **{name: "results" for name in __all__ if name.endswith("Result")},
+    "load": "results.loading",
+    "FitResult": "results.fit.result",
+    "InversionResult": "results.inversion",
+    "PlanResult": "results.plan",
+    "DeconvolutionResult": "results.deconvolution",
 }
 
 if not TYPE_CHECKING:

@@ -10,15 +10,16 @@ from typing import TypeVar
 from matplotlib.axes import Axes
 
 from occufit.datasets.errors import InputError, shown
-from occufit.fitting.results import Recalculation
-from occufit.reports import figures, panels
-from occufit.results import (
-    DeconvolutionResult,
-    FitResult,
-    InversionResult,
-    PlanResult,
-    SeriesResult,
-)
+from occufit.fitting.analyses.recalculation import Recalculation
+from occufit.formats import figure
+from occufit.results import deconvolution, plan
+from occufit.results.deconvolution import DeconvolutionResult
+from occufit.results.fit import panels as fit_panels
+from occufit.results.fit.result import FitResult
+from occufit.results.inversion import InversionResult
+from occufit.results.plan import PlanResult
+from occufit.results.series import panels
+from occufit.results.series.base import SeriesResult
 
 __all__ = [
     "before_after",
@@ -63,7 +64,7 @@ def sensitivity(
 ) -> Axes:
     """The mechanisms' probabilities against the calibration uncertainty."""
     picked, stated = _pick(result, series), result.settings["calibration_uncertainty"]
-    return _draw(lambda ax: panels.sensitivity(ax, picked, stated), ax, legend)
+    return _draw(lambda ax: fit_panels.sensitivity(ax, picked, stated), ax, legend)
 
 
 def histogram(
@@ -75,10 +76,10 @@ def histogram(
     legend: bool = True,
 ) -> Axes:
     """Counted and expected sizes of one deposit, picked by its position among the histograms."""
-    histograms = _pick(result, series, "clusters", "size histograms")._histograms
+    histograms = _pick(result, series, "clusters", "size histograms").histograms
     if not 0 <= deposit < len(histograms):
         raise InputError(f"deposit must be 0 to {len(histograms) - 1}, not {deposit}.")
-    return _draw(lambda ax: panels.histogram(ax, histograms[deposit]), ax, legend)
+    return _draw(lambda ax: fit_panels.histogram(ax, histograms[deposit]), ax, legend)
 
 
 def before_after(
@@ -86,22 +87,22 @@ def before_after(
 ) -> Axes:
     """The share of clusters left, measured and predicted."""
     picked = _pick(result, series, "before", "counts before and after")
-    return _draw(lambda ax: panels.before_after(ax, picked), ax, legend)
+    return _draw(lambda ax: fit_panels.before_after(ax, picked), ax, legend)
 
 
 def power(result: PlanResult, ax: Axes | None = None, *, legend: bool = True) -> Axes:
     """The chance of choosing the true mechanism against the count."""
-    return _draw(lambda ax: panels.power(ax, result), ax, legend)
+    return _draw(lambda ax: plan.power(ax, result), ax, legend)
 
 
 def responses(result: DeconvolutionResult, ax: Axes | None = None, *, legend: bool = True) -> Axes:
     """The response of each cluster size."""
-    return _draw(lambda ax: panels.responses(ax, result), ax, legend)
+    return _draw(lambda ax: deconvolution.responses(ax, result), ax, legend)
 
 
 def signal(result: DeconvolutionResult, ax: Axes | None = None, *, legend: bool = True) -> Axes:
     """The measured and the fitted signal."""
-    return _draw(lambda ax: panels.signal(ax, result), ax, legend)
+    return _draw(lambda ax: deconvolution.signal(ax, result), ax, legend)
 
 
 def _pick(result: SeriesResult[_S], which: str | int, column: str = "", what: str = "") -> _S:
@@ -118,18 +119,18 @@ def _draw(panel: Callable[[Axes], None], ax: Axes | None, legend: bool) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt
 
-        _, ax = plt.subplots(figsize=(figures.COLUMN, 3.0), layout="constrained")
-        figures.set_font_size(ax)
+        _, ax = plt.subplots(figsize=(figure.COLUMN, 3.0), layout="constrained")
+        figure.set_font_size(ax)
     panel(ax)
     if legend:
-        entries = figures.legend_entries([ax])
+        entries = figure.legend_entries([ax])
         ax.legend(
             entries.values(),
             entries.keys(),
             loc="lower center",
             bbox_to_anchor=(0.5, 1.08 if ax.get_title("right") else 1.0),
             ncols=2,
-            fontsize=figures.FONT_SIZE - 1,
+            fontsize=figure.FONT_SIZE - 1,
             frameon=False,
             handlelength=3.2,
         )

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 import occufit
-from occufit.fitting.kinds.before_after import share_left
+from occufit.fitting.inference.kinds.before_after import share_left
 from occufit.models.mechanisms import find_mechanism
 
 

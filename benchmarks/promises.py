@@ -8,7 +8,7 @@ import argparse
 import numpy as np
 
 import occufit
-from occufit.fitting.power import TYPICAL_SCATTER
+from occufit.fitting.analyses.plan.power import TYPICAL_SCATTER
 
 DIMERS = ("dimer-diffusion", "dimer-explosion")
 PLANS = (

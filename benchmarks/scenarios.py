@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from occufit.fitting.simulation import Design, synthetic_table, true_deposits
+from occufit.fitting.inference.simulation import Design, synthetic_table, true_deposits
 from occufit.models.mechanisms import find_mechanism
 
 TABLE_1 = (0.87, 1.74, 2.61, 3.48, 4.35)

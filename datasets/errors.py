@@ -1,6 +1,7 @@
 """The one error for input that can't be used, and the limits on its size."""
 
 import re
+from collections.abc import Sequence
 
 MAX_ROWS = 200_000
 MAX_CELLS = 5_000_000
@@ -44,3 +45,13 @@ def shown(text: str, width: int = 40) -> str:
     """A user's text in quotes, on one line and of bounded length, for a message."""
     line = " ".join(text.split())
     return f'"{line if len(line) <= width else line[: width - 3] + "..."}"'
+
+
+def plural(word: str, count: int) -> str:
+    """The word as it goes with this count."""
+    return word if count == 1 else f"{word}s"
+
+
+def listed(items: Sequence[str]) -> str:
+    """Items in a sentence: a; a and b; a, b and c."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

@@ -4,15 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.headers import ROLES_WITH_ERRORS
+from occufit.datasets.quantities import QUANTITIES
 from occufit.datasets.tables import STARTS
 from occufit.datasets.templates import Geometry, geometry
-from occufit.datasets.vocabulary import PHRASES
 
-ROLES = (
-    *(r for r in PHRASES if r not in ("n", "extent")),
-    *(f"{role}_error" for role in ROLES_WITH_ERRORS),
-)
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 MAX_MIN_SIZE = 50
 
@@ -36,10 +31,10 @@ class ReadOptions:
         self.geometry()
         for option, roles in (("--column", self.columns), ("--unit", self.units)):
             for role in roles:
-                if role not in ROLES:
+                if role not in QUANTITIES:
                     raise InputError(
                         f"{option}: there is no column role {shown(role)}. "
-                        f"Choose from {', '.join(ROLES)}."
+                        f"Choose from {', '.join(QUANTITIES)}."
                     )
         if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
             raise InputError(f"--decimal must be point or comma, not {shown(self.decimal)}.")

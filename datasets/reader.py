@@ -1,7 +1,7 @@
 """Read files into series of measurements.
 
-bytes → sheets of cells → located tables → columns with roles → measurements → series
-containers/   grid          locate, wide     columns            measurements    here
+bytes → sheets of cells → tables with roles → checked measurements → series
+        cells/            layout/             measurements/          here
 """
 
 import hashlib
@@ -12,21 +12,27 @@ from pathlib import PurePath
 
 import pandas as pd
 
-from occufit.datasets.columns import assign
-from occufit.datasets.containers.detect import read_bytes, read_sheets
-from occufit.datasets.containers.frame import read_frame
+from occufit.datasets.cells.detect import read_bytes, read_sheets
+from occufit.datasets.cells.frame import read_frame
+from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.grid import Sheet, cell_text
-from occufit.datasets.locate import Located, describe_headers, header_only, locate, locate_bare
-from occufit.datasets.measurements import measure
+from occufit.datasets.layout.columns import assign
+from occufit.datasets.layout.locate import (
+    Located,
+    describe_headers,
+    header_only,
+    locate,
+    locate_bare,
+)
+from occufit.datasets.layout.wide import locate_wide
+from occufit.datasets.measurements.series import measure
 from occufit.datasets.options import ReadOptions
+from occufit.datasets.quantities import COUNT_KINDS
 from occufit.datasets.tables import Dataset, Failure, Series, Source, Table
-from occufit.datasets.wide import locate_wide
 
 Input = str | os.PathLike[str] | pd.DataFrame
 Found = dict[str, list[Table | InputError]]
 
-COUNT_KINDS = ("occupancy", "sizes", "before-after")
 # A workbook that occufit wrote has this text in A1 of one sheet, and its data on sheets "Data…".
 WORKBOOK_MARK = "occufit workbook format"
 DATA_SHEET = "Data"

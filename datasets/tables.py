@@ -1,6 +1,6 @@
 """Checked measurements: what the reader hands to the fitting."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -37,7 +37,7 @@ class Table:
 
     def take(self, rows: NDArray[Any]) -> Self:
         """The table with only these rows, given as a mask or as indices."""
-        columns: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        columns: dict[str, Any] = vars(self)
         taken: dict[str, Any] = {
             k: v[rows] for k, v in columns.items() if isinstance(v, np.ndarray)
         }
@@ -91,7 +91,7 @@ class SizeTable(Table):
 
     kind = "sizes"
     smallest: Array
-    largest: Array
+    largest: Array = field(metadata={"null": np.inf})  # JSON has no infinity for an open bin
     count: Array
 
     def _measured_columns(self) -> dict[str, NDArray[Any]]:

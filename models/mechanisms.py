@@ -8,13 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from occufit.models.distribution import (
-    Array,
-    Distribution,
-    ModelError,
-    deposit,
-    from_probabilities,
-)
+from occufit.models.distribution import Array, Distribution, ModelError, deposit, from_probabilities
 from occufit.models.steps import (
     CLOSED_FORMS,
     MAX_MOVING_SIZE,

@@ -1,6 +1,8 @@
 """The directions of imports, the public names, and that a new step needs only models/."""
 
 import ast
+import graphlib
+import re
 
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ ALLOWED = {
     "datasets": {"datasets"},
     "fitting": {"models", "datasets", "fitting"},
 }
+THEIRS = {"_worksheet_path"}  # openpyxl
 
 
 @pytest.mark.parametrize("folder", ALLOWED)
@@ -29,6 +32,58 @@ def test_imports_point_one_way(folder):
     assert {name.split(".")[1] for name in imported if name.startswith("occufit.")} == ALLOWED[
         folder
     ]
+
+
+def modules():
+    """The syntax tree of each module, by the name under which it is imported."""
+    found = {}
+    for folder in ("app", *ALLOWED):
+        for path in (ROOT / folder).rglob("*.py"):
+            parts = ["occufit", *path.relative_to(ROOT).with_suffix("").parts]
+            name = ".".join(part for part in parts if part not in ("app", "__init__"))
+            found[name] = ast.parse(path.read_text(encoding="utf-8"))
+    return found
+
+
+def import_graph():
+    """What each module imports: at the top, late, or only for the type checker."""
+    trees = modules()
+    graph = {name: set() for name in trees}
+    for name, tree in trees.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom):
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[name] |= {one if one in trees else node.module for one in inner}
+            elif isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+    return {name: imported & trees.keys() for name, imported in graph.items()}
+
+
+def test_no_import_circle():
+    graph = import_graph()
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 50
+
+
+def test_formats_and_content_know_no_analysis():
+    for name, imported in import_graph().items():
+        if name.startswith(("occufit.formats", "occufit.content")):
+            analyses = ("occufit.results", "occufit.fitting.analyses", "occufit.api")
+            assert not [other for other in imported if other.startswith(analyses)], name
+        if name.startswith("occufit.fitting.inference"):
+            assert not [other for other in imported if ".analyses" in other], name
+
+
+def test_no_underscore_name_is_read_from_another_module():
+    for name, tree in modules().items():
+        own, read = set(), set()
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom):
+                read |= {f"import {alias.name}" for alias in node.names if alias.name[0] == "_"}
+            elif isinstance(node, ast.FunctionDef):
+                own.add(node.name)
+            elif isinstance(node, ast.Attribute) and re.match("_[a-zA-Z]", node.attr):
+                (own if isinstance(node.ctx, ast.Store) else read).add(node.attr)
+        assert read - own <= THEIRS, name
 
 
 def test_every_public_name_exists_and_is_documented():

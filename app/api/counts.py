@@ -12,10 +12,10 @@ from occufit.datasets.options import ReadOptions
 from occufit.datasets.reader import Input, read
 from occufit.datasets.tables import Dataset, Failure, Series
 from occufit.datasets.templates import geometry
-from occufit.fitting import recalculation
-from occufit.fitting.analysis import analyse
-from occufit.fitting.optimum import occupancy_model
-from occufit.fitting.settings import (
+from occufit.fitting.analyses import recalculation
+from occufit.fitting.analyses.fit.analysis import analyse
+from occufit.fitting.inference.optimum import occupancy_model
+from occufit.fitting.inference.settings import (
     DEFAULT_CALIBRATION_UNCERTAINTY,
     DEFAULT_MISREAD,
     Assumptions,
@@ -24,7 +24,8 @@ from occufit.fitting.settings import (
 )
 from occufit.models.distribution import ModelError
 from occufit.models.mechanisms import find_mechanism
-from occufit.results import FitResult, InversionResult
+from occufit.results.fit.result import FitResult
+from occufit.results.inversion import InversionResult
 
 if TYPE_CHECKING:
     import lmfit
@@ -59,7 +60,7 @@ def fit(
     series, failed = _each(dataset, lambda one: analyse(one, compared, assumed), progress)
     settings = settings_of(dataset, options, compared) | assumed_settings(assumed)
     return FitResult(
-        settings, dataset.notes, dataset.sources, series, failed, _inputs=paths_of(data)
+        settings, dataset.notes, dataset.sources, series, failed, input_paths=paths_of(data)
     )
 
 
@@ -78,7 +79,7 @@ def recalculate(
     series, failed = _each(dataset, lambda one: recalculation.recalculate(one, compared, assumed))
     settings = settings_of(dataset, options, compared) | {"sites_counted": sites_counted}
     return InversionResult(
-        settings, dataset.notes, dataset.sources, series, failed, _inputs=paths_of(data)
+        settings, dataset.notes, dataset.sources, series, failed, input_paths=paths_of(data)
     )
 
 

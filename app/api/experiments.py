@@ -12,10 +12,10 @@ from occufit.datasets.errors import InputError, shown
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import STARTS, Array
 from occufit.datasets.templates import Geometry
-from occufit.fitting import simulation
-from occufit.fitting.planning import Limits, plan_options
-from occufit.fitting.power import FREE_CALIBRATION, TYPICAL_SCATTER, Question
-from occufit.fitting.settings import (
+from occufit.fitting.analyses.plan.power import FREE_CALIBRATION, TYPICAL_SCATTER, Question
+from occufit.fitting.analyses.plan.search import Limits, plan_options
+from occufit.fitting.inference import simulation
+from occufit.fitting.inference.settings import (
     DEFAULT_CALIBRATION_UNCERTAINTY,
     DEFAULT_MISREAD,
     assumptions,
@@ -23,7 +23,7 @@ from occufit.fitting.settings import (
     share,
 )
 from occufit.models.mechanisms import checked, find_mechanism
-from occufit.results import PlanResult
+from occufit.results.plan import PlanResult
 
 
 def plan(

@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import Dataset
-from occufit.fitting.settings import Assumptions
+from occufit.fitting.inference.settings import Assumptions
 from occufit.models.mechanisms import Mechanism
 
 

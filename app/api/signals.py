@@ -12,14 +12,14 @@ from occufit.datasets.errors import InputError, shown
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.reader import Input, read
 from occufit.datasets.tables import SignalTable
-from occufit.fitting import deconvolution
-from occufit.fitting.results import Estimate
-from occufit.fitting.settings import (
-    share,
-)
+from occufit.fitting.analyses import deconvolution
+from occufit.fitting.inference.estimates import Estimate
+from occufit.fitting.inference.settings import share
 from occufit.models.mechanisms import Mechanism, find_mechanism
-from occufit.reports.loading import load
-from occufit.results import DeconvolutionResult, FitResult, InversionResult, PlanResult
+from occufit.results.base import Result
+from occufit.results.deconvolution import DeconvolutionResult
+from occufit.results.fit.result import FitResult
+from occufit.results.loading import load
 
 
 def deconvolve(
@@ -70,7 +70,7 @@ def deconvolve(
         solution.background,
         table,
         solution.fitted,
-        _inputs=paths_of([data, calibration]),
+        input_paths=paths_of([data, calibration]),
     )
 
 
@@ -79,7 +79,7 @@ def _calibration(
 ) -> tuple[Estimate, float]:
     """The calibration with its interval, and the scatter that goes with it."""
     source = load(given) if isinstance(given, str | os.PathLike) else given
-    if isinstance(source, InversionResult | PlanResult | DeconvolutionResult):
+    if isinstance(source, Result) and not isinstance(source, FitResult):
         raise InputError("--calibration needs a number, or a result that `fit` saved as .json.")
     if not isinstance(source, FitResult):
         if not 0 < source < math.inf:

@@ -1,8 +1,9 @@
 """The commands that read a table: fit, invert and deconvolve."""
 
-from typing import Annotated, Any
+from contextlib import suppress
+from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import occufit
 from occufit.cli import options as o
@@ -11,11 +12,12 @@ from occufit.datasets.errors import InputError
 
 
 def fit(
+    context: Context,
     files: o.Files,
     template: o.Template = None,
     sites_per_cell: o.SitesPerCell = None,
     cell_area: o.CellArea = None,
-    mechanism: o.Mechanisms = None,
+    mechanisms: o.Mechanisms = None,
     calibration_uncertainty: o.CalibrationUncertainty = "10%",
     scatter: o.Scatter = None,
     sites_counted: o.SitesCounted = None,
@@ -24,8 +26,8 @@ def fit(
     misread: o.Misread = "2%",
     start: o.Start = None,
     sheet: o.Sheet = None,
-    column: o.Columns = None,
-    unit: o.Units = None,
+    columns: o.Columns = None,
+    units: o.Units = None,
     decimal: o.Decimal = None,
     output: o.Outputs = None,
     force: o.Force = False,
@@ -41,26 +43,14 @@ def fit(
     Example:
       occufit fit table1.xlsx --template gr-ir111 -o report.html
     """
-    check("fit", output, files, force)
+    check(output, files, force, write_up=True)
     with progress_bar() as progress:
-        result = occufit.fit(
-            files,
-            mechanisms=mechanism,
-            calibration_uncertainty=calibration_uncertainty,
-            scatter=scatter,
-            sites_counted=sites_counted,
-            misread=misread,
-            progress=progress,
-            min_size=min_size,
-            start=start,
-            **_reading(
-                template, sites_per_cell, cell_area, max_coverage, sheet, column, unit, decimal
-            ),
-        )
+        result = occufit.fit(files, progress=progress, **o.keywords(context, "files"))
     deliver(result, output, force, as_json)
 
 
 def invert(
+    context: Context,
     files: o.Files,
     mechanism: o.Mechanisms = None,
     template: o.Template = None,
@@ -70,8 +60,8 @@ def invert(
     max_coverage: o.MaxCoverage = None,
     min_size: o.MinSize = None,
     sheet: o.Sheet = None,
-    column: o.Columns = None,
-    unit: o.Units = None,
+    columns: o.Columns = None,
+    units: o.Units = None,
     decimal: o.Decimal = None,
     output: o.Outputs = None,
     force: o.Force = False,
@@ -87,17 +77,13 @@ def invert(
     """
     if not mechanism:
         raise InputError("invert needs --mechanism, such as --mechanism dimer-diffusion.")
-    check("invert", output, files, force)
-    reading = _reading(
-        template, sites_per_cell, cell_area, max_coverage, sheet, column, unit, decimal
-    )
-    result = occufit.recalculate(
-        files, mechanism, sites_counted=sites_counted, min_size=min_size, **reading
-    )
+    check(output, files, force, write_up=True)
+    result = occufit.recalculate(files, **o.keywords(context, "files"))
     deliver(result, output, force, as_json)
 
 
 def deconvolve(
+    context: Context,
     file: Annotated[str, Argument(metavar="FILE", help="A table of coverage and signal per site.")],
     mechanism: o.Mechanism,
     max_size: Annotated[int, Option(metavar="K", help="The largest size with its own response.")],
@@ -112,8 +98,8 @@ def deconvolve(
     cell_area: o.CellArea = None,
     max_coverage: o.MaxCoverage = None,
     sheet: o.Sheet = None,
-    column: o.Columns = None,
-    unit: o.Units = None,
+    columns: o.Columns = None,
+    units: o.Units = None,
     decimal: o.Decimal = None,
     output: o.Outputs = None,
     force: o.Force = False,
@@ -128,42 +114,9 @@ def deconvolve(
     Example:
       occufit deconvolve signal.csv --mechanism dimer-diffusion --max-size 5
     """
-    check("deconvolve", output, [file, calibration], force)
-    factor: float | str
-    try:
-        factor = float(calibration)
-    except ValueError:
-        factor = calibration
-    result = occufit.deconvolve(
-        file,
-        mechanism,
-        max_size,
-        non_negative=non_negative,
-        background=background,
-        calibration=factor,
-        scatter=scatter,
-        **_reading(template, sites_per_cell, cell_area, max_coverage, sheet, column, unit, decimal),
-    )
+    check(output, [file, calibration], force, write_up=False)
+    given = o.keywords(context, "file")
+    with suppress(ValueError):  # else it names a saved fit
+        given["calibration"] = float(calibration)
+    result = occufit.deconvolve(file, **given)
     deliver(result, output, force, as_json)
-
-
-def _reading(
-    template: str | None,
-    sites_per_cell: float | None,
-    cell_area: float | None,
-    max_coverage: float | None,
-    sheet: str | None,
-    column: list[str] | None,
-    unit: list[str] | None,
-    decimal: str | None,
-) -> dict[str, Any]:
-    return {
-        "template": template,
-        "sites_per_cell": sites_per_cell,
-        "cell_area": cell_area,
-        "max_coverage": max_coverage,
-        "sheet": sheet,
-        "columns": o.pairs("--column", column),
-        "units": o.pairs("--unit", unit),
-        "decimal": decimal,
-    }

@@ -7,13 +7,13 @@ from typing import Annotated
 from typer import Option
 
 from occufit.cli import options as o
-from occufit.cli.output import check, print_json
+from occufit.cli.output import print_json
+from occufit.content.text import columns, printable, wrap
 from occufit.datasets.templates import TEMPLATES
+from occufit.formats.files import TABLE_EXTENSIONS, check_outputs, write_atomically
+from occufit.formats.strict_json import envelope, plain
 from occufit.models.mechanisms import NAMED
 from occufit.models.steps import step_names
-from occufit.reports.files import write_atomically
-from occufit.reports.strict_json import envelope, plain
-from occufit.reports.terminal import columns, printable, wrap
 
 
 def templates(as_json: o.Json = False) -> None:
@@ -48,7 +48,8 @@ def mechanisms(as_json: o.Json = False) -> None:
         )
         return
     rows = [
-        (name + " *" * one.default, one.chain or "-", one.summary) for name, one in NAMED.items()
+        (f"{name} *" if one.default else name, one.chain or "-", one.summary)
+        for name, one in NAMED.items()
     ]
     print(columns([("mechanism", "steps after deposition", ""), *rows], "<<<"))
     print("\n* compared by default")
@@ -68,10 +69,10 @@ def example(
     Example:
       occufit example -o table1.xlsx
     """
-    from occufit.reports.example import write_example
+    from occufit.cli.example import write_example
 
     paths = output or [Path("blank.xlsx" if blank else "table1.xlsx")]
-    check("example", paths, [], force)
+    check_outputs(paths, TABLE_EXTENSIONS, [], force)
     for path in paths:
         write_atomically(path, partial(write_example, extension=path.suffix.lower(), blank=blank))
         name = f'"{path}"' if " " in str(path) else path

@@ -4,15 +4,16 @@ import sys
 from functools import partial
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import occufit
 from occufit.cli import options as o
 from occufit.cli.output import check, deliver, note, print_json
-from occufit.reports.files import write_atomically
+from occufit.formats.files import TABLE_EXTENSIONS, check_outputs, write_atomically
 
 
 def plan(
+    context: Context,
     between: Annotated[tuple[str, str], Option(metavar="M M", help="The two mechanisms.")],
     template: o.Template = None,
     sites_per_cell: o.SitesPerCell = None,
@@ -41,21 +42,10 @@ def plan(
     Example:
       occufit plan --between dimer-diffusion dimer-explosion --template gr-ir111
     """
-    check("plan", output, [], force)
+    check(output, [], force, write_up=False)
+    coverages = o.numbers("--coverage", coverage) or None
     result = occufit.plan(
-        *between,
-        template=template,
-        sites_per_cell=sites_per_cell,
-        cell_area=cell_area,
-        power=power,
-        calibration_uncertainty=calibration_uncertainty,
-        scatter=scatter,
-        misread=misread,
-        coverages=o.numbers("--coverage", coverage) or None,
-        max_coverage=max_coverage,
-        min_size=1 if min_size is None else min_size,
-        start=start or "monomer-diffusion",
-        seed=seed,
+        *between, coverages=coverages, **o.keywords(context, "between", "coverage")
     )
     deliver(result, output, force, as_json)
 
@@ -107,10 +97,10 @@ def simulate(
     """
     from occufit.datasets import published
     from occufit.datasets.templates import find_template
-    from occufit.reports.saving import csv_bytes, write_table
-    from occufit.reports.strict_json import envelope, plain
+    from occufit.formats.saving import csv_bytes, write_table
+    from occufit.formats.strict_json import envelope, plain
 
-    check("simulate", output, [], force)
+    check_outputs(output or [], TABLE_EXTENSIONS, [], force)
     amounts = o.numbers("COVERAGE", [*(deposits or []), *(coverage or [])])
     if not amounts:
         per_cell = find_template(published.TEMPLATE).sites_per_cell

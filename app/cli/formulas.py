@@ -7,11 +7,11 @@ from typer import Argument, Exit, Option
 
 from occufit.cli import options as o
 from occufit.cli.output import note, print_json
+from occufit.content.text import columns, wrap
 from occufit.datasets.errors import InputError
 from occufit.datasets.templates import geometry
+from occufit.formats.strict_json import envelope, plain
 from occufit.models import mechanisms
-from occufit.reports.strict_json import envelope, plain
-from occufit.reports.terminal import columns, wrap
 
 _SMALLEST_SHOWN = 5e-5
 
@@ -159,7 +159,7 @@ def reproduce(as_json: o.Json = False) -> None:
     Example:
       occufit reproduce
     """
-    from occufit.fitting import reproduction
+    from occufit.fitting.analyses import reproduction
 
     sections = reproduction.reproduce()
     statuses = [one.status for section in sections for one in section.comparisons]

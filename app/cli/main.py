@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from occufit.cli import analyses, built_in, experiments, formulas
+from occufit.content.text import printable
 from occufit.datasets.errors import InputError
 from occufit.models.distribution import ModelError
-from occufit.reports.terminal import printable
 from occufit.version import VERSION
 
 app = typer.Typer(

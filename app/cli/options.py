@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from occufit.datasets.errors import InputError, shown
 
@@ -131,4 +131,16 @@ def numbers(what: str, items: list[str] | None, separators: str = ",") -> list[f
             # 0,01 would otherwise pass as the two deposits 0 and 1.
             if "," in item and word[0] == "0" and word.isdigit() and len(word) > 1:
                 raise InputError(f"{what}: write {shown(item)} with a decimal point.")
+    return found
+
+
+def keywords(context: Context, *own: str) -> dict[str, Any]:
+    """A command's options as the keywords of its function, less its `own` and those not given."""
+    found = {
+        name: value
+        for name, value in context.params.items()
+        if name not in (*own, "output", "force", "as_json") and value not in (None, (), [])
+    }
+    for name in found.keys() & {"columns", "units"}:
+        found[name] = pairs(f"--{name.removesuffix('s')}", found[name])
     return found

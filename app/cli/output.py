@@ -6,12 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from occufit.content.text import printable, wrap
 from occufit.datasets.errors import InputError, shown
-from occufit.reports.files import FORMATS, check_outputs
-from occufit.reports.terminal import printable, wrap
+from occufit.formats.files import check_outputs
+from occufit.formats.strict_json import document, pieces
 
 if TYPE_CHECKING:
-    from occufit.results import Result
+    from occufit.results.base import Result
 
 
 def note(text: str) -> None:
@@ -19,39 +20,40 @@ def note(text: str) -> None:
     print(printable(wrap(text, "  ", "")), file=sys.stderr)
 
 
-def print_json(document: Mapping[str, Any]) -> None:
+def print_json(data: Mapping[str, Any]) -> None:
     """Print a document as strict JSON."""
-    from occufit.reports.strict_json import pieces
-
-    sys.stdout.writelines(pieces(document))
+    sys.stdout.writelines(pieces(data))
     print()
 
 
-def check(command: str, outputs: list[Path] | None, inputs: Iterable[str], force: bool) -> None:
-    """Refuse the output files before any work is done."""
-    check_outputs(outputs or [], FORMATS[command], map(Path, inputs), force)
+def check(
+    outputs: list[Path] | None, inputs: Iterable[str], force: bool, *, write_up: bool
+) -> None:
+    """Refuse the output files of an analysis before any work is done."""
+    from occufit.formats.saving import extensions
+
+    check_outputs(outputs or [], extensions(write_up=write_up), map(Path, inputs), force)
 
 
 def deliver(result: "Result", outputs: list[Path] | None, force: bool, as_json: bool) -> None:
     """Print a result with its notes, and write its files. Failed series are raised last."""
-    from occufit.reports.document import document
-    from occufit.reports.frames import all_notes
-    from occufit.reports.text import summary
+    from occufit.formats.terminal import summary
 
-    for text in all_notes(result):
+    content = result.content()
+    for text in content.record.notes:
         note(text)
     try:
         if as_json:
-            print_json(document(result))
+            print_json(document(content))
         else:
             print(file=sys.stderr)
-            print(summary(result))
+            print(summary(content))
         sys.stdout.flush()
     finally:  # a closed pipe, as with `| head`, must not cost the files
         for path in outputs or []:
             result.save(path, force=force)
             note(f"Wrote {path}.")
-    if failed := getattr(result, "failed", ()):
+    if failed := content.failed:
         lines = (f"Series {shown(one.name)} was not analysed: {one.error}" for one in failed)
         raise InputError("\n".join(lines))
 

@@ -1,0 +1,52 @@
+"""Numbers rounded for people."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from occufit.fitting.inference.estimates import Estimate
+
+
+def number(value: float, form: str) -> str:
+    """A formatted number; a dash if it is undefined, and never a screenful of digits."""
+    if math.isnan(value):
+        return "-"
+    huge = abs(value) >= 1000 and form.endswith("f") and "," not in form
+    tiny = 0 < abs(value) < 0.05 and form in (".2f", ".3f")
+    return format(value, ".2g" if huge or tiny else form)
+
+
+def interval(low: float, high: float, form: str) -> str:
+    """An interval, which may be open at either end."""
+    if math.isfinite(low) and math.isfinite(high):
+        return f"{number(low, form)}{' to ' if low < 0 else '-'}{number(high, form)}"
+    if math.isfinite(low) and low != 0:
+        return f"above {number(low, form)}"
+    return f"below {number(high, form)}" if math.isfinite(high) else "-"
+
+
+def estimate(found: Estimate, form: str) -> str:
+    """A value with its interval, or whichever of the two there is."""
+    if found.low == found.high:
+        return number(found.value, form)
+    ends = interval(found.low, found.high, form)
+    return f"{number(found.value, form)} ({ends})" if math.isfinite(found.value) else ends
+
+
+def probability(value: float) -> str:
+    """A probability for a table, without a claim of certainty."""
+    if value > 0.9995:
+        return ">0.999"
+    return "<0.001" if value < 0.0005 else f"{value:.3f}"
+
+
+def assumed(settings: Mapping[str, Any]) -> str:
+    """The calibration uncertainty and the scatter of an analysis, in words."""
+    uncertainty, scatter = settings["calibration_uncertainty"], settings["scatter"]
+    if uncertainty == "free":
+        words = "calibration free"
+    elif uncertainty == 0:
+        words = "calibration exact"
+    else:
+        words = f"calibration known to {100 * uncertainty:g}%"
+    return words if scatter is None else f"{words}, scatter {100 * scatter:g}%"

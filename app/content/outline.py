@@ -1,0 +1,88 @@
+"""All that a result has to show. What is slow to make is handed over as a function."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from occufit.content.sheets import ChartSheet, Worksheet
+from occufit.content.tables import Listing
+from occufit.datasets.tables import Failure, Series, Source
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Panel = Callable[["Axes"], None]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Panels that belong together. The `flag` stands over them, the `caption` below."""
+
+    panels: Sequence[Panel]
+    flag: str = ""
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class NextStep:
+    """A command to run next. Its `purpose` completes the sentence "Next, …"."""
+
+    purpose: str
+    command: str
+
+
+@dataclass(frozen=True)
+class Section:
+    """One series, or the whole of a result that has none.
+
+    `basis` says what was measured, `lead` what was found, and `state` how firmly. `closing` follows
+    the tables. Among very many sections, the `alert` may be all that is shown of one.
+    """
+
+    tables: Sequence[Listing]
+    picture: Callable[[], Picture]
+    title: str = ""
+    basis: str = ""
+    lead: str = ""
+    state: Literal["", "chosen", "undecided", "inadequate"] = ""
+    remarks: Sequence[str] = ()
+    closing: Sequence[str] = ()
+    alert: str = ""
+    next_step: NextStep | None = None
+
+
+@dataclass(frozen=True)
+class WriteUp:
+    """A methods paragraph, the references that it cites by number, and the command to repeat."""
+
+    methods: str
+    references: Sequence[str]
+    command: str
+
+
+@dataclass(frozen=True)
+class Record:
+    """How a result came about."""
+
+    command: str
+    version: str
+    inputs: Sequence[Source]
+    settings: Mapping[str, Any]
+    notes: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Content:
+    """`frame` is the main table, `keys` the JSON beyond the record, and `data` what was read."""
+
+    record: Record
+    sections: Sequence[Section]
+    frame: Callable[[], pd.DataFrame]
+    sheets: Callable[[], Sequence[Worksheet | ChartSheet]]
+    keys: Callable[[], dict[str, Any]]
+    data: Sequence[Series] = ()
+    failed: Sequence[Failure] = ()
+    overview: Listing | None = None
+    write_up: WriteUp | None = None

@@ -1,0 +1,1 @@
+"""Content as text, figures and files. Nothing here knows an analysis."""

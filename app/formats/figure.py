@@ -1,0 +1,110 @@
+"""Panels put together into figures of a journal's width, with the legend outside the data."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba_array
+from matplotlib.figure import Figure, SubFigure
+from matplotlib.patches import Patch
+
+from occufit.content.outline import Content, Picture
+from occufit.content.text import clipped, printable
+
+COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
+FONT_SIZE = 8
+MAX_SERIES = 20
+
+
+def figure(content: Content) -> Figure:
+    """All panels of a result; with several sections, a titled block for each."""
+    sections = content.sections
+    pictures = [section.picture() for section in sections[:MAX_SERIES]]
+    if len(sections) > 1:
+        titles = [clipped(section.title, 60) for section in sections]
+        if len(sections) > MAX_SERIES:
+            titles[0] += f" (the first {MAX_SERIES} of {len(sections)} series follow)"
+        pictures = [
+            replace(picture, flag=f"{title}: {picture.flag}" if picture.flag else title)
+            for title, picture in zip(titles, pictures, strict=False)
+        ]
+    return compose(pictures)
+
+
+def write_figure(drawn: Figure, extension: str, file: BinaryIO) -> None:
+    """Save at a resolution for print. A label in a script that the font lacks shows as boxes."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        drawn.savefig(file, format=extension, dpi=min(300, 12_000 // drawn.get_figheight()))
+
+
+def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
+    """Each label once. A later handle replaces an earlier one if it adds the marker."""
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            if isinstance(handle, PolyCollection):  # matplotlib 3.8 can't copy one off a subfigure
+                handle = Patch(facecolor=to_rgba_array(handle.get_facecolor())[0])
+            if label not in entries or getattr(handle, "get_marker", lambda: "None")() != "None":
+                entries[label] = handle
+    return entries
+
+
+def compose(pictures: Sequence[Picture]) -> Figure:
+    """Pictures one below the other, under one legend."""
+    most = max(1, *(len(picture.panels) for picture in pictures))
+    across = 2 if most == 4 else min(most, 3)
+    down = [max(math.ceil(len(picture.panels) / across), 1) for picture in pictures]
+    heights = [
+        2.2 * rows + (0.2 if picture.flag else 0)
+        for rows, picture in zip(down, pictures, strict=True)
+    ]
+    drawn = Figure(
+        (COLUMN if across == 1 else DOUBLE_COLUMN, sum(heights) + 0.5), layout="constrained"
+    )
+    parts: Any = drawn.subfigures(len(pictures) + 1, 1, height_ratios=[0.5, *heights])
+    axes = []
+    for part, rows, picture in zip(parts[1:], down, pictures, strict=True):
+        axes += _fill(part, picture, rows, across)
+    entries = legend_entries(axes)
+    legend_columns = 5 if len(entries) > 8 else 4
+    drawn.legend(  # over parts[0], which is kept empty for it
+        entries.values(),
+        entries.keys(),
+        loc="center",
+        bbox_to_anchor=(0.5, 1 - 0.25 / drawn.get_figheight()),
+        ncols=2 if across == 1 else legend_columns,
+        fontsize=FONT_SIZE - 1,
+        frameon=False,
+        handlelength=3.2,
+        columnspacing=1.2,
+    )
+    return drawn
+
+
+def _fill(part: SubFigure, picture: Picture, rows: int, across: int) -> list[Axes]:
+    title, found = picture.flag, picture.panels
+    if title:
+        part.suptitle(printable(title), fontsize=FONT_SIZE + 1, fontweight="bold", parse_math=False)
+    grid = part.add_gridspec(rows, across)
+    axes = []
+    for index, panel in enumerate(found):
+        ax = part.add_subplot(grid[index // across, index % across])
+        panel(ax)
+        set_font_size(ax)
+        if len(found) > 1:
+            ax.set_title(f"({chr(97 + index)})", loc="left", fontsize=FONT_SIZE)
+        axes.append(ax)
+    return axes
+
+
+def set_font_size(ax: Axes) -> None:
+    """Lettering that stays legible at a column's width."""
+    ax.tick_params(labelsize=FONT_SIZE - 1)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set_fontsize(FONT_SIZE)
+        axis.get_offset_text().set_fontsize(FONT_SIZE - 1)

@@ -1,0 +1,34 @@
+"""Content as HTML: a self-contained report, and tables for Jupyter."""
+
+import base64
+import io
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from occufit.content.outline import Content, Picture
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("occufit.formats", "."),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def report(content: Content) -> str:
+    """The report: one file with its figures inside, and no scripts."""
+    return _TEMPLATES.get_template("report.jinja").render(content=content, image=_image)
+
+
+def notebook_html(content: Content) -> str:
+    """The findings, the tables and the notes, in the notebook's own style."""
+    return _TEMPLATES.get_template("notebook.jinja").render(content=content)
+
+
+def _image(picture: Picture) -> str:
+    from occufit.formats.figure import compose, write_figure  # matplotlib is slow to import
+
+    buffer = io.BytesIO()
+    write_figure(compose([picture]), "svg", buffer)
+    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,0 +1,76 @@
+"""The tables that are fit for a paper, in LaTeX that needs no package."""
+
+import unicodedata
+
+from occufit.content.outline import Content
+from occufit.content.tables import Grid
+
+_ESCAPES = {
+    **{char: "\\" + char for char in "#$%&_{}"},
+    **{char: f"{{{char}}}" for char in "[]*"},  # after \\ these would be read as its arguments
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "\n": " ",
+}
+_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+
+
+def escape(text: str) -> str:
+    """Text that LaTeX prints as it is."""
+    return "".join(_greek(char) if char in _GREEK else _ESCAPES.get(char, char) for char in text)
+
+
+def _greek(char: str) -> str:
+    name = unicodedata.name(char).split()[-1].replace("LAMDA", "LAMBDA")
+    return f"$\\{name.capitalize() if char.isupper() else name.lower()}$"
+
+
+def latex(content: Content) -> str:
+    """One `table` for each, or several if it is too wide for a page."""
+    tables = [
+        _table(grid, listing.paper_caption)
+        for section in content.sections
+        for listing in section.tables
+        if listing.paper_caption
+        for grid in listing.page_grids()
+    ]
+    return f"% Written by occufit {escape(content.record.version)}.\n" + "\n".join(tables)
+
+
+def _table(grid: Grid, caption: str) -> str:
+    align = "".join("l" if column.align == "<" else "r" for column in grid.columns)
+    rows = [[column.symbol or escape(column.header) for column in grid.columns]]
+    if grid.grouped:
+        names = [(escape(one.group_in_words or one.group), span) for one, span in grid.spans()]
+        rows.insert(0, [rf"\multicolumn{{{span}}}{{c}}{{{name}}}" for name, span in names])
+    body = [
+        [
+            escape(cell) if side == "l" else _number(cell)
+            for cell, side in zip(row, align, strict=True)
+        ]
+        for row in grid.rows
+    ]
+    lines = [
+        r"\begin{table}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+        rf"\caption{{{escape(caption)}}}",
+        rf"\begin{{tabular}}{{{align}}}",
+        r"\hline",
+        *(" & ".join(row) + r" \\" for row in rows),
+        r"\hline",
+        *(" & ".join(row) + r" \\" for row in body),
+        r"\hline",
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _number(cell: str) -> str:
+    if cell == "inf":
+        return r"$\infty$"
+    return cell if "e-" in cell else cell.replace("-", "--")

@@ -1,0 +1,97 @@
+"""The file formats, each picked by its extension.
+
+Their libraries are slow to import, so each waits until it is needed.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+import pandas as pd
+
+from occufit.content.outline import Content
+from occufit.content.text import printable
+from occufit.formats.files import check_outputs, write_atomically
+from occufit.formats.latex import latex
+from occufit.formats.strict_json import document, pieces
+
+
+@dataclass(frozen=True)
+class Format:
+    """`write(content, file)` renders it. Some formats are only for results with a write-up."""
+
+    write: Callable[[Content, BinaryIO], object]
+    needs_write_up: bool = False
+
+
+def _json(content: Content, file: BinaryIO) -> None:
+    file.writelines(piece.encode() for piece in pieces(document(content)))
+    file.write(b"\n")
+
+
+def _workbook(content: Content, file: BinaryIO) -> None:
+    from occufit.formats.workbook import write_workbook
+
+    write_workbook(content, file)
+
+
+def _figure(extension: str, content: Content, file: BinaryIO) -> None:
+    from occufit.formats.figure import figure, write_figure
+
+    write_figure(figure(content), extension, file)
+
+
+def _report(content: Content, file: BinaryIO) -> None:
+    from occufit.formats.html import report
+
+    file.write(printable(report(content)).encode())
+
+
+FORMATS = {
+    ".json": Format(_json),
+    ".csv": Format(lambda content, file: file.write(csv_bytes(content.frame()))),
+    ".xlsx": Format(_workbook),
+    **{f".{name}": Format(partial(_figure, name)) for name in ("png", "pdf", "svg")},
+    ".html": Format(_report, needs_write_up=True),
+    ".tex": Format(
+        lambda content, file: file.write(printable(latex(content)).encode()), needs_write_up=True
+    ),
+}
+
+
+def extensions(*, write_up: bool) -> list[str]:
+    """The formats for a result with a write-up, or without one."""
+    return [name for name, one in FORMATS.items() if write_up or not one.needs_write_up]
+
+
+def save(content: Content, path: Path, inputs: Iterable[Path], force: bool) -> None:
+    """Write one file, but never over one of the inputs."""
+    check_outputs([path], extensions(write_up=content.write_up is not None), inputs, force)
+    write_atomically(path, partial(FORMATS[path.suffix.lower()].write, content))
+
+
+def write_table(frame: pd.DataFrame, extension: str, file: BinaryIO) -> None:
+    """Write a plain table as .csv or .xlsx."""
+    if extension == ".csv":
+        file.write(csv_bytes(frame))
+    else:
+        from occufit.formats.worksheets import write_frames
+
+        write_frames({"Synthetic": frame}, file)
+
+
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """A CSV file that Excel opens rightly: no label runs as a formula, and accents survive."""
+    safe = frame.replace([float("inf")], float("nan"))
+    for name in safe.columns:
+        if not pd.api.types.is_numeric_dtype(safe[name]):
+            safe[name] = safe[name].map(_as_text)
+    text = safe.to_csv(index=False, lineterminator="\n", float_format="%.15g")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _as_text(value: object) -> object:
+    return re.sub(r"^(?=\s*[-=+@])", "'", printable(value)) if isinstance(value, str) else value

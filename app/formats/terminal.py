@@ -1,0 +1,87 @@
+"""Content for the terminal."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from occufit.content.outline import Content, Section
+from occufit.content.tables import Grid, Listing
+from occufit.content.text import WIDTH, clipped, columns, printable, wrap
+
+_MAX_ROWS = 30
+_MAX_DETAILED_SECTIONS = 12
+_MAX_PARTS = 3
+
+
+def summary(content: Content) -> str:
+    """Everything that a command prints on standard output."""
+    return printable("\n\n".join(filter(None, _blocks(content))))
+
+
+def _blocks(content: Content) -> Iterator[str]:
+    detailed = content.overview is None or len(content.sections) <= _MAX_DETAILED_SECTIONS
+    for section in content.sections:
+        if detailed:
+            yield from _section(section)
+        elif section.alert:
+            yield wrap(f"{section.title}: {section.alert}")
+    if content.overview:
+        yield from _listing(content.overview)
+    if not detailed:
+        yield "For the details of each series, add -o report.html or -o results.xlsx."
+
+
+def _section(section: Section) -> Iterator[str]:
+    if section.basis:
+        yield wrap(f"{section.title}: {section.basis}.")
+    yield wrap(section.lead)
+    yield "\n".join(wrap(remark, "  ", "- ") for remark in section.remarks)
+    for listing in section.tables:
+        yield from _listing(listing)
+    yield from map(wrap, section.closing)
+    if step := section.next_step:
+        # The command is never wrapped: no way of continuing a line works in every shell.
+        yield f"Next, {step.purpose}:\n  {step.command}"
+
+
+def _listing(listing: Listing) -> Iterator[str]:
+    """As many parts side by side as the width allows."""
+    limit = None if listing.whole else _MAX_ROWS
+    waiting = listing.parts or [""]
+    while waiting:
+        for count in range(min(len(waiting), _MAX_PARTS), 0, -1):
+            grid = listing.grid("narrow", limit, waiting[:count])
+            if _width(_lines(grid)) <= WIDTH:
+                break
+        yield _captioned(grid)
+        del waiting[:count]
+
+
+def _width(text: str) -> int:
+    return max(map(len, text.splitlines()))
+
+
+def _lines(grid: Grid) -> str:
+    rows = [tuple(column.header for column in grid.columns), *grid.rows]
+    text = columns(rows, "".join(column.align for column in grid.columns))
+    if not grid.grouped:
+        return text
+    widths = [max(map(len, cells)) + 2 for cells in zip(*rows, strict=True)]
+    groups = []
+    for column, span in grid.spans():
+        width, widths = sum(widths[:span]) - 2, widths[span:]
+        ruled = column.group and len(column.group) + 2 < width
+        groups.append(
+            f" {column.group} ".center(width, "-") if ruled else column.group.ljust(width)
+        )
+    return f"{'  '.join(groups).rstrip()}\n{text}"
+
+
+def _captioned(grid: Grid) -> str:
+    """The caption and the table, with its first column cut if the whole is too wide."""
+    text = _lines(grid)
+    if (excess := _width(text) - WIDTH) > 0 and grid.columns[0].align == "<":
+        room = max(max(len(row[0]) for row in grid.rows) - excess, 8)
+        text = _lines(replace(grid, rows=[(clipped(row[0], room), *row[1:]) for row in grid.rows]))
+    if grid.left_out:
+        text += f"\n... and {grid.left_out:,} more rows; -o deposits.csv lists all."
+    return f"{wrap(grid.caption + ':')}\n{text}"

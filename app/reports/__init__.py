@@ -1,1 +1,0 @@
-"""Results to text, figures and files. Nothing here computes a result."""

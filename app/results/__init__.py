@@ -1,0 +1,1 @@
+"""The results that users hold. Each says here, once, what it has to show."""

@@ -1,0 +1,42 @@
+"""Command lines that repeat a result, or that take the next step."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from occufit.datasets.templates import find_template
+from occufit.fitting.inference.settings import DEFAULT_MISREAD
+from occufit.results.base import Result
+
+
+def repeat_command(command: str, result: Result, without: str = "") -> str:
+    """The command that gives a result again, `without` a setting that is the default."""
+    files = ["-" if source.name == "standard input" else source.name for source in result.inputs]
+    settings = {name: value for name, value in result.settings.items() if name != without}
+    return " ".join(["occufit", command, *map(_quoted, files), *options(settings)])
+
+
+def options(settings: Mapping[str, Any]) -> list[str]:
+    """Settings as the words of a command line."""
+    implied = {"misread": DEFAULT_MISREAD, "min_size": 1}
+    if settings.get("template"):
+        implied["sites_per_cell"] = find_template(settings["template"]).sites_per_cell
+    words = []
+    for name, value in settings.items():
+        if value is None or value == implied.get(name):
+            continue
+        values: Sequence[object] = [value]
+        if isinstance(value, dict | list):  # repeated options are named in the singular
+            name = name.removesuffix("s")
+            values = [f"{k}={v}" for k, v in value.items()] if isinstance(value, dict) else value
+        for item in values:
+            text = f"{item:.12g}" if isinstance(item, float) else str(item)
+            words += [f"--{name.replace('_', '-')}", _quoted(text)]
+    return words
+
+
+def _quoted(word: str) -> str:
+    """Double quotes work in every shell, unless the word holds something that they expand."""
+    if re.fullmatch(r"[\w.+=/-]+", word):
+        return word
+    return "'" + word.replace("'", "'\\''") + "'" if re.search(r'["$`\\!]', word) else f'"{word}"'

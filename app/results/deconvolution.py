@@ -1,0 +1,137 @@
+"""What `deconvolve` returns."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from occufit.content.numbers import number
+from occufit.content.outline import Content, Picture, Section
+from occufit.content.sheets import Worksheet
+from occufit.content.tables import Listing, of_rows
+from occufit.datasets.errors import listed, plural
+from occufit.datasets.tables import Array, Series, SignalTable
+from occufit.fitting.analyses.deconvolution import Response
+from occufit.formats.strict_json import plain
+from occufit.models.mechanisms import spoken
+from occufit.results.base import Result, record_of
+from occufit.results.drawing import POINTS, deposit_axis, error_bars
+from occufit.results.stored import Data, revived, table_keys
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DeconvolutionResult(Result):
+    """What `deconvolve` returns. `sizes[0]` is the monomer; `larger` is a response per atom."""
+
+    sizes: tuple[Response, ...]
+    larger: Response
+    background: Response | None
+    table: SignalTable
+    fitted: Array
+
+    def content(self) -> Content:
+        frame = pd.DataFrame([{"size": name, **asdict(one)} for name, one in _named(self).items()])
+        picture = Picture([partial(signal, result=self), partial(responses, result=self)])
+        return Content(
+            record_of(self, "deconvolve"),
+            [Section([_listing(self)], lambda: picture, closing=[_determination(self)])],
+            frame=lambda: frame,
+            sheets=lambda: [Worksheet("Result", frame)],
+            keys=lambda: {
+                "sizes": ({"size": size, **plain(one)} for size, one in enumerate(self.sizes, 1)),
+                "larger": plain(self.larger),
+                "background": plain(self.background),
+                "data": table_keys(self.table),
+                "fitted": self.fitted,
+            },
+            data=[Series("", (self.table,))],
+        )
+
+
+def as_deconvolution(data: Data) -> DeconvolutionResult:
+    """A saved deconvolution."""
+    return revived(DeconvolutionResult, data | {"table": data["data"]})
+
+
+def _named(result: DeconvolutionResult) -> dict[str, Response]:
+    named = {str(size): found for size, found in enumerate(result.sizes, 1)}
+    named[f"{len(result.sizes) + 1}+, per atom"] = result.larger
+    if result.background:
+        named["background"] = result.background
+    return named
+
+
+def _listing(result: DeconvolutionResult) -> Listing:
+    rows = []
+    for name, found in _named(result).items():
+        state = "determined" if found.determined else "not determined"
+        ends = f"{found.low:.4g} to {found.high:.4g}" if math.isfinite(found.high) else "-"
+        absent = math.isnan(found.value)
+        rows.append((name, number(found.value, ".4g"), ends, "does not occur" if absent else state))
+    caption = f"Response per cluster under {spoken(result.settings['mechanisms'][0])}"
+    return replace(
+        of_rows(caption, ("size", "response", "95% interval", "status"), rows, "<>><"), whole=True
+    )
+
+
+def _determination(result: DeconvolutionResult) -> str:
+    """Which sizes the data determine and which they don't, in sentences."""
+    sizes = [
+        (str(s), r.determined) for s, r in enumerate(result.sizes, 1) if not math.isnan(r.value)
+    ]
+    known, open_ = ([size for size, fixed in sizes if fixed == wanted] for wanted in (True, False))
+    sentences = []
+    if known:
+        sentences.append(f"The data determine {plural('size', len(known))} {listed(known)}.")
+    if open_:
+        sentences.append(
+            f"They don't determine {plural('size', len(open_))} {listed(open_)}"
+            if known
+            else "The data determine no single size"
+        )
+        sentences[-1] += ": lower --max-size, widen the range of coverages, or reduce the noise."
+    return " ".join(sentences)
+
+
+def responses(ax: "Axes", result: DeconvolutionResult) -> None:
+    """The response of each size, with its interval."""
+    top = len(result.sizes)
+    ax.axhline(0, color="black", linewidth=0.6)
+    beyond = np.array([top + 0.6, top + 2.4])
+    ax.plot(beyond, result.larger.value * beyond, color="#0072B2", label="larger sizes")
+    if math.isfinite(result.larger.high):
+        ends = (result.larger.low * beyond, result.larger.high * beyond)
+        ax.fill_between(beyond, *ends, color="#0072B2", alpha=0.2, linewidth=0)
+    for determined, label, face in (
+        (True, "determined", "black"),
+        (False, "not determined", "white"),
+    ):
+        found = [
+            (s, r.value, r.low, r.high)
+            for s, r in enumerate(result.sizes, 1)
+            if r.determined == determined
+        ]
+        size, *numbers = np.reshape(found, (-1, 4)).T
+        if np.isfinite(numbers[0]).any():
+            rows = dict(zip(("r", "r_low", "r_high"), numbers, strict=True))
+            error_bars(ax, size, rows, "r", color="black", marker="o", mfc=face, label=label)
+    ax.locator_params("x", integer=True)
+    ax.set(xlim=(0.5, top + 2.5), xlabel="Cluster size (atoms)")
+    ax.set_ylabel("Response (signal units)")
+
+
+def signal(ax: "Axes", result: DeconvolutionResult) -> None:
+    """The measured signal and the fitted one."""
+    table = result.table
+    x = table.atoms_per_site / deposit_axis(ax, table)
+    order = np.argsort(x)
+    ax.plot(x[order], result.fitted[order], color="#D55E00", linestyle="--", label="fitted signal")
+    errors = np.nan_to_num(table.signal_error)
+    ax.errorbar(x, table.signal, errors, color="0.3", marker="s", label="measured signal", **POINTS)
+    ax.set_ylabel("Signal per site")

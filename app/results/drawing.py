@@ -1,0 +1,47 @@
+"""What panels share. Each draws on the axes it is given, and changes no global setting."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from occufit.content.style import style_of
+from occufit.datasets.tables import Array, Table
+from occufit.fitting.inference.estimates import Rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+POINTS: dict[str, Any] = {"linestyle": "none", "markersize": 3.5, "elinewidth": 0.8, "zorder": 3}
+
+
+_MANY_POINTS = 1000
+
+
+def line_look(name: str, *, marker: bool = False) -> dict[str, Any]:
+    """How a mechanism's curve is drawn and labelled."""
+    style = style_of(name)
+    return {
+        "color": style.colour,
+        "linestyle": (0, style.dashes) if style.dashes else "-",
+        "linewidth": 1.2,
+        "label": name.replace("-", " "),
+        **({"marker": style.marker, "markersize": 3.5} if marker else {}),
+    }
+
+
+def deposit_axis(ax: "Axes", table: Table) -> float:
+    """Label the x axis, and return the atoms per site in one of its units."""
+    ax.set_xlabel("Nominal coverage (ML)" if table.sites_per_cell else "Nominal atoms per site")
+    ax.locator_params("x", nbins=4, steps=[1, 2, 5, 10])
+    return table.sites_per_cell or 1.0
+
+
+def error_bars(ax: "Axes", x: Array, rows: Rows, key: str, scale: float = 1, **style: Any) -> None:
+    """The column `key` with its interval. A crowd of points goes without bars."""
+    y, low, high = (scale * rows[key + end] for end in ("", "_low", "_high"))
+    shown = np.isfinite(y)
+    bars = np.abs(np.nan_to_num([y[shown] - low[shown], high[shown] - y[shown]], posinf=0))
+    crowded = shown.sum() > _MANY_POINTS
+    style = POINTS | style | ({"markersize": 1, "rasterized": True} if crowded else {})
+    ax.errorbar(x[shown], y[shown], None if crowded else bars, **style)

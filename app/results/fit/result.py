@@ -1,0 +1,104 @@
+"""What `fit` returns, and its JSON. docs/outputs.md describes the keys."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from occufit.content.outline import Content, WriteUp
+from occufit.datasets.errors import InputError
+from occufit.fitting.analyses.fit.results import MechanismFit, SeriesFit, Verdict
+from occufit.fitting.inference.estimates import Rows
+from occufit.formats.strict_json import plain
+from occufit.models.mechanisms import default_mechanisms
+from occufit.results.base import record_of
+from occufit.results.commands import repeat_command
+from occufit.results.fit import sheets
+from occufit.results.fit.sections import overview, section, verdict_methods
+from occufit.results.series.base import (
+    SeriesResult,
+    as_rows,
+    data_of,
+    own_notes,
+    records,
+    series_keys,
+    series_notes,
+)
+from occufit.results.series.methods import REFERENCES, methods
+from occufit.results.series.sheets import deposits
+from occufit.results.stored import Data, revived
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult(SeriesResult[SeriesFit]):
+    """What `fit` returns."""
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict, if there is one series."""
+        return self._only().verdict
+
+    @property
+    def mechanisms(self) -> Mapping[str, MechanismFit]:
+        """The fit of each candidate, most probable first, if there is one series."""
+        return self._only().mechanisms
+
+    def ranking(self) -> pd.DataFrame:
+        """Each candidate's probability, calibration and scatter, for each series."""
+        return sheets.ranking(self.series)
+
+    def content(self) -> Content:
+        series, failed, settings = self.series, self.failed, self.settings
+        usual = tuple(settings["mechanisms"]) == default_mechanisms()
+        return Content(
+            record_of(self, "fit", series_notes(series)),
+            [section(one, settings) for one in series],
+            frame=lambda: deposits(series),
+            sheets=lambda: sheets.sheets(series, failed, settings),
+            keys=lambda: {"series": [*map(fit_keys, series)], "failed": plain(failed)},
+            data=data_of(series),
+            failed=failed,
+            overview=overview(series, failed) if len(series) + len(failed) > 1 else None,
+            write_up=WriteUp(
+                f"{methods(self)} {verdict_methods(series, settings)}",
+                REFERENCES,
+                repeat_command("fit", self, without="mechanisms" if usual else ""),
+            ),
+        )
+
+    def _only(self) -> SeriesFit:
+        if len(self.series) + len(self.failed) > 1:
+            raise InputError("This result has several series. Pick one from result.series.")
+        return self.series[0]
+
+
+def as_fit(data: Data) -> FitResult:
+    """A saved fit."""
+    series = tuple(map(as_series_fit, data["series"]))
+    return revived(FitResult, data, notes=own_notes(data), series=series)
+
+
+def fit_keys(series: SeriesFit) -> Data:
+    """A series as it is saved."""
+    return {
+        "name": series.name,
+        "kind": series.kind,
+        "verdict": plain(series.verdict),
+        "mechanisms": {
+            name: {**plain(fit), "rows": _all_rows(series.rows[name])}
+            for name, fit in series.mechanisms.items()
+        },
+        "sensitivity": plain(series.sensitivity),
+        "histograms": plain(series.histograms),
+        **series_keys(series),
+    }
+
+
+def _all_rows(tables: Sequence[Rows]) -> Iterator[Data]:
+    return (row for index, rows in enumerate(tables) for row in records(rows, table=index))
+
+
+def as_series_fit(data: Data) -> SeriesFit:
+    """A saved series."""
+    rows = {name: as_rows(fit["rows"]) for name, fit in data["mechanisms"].items()}
+    return revived(SeriesFit, data | {"tables": data["data"]}, rows=rows)

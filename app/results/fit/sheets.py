@@ -1,0 +1,104 @@
+"""A fit as plain numbers, for the workbook."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from occufit.content.sheets import Chart, ChartSheet, Trace, Worksheet
+from occufit.content.style import style_of
+from occufit.datasets.tables import Failure
+from occufit.fitting.analyses.fit.results import SeriesFit
+from occufit.fitting.inference.settings import FREE
+from occufit.results.fit.sections import outcome, plan_command, remarks
+from occufit.results.series.sheets import deposit_sheets, rows_with
+
+_FORMATS = {
+    **dict.fromkeys(("probability", "probability_if_exact", "probability_if_free"), "0.000"),
+    "calibration": "0.000",
+    "scatter": "0.0%",
+    "aicc": "0.0",
+}
+_CHARTED_HISTOGRAMS = 3
+
+
+def sheets(
+    series: Sequence[SeriesFit], failed: Sequence[Failure], settings: Mapping[str, Any]
+) -> list[Worksheet | ChartSheet]:
+    """Verdict, Ranking, the sheets of the deposits, and Histograms if there are any."""
+    lines = [line for one in series for line in _verdict(one, settings)]
+    lines += [(failure.name, "failed", failure.error) for failure in failed]
+    verdicts = Worksheet("Verdict", pd.DataFrame(lines, columns=["series", "item", "text"]))
+    ranked = Worksheet("Ranking", ranking(series), _FORMATS)
+    histograms = Worksheet(
+        "Histograms", _histograms(series), dict.fromkeys(settings["mechanisms"], "0.0")
+    )
+    charts = [chart for one in series for chart in _charts(one, ranked, histograms)]
+    found = [verdicts, ranked, *deposit_sheets(series, charts)]
+    return found if histograms.frame.empty else [*found, histograms]
+
+
+def ranking(all_series: Sequence[SeriesFit]) -> pd.DataFrame:
+    """One line for each candidate of each series."""
+    return pd.DataFrame(
+        {
+            "series": series.name,
+            "mechanism": name,
+            "probability": fit.probability,
+            "plausible": name in series.verdict.plausible,
+            "probability_if_exact": series.sensitivity.at(0)[name],
+            "probability_if_free": series.sensitivity.at(FREE)[name],
+            "calibration": fit.calibration.value,
+            "calibration_low": fit.calibration.low,
+            "calibration_high": fit.calibration.high,
+            "scatter": fit.scatter.value,
+            "scatter_low": fit.scatter.low,
+            "scatter_high": fit.scatter.high,
+            "aicc": fit.aicc,
+            "at_bound": ", ".join(fit.at_bound),
+        }
+        for series in all_series
+        for name, fit in series.mechanisms.items()
+    )
+
+
+def _verdict(series: SeriesFit, settings: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
+    yield series.name, "outcome", outcome(series)
+    yield series.name, "verdict", series.verdict.text
+    yield series.name, "plausible", ", ".join(series.verdict.plausible)
+    for remark in remarks(series.verdict):
+        yield series.name, "warning", remark
+    if command := plan_command(series, settings):
+        yield series.name, "next", command
+
+
+def _histograms(series: Sequence[SeriesFit]) -> pd.DataFrame:
+    frames = [
+        pd.DataFrame(
+            {
+                "series": one.name,
+                "deposit": h.label,
+                "size": h.bins,
+                "counted": h.counts,
+                **h.expected,
+            }
+        )
+        for one in series
+        for h in one.histograms
+    ]
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def _charts(series: SeriesFit, ranked: Worksheet, histograms: Worksheet) -> Iterator[Chart]:
+    for found in series.histograms[:_CHARTED_HISTOGRAMS]:
+        rows = rows_with(histograms, series=series.name, deposit=found.label)
+        traces = [Trace("counted", histograms, rows, "size", "counted")]
+        traces += [
+            Trace(name, histograms, rows, "size", name, style_of(name)) for name in found.expected
+        ]
+        title = f"{series.name}, {found.label}"
+        yield Chart(title, ("Cluster size (atoms)", "Clusters"), traces, bars=True)
+    if series.kind == "before-after":
+        rows = rows_with(ranked, series=series.name)
+        trace = Trace("probability", ranked, rows, "mechanism", "probability")
+        yield Chart(series.name, ("Mechanism", "Probability"), [trace], bars=True)

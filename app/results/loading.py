@@ -1,0 +1,43 @@
+"""Saved JSON documents back to results. Only numbers and text are read; nothing is executed."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from occufit.datasets.errors import InputError
+from occufit.results.deconvolution import DeconvolutionResult, as_deconvolution
+from occufit.results.fit.result import FitResult, as_fit
+from occufit.results.inversion import InversionResult, as_inversion
+from occufit.results.plan import PlanResult
+from occufit.results.stored import Data, revived
+from occufit.version import FORMAT
+
+Loaded = FitResult | InversionResult | PlanResult | DeconvolutionResult
+
+_BY_COMMAND: dict[str, Callable[[Data], Loaded]] = {
+    "fit": as_fit,
+    "invert": as_inversion,
+    "plan": lambda data: revived(PlanResult, data),
+    "deconvolve": as_deconvolution,
+}
+
+
+def load(path: str | os.PathLike[str]) -> Loaded:
+    """A result from its saved JSON file, ready to print, draw or save. Nothing is refitted."""
+    try:
+        data = json.loads(Path(path).read_bytes())
+        if data["format"] > FORMAT:
+            raise InputError(
+                f"{path}: written by occufit {data['version']} in format {data['format']}, "
+                f"and this version reads up to format {FORMAT}. Upgrade occufit."
+            )
+        return _BY_COMMAND[data["command"]](data)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: can't be read ({error.strerror}).") from None
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not a result that occufit saved as .json, or a damaged one."
+        ) from error

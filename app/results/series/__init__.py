@@ -1,0 +1,1 @@
+"""What the results with series have in common: deposits, their panels and their methods."""

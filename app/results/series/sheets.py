@@ -1,0 +1,83 @@
+"""Recalculated deposits and curves as plain numbers, for the CSV file and the workbook."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from occufit.content.sheets import Chart, ChartSheet, Trace, Worksheet
+from occufit.content.style import style_of
+from occufit.datasets.tables import Array, Table
+from occufit.fitting.analyses.recalculation import Recalculation
+from occufit.models.mechanisms import find_mechanism
+
+_FORMATS = {
+    **dict.fromkeys(("occupancy", "predicted"), "0.0%"),
+    "ratio": "0.000",
+    **dict.fromkeys(
+        ("left", "predicted_left", "atoms_per_site", "recalculated_atoms_per_site"), "0.0000"
+    ),
+    **dict.fromkeys(("coverage", "recalculated_deposit"), "0.00000"),
+}
+
+
+def deposits(series: Iterable[Recalculation], *, featured: bool = False) -> pd.DataFrame:
+    """Every row under every mechanism, or only under the `featured` ones."""
+    frames = [
+        pd.DataFrame({"series": one.name, "mechanism": name, **rows}).drop(columns="line")
+        for one in series
+        for name, tables in (one.featured if featured else one.rows).items()
+        for rows in tables
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def curve_deposits(table: Table) -> Array:
+    """Atoms per site from 0 to a little beyond the table's largest deposit."""
+    return np.linspace(0, 1.12 * (np.nanmax(table.atoms_per_site, initial=0) or 1), 113)
+
+
+def deposit_sheets(
+    series: Sequence[Recalculation], more_charts: Sequence[Chart] = ()
+) -> list[Worksheet | ChartSheet]:
+    """The sheets Deposits, Charts and Curves."""
+    rows = deposits(series, featured=True).replace("", None).dropna(axis=1, how="all")
+    measured = Worksheet("Deposits", rows, _FORMATS)
+    lines = pd.concat(map(_curves, series), ignore_index=True).dropna(axis=1, how="all")
+    curves = Worksheet("Curves", lines, dict.fromkeys(lines.columns, "0.0%") | _FORMATS)
+    charts = [chart for one in series for chart in _occupancy_chart(one, measured, curves)]
+    return [measured, ChartSheet("Charts", [*charts, *more_charts]), curves]
+
+
+def rows_with(sheet: Worksheet, **equal: object) -> pd.Index:
+    """The rows of a sheet that have these values."""
+    return sheet.frame.index[(sheet.frame[list(equal)] == pd.Series(equal)).all(axis=1)]
+
+
+def _curves(series: Recalculation) -> pd.DataFrame:
+    """Each mechanism's occupancy at the nominal deposit, over the range of the widest table."""
+    table = max(series.tables, key=lambda table: curve_deposits(table)[-1])
+    n = curve_deposits(table)
+    return pd.DataFrame(
+        {
+            "series": series.name,
+            "coverage": n / (table.sites_per_cell or np.nan),
+            "atoms_per_site": n,
+            **{m: find_mechanism(m).seen_from(table.min_size).occupancy(n) for m in series.rows},
+        }
+    )
+
+
+def _occupancy_chart(
+    series: Recalculation, measured: Worksheet, curves: Worksheet
+) -> Iterator[Chart]:
+    points = rows_with(measured, series=series.name, mechanism=next(iter(series.featured)))
+    if "occupancy" not in measured.frame or measured.frame["occupancy"][points].isna().all():
+        return
+    x, title = "atoms_per_site", "Nominal atoms per site"
+    if all(table.sites_per_cell for table in series.tables):
+        x, title = "coverage", "Nominal coverage (ML)"
+    lines = rows_with(curves, series=series.name)
+    traces = [Trace(name, curves, lines, x, name, style_of(name)) for name in series.rows]
+    traces.append(Trace("measured", measured, points, x, "occupancy"))
+    yield Chart(series.name, (title, "Occupancy"), traces)

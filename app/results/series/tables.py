@@ -1,0 +1,102 @@
+"""The recalculated deposits, and the words for what was measured."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from occufit.content.numbers import interval, number
+from occufit.content.tables import Column, Listing, Room
+from occufit.datasets.errors import listed, plural
+from occufit.datasets.tables import Array, BeforeAfterTable
+from occufit.fitting.analyses.recalculation import Recalculation
+from occufit.fitting.inference.estimates import Rows
+from occufit.models.mechanisms import spoken
+
+_THETA, _OCCUPANCY = r"$\theta$ (ML)", r"$R$ (\%)"
+
+
+def described(series: Recalculation) -> str:
+    """What was measured, and what 1 ML was taken to be."""
+    parts = [f"{len(t):,} {plural('row', len(t))} of {t.kind}" for t in series.tables]
+    for index, table in enumerate(series.tables):
+        if isinstance(table, BeforeAfterTable):  # a wrong start can turn the verdict
+            parts[index] += f" starting from {table.start.replace('-', ' ')}"
+    per_cell = sorted({f"{t.sites_per_cell:.6g}" for t in series.tables if t.sites_per_cell})
+    return listed(parts) + (f", 1 ML = {listed(per_cell)} atoms per site" if per_cell else "")
+
+
+def deposit_listings(
+    series: Recalculation, predicted: Room | None, flag: str = ""
+) -> list[Listing]:
+    """A listing for each table. The `predicted` occupancy may be only for where room is wide."""
+    listings = []
+    for index, table in enumerate(series.tables):
+        by_name = {name: rows[index] for name, rows in series.featured.items()}
+        first = next(iter(by_name.values()))
+        columns = [Column("sample", first["sample"], align="<", optional=True)]
+        if table.sites_per_cell:
+            columns.append(_numbers("nominal ML", first["coverage"], ".4g", symbol=_THETA))
+        else:
+            columns.append(_numbers("nominal n", first["atoms_per_site"], ".4g", symbol="$n$"))
+        if isinstance(table, BeforeAfterTable):
+            caption, key = "Share of clusters left, measured (95% interval) and predicted", ""
+            columns += _left_columns(by_name)
+        else:
+            caption = (
+                "Recalculated deposits, and their ratio to the nominal ones (95% from counting)"
+            )
+            key = "Under each mechanism: the predicted occupancy, then the recalculated deposit."
+            columns += _deposit_columns(by_name, table.sites_per_cell is not None, predicted)
+        sentences = (f"{series.name}: {described(series)}.", f"{caption}.", key, flag)
+        paper_caption = " ".join(filter(None, sentences))
+        listings.append(Listing(caption, columns, paper_caption, whole=predicted is None))
+    return listings
+
+
+def _numbers(header: str, values: Array, form: str, **look: Any) -> Column:
+    return Column(header, values, partial(number, form=form), optional="group" not in look, **look)
+
+
+def _intervals(rows: Rows, key: str, form: str, **look: Any) -> Column:
+    def text(ends: Array) -> str:
+        return interval(ends[0] or math.nan, ends[1], form)  # a lower end of 0 is no bound
+
+    ends = np.column_stack([rows[f"{key}_low"], rows[f"{key}_high"]])
+    return Column("95%", ends, text, optional="group" not in look, **look)
+
+
+def _left_columns(by_name: Mapping[str, Rows]) -> Iterator[Column]:
+    first = next(iter(by_name.values()))
+    yield _numbers("before", first["before"], ",.0f")
+    yield _numbers("after", first["after"], ",.0f")
+    yield _numbers("left", first["left"], ".3f")
+    yield _intervals(first, "left", ".3f")
+    for name, rows in by_name.items():
+        yield _numbers(name, rows["predicted_left"], ".3f", part=name)
+
+
+def _deposit_columns(
+    by_name: Mapping[str, Rows], in_ml: bool, predicted: Room | None
+) -> Iterator[Column]:
+    first = next(iter(by_name.values()))
+    if in_ml:
+        yield _numbers("n", first["atoms_per_site"], ".4g", symbol="$n$", only=predicted)
+    if "clusters" in first:
+        yield _numbers("clusters", first["clusters"], ",.0f")
+    yield _numbers("occ. %", 100 * first["occupancy"], ".1f", symbol=_OCCUPANCY)
+    for name, rows in by_name.items():
+        look = {"group": name, "group_in_words": spoken(name), "part": name}
+        expected = 100 * rows["predicted"]
+        yield _numbers("predicted %", expected, ".1f", symbol=_OCCUPANCY, only=predicted, **look)
+        if in_ml:
+            yield _numbers(
+                "recalc. ML", rows["recalculated_deposit"], "#.3g", symbol=_THETA, **look
+            )
+        else:
+            n = rows["recalculated_atoms_per_site"]
+            yield _numbers("recalc. n", n, "#.3g", symbol="$n$", **look)
+        yield _numbers("ratio", rows["ratio"], ".3f", **look)
+        yield _intervals(rows, "ratio", ".2f", **look)

@@ -1,0 +1,1 @@
+"""Stage 1: bytes to cells as their owner sees them. One module for each file format."""

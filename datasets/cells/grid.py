@@ -1,0 +1,175 @@
+"""A sheet of cells: what every file format becomes before anything is interpreted."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+from occufit.datasets.errors import check_cells, plural, shown
+
+
+@dataclass(frozen=True, slots=True)
+class Percent:
+    """A number that the spreadsheet shows with a % sign; 45.3% has the fraction 0.453."""
+
+    fraction: float
+
+
+@dataclass(frozen=True, slots=True)
+class Unreadable:
+    """A cell that is refused if its number is needed. `reason` gives the cause and the cure."""
+
+    text: str
+    reason: str
+
+
+Cell = float | str | Percent | Unreadable
+Row = dict[int, Cell]
+
+UNCOMPUTED = Unreadable(
+    "=",
+    "a formula with no stored value. Open the file in Excel or LibreOffice, recalculate and "
+    "save it.",
+)
+
+
+def date_cell(text: str) -> Unreadable:
+    """A date or a time, which serves as a label but not as a number."""
+    text = text.removesuffix(" 00:00:00")
+    return Unreadable(
+        text,
+        f"a date ({text}), not a number. The spreadsheet may have converted what was typed: "
+        "format the cell as a number or as text, and type it again.",
+    )
+
+
+def number_cell(value: float, number_format: str | None) -> Cell:
+    """A number with its Excel format. 0.0% shows 0.453 as 45.3%; 0.0"%" shows 45.3 so."""
+    divisor = _percent_divisor(number_format or "")
+    return Percent(value / divisor) if divisor else float(value)
+
+
+@lru_cache(maxsize=1024)
+def _percent_divisor(number_format: str) -> int:
+    active = re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", number_format)
+    if "%" in active:
+        return 1
+    return 100 if "%" in re.sub(r"[_*].", "", number_format) else 0
+
+
+def cell_text(cell: Cell | None) -> str:
+    """The cell as a label."""
+    if isinstance(cell, float):
+        return f"{cell:.15g}"
+    if isinstance(cell, Percent):
+        return f"{100 * cell.fraction:.12g}%"
+    return cell.text if isinstance(cell, Unreadable) else cell or ""
+
+
+def column_letters(index: int) -> str:
+    """0 is A, 26 is AA."""
+    return (column_letters(index // 26 - 1) if index >= 26 else "") + chr(65 + index % 26)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The filled cells of a sheet, by row number (from 1, ascending) and column index (from 0).
+
+    `merged` repeats the value of each merged range at the other places that it covers.
+    `separator` is set for text files, `index` (the labels of rows 2, 3 …) for DataFrames.
+    """
+
+    file: str
+    name: str
+    rows: dict[int, Row]
+    merged: dict[int, Row] = field(default_factory=dict)
+    hidden: bool = False
+    hidden_rows: frozenset[int] = frozenset()
+    comment_rows: frozenset[int] = frozenset()
+    separator: str = ""
+    index: tuple[str, ...] = ()
+    across: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def place(self) -> str:
+        """The file and the sheet, as messages name them."""
+        return f"{self.file}, sheet {shown(self.name)}" if self.name else self.file
+
+    @property
+    def row_word(self) -> str:
+        """What the user calls one measurement's place in the file."""
+        return "column" if self.across else "line" if self.separator else "row"
+
+    def row_name(self, row: int) -> str:
+        """The number, letter or index label by which the user finds a row."""
+        if self.across:
+            return column_letters(row - 1)
+        return self.index[row - 2] if self.index and row >= 2 else str(row)
+
+    def column_name(self, column: int) -> str:
+        """The letter by which the user finds a column; a row number if the table runs across."""
+        return str(column + 1) if self.across else column_letters(column)
+
+    def cell_place(self, row: int, column: int) -> str:
+        """Where a cell is, as in `run.xlsx, sheet "Counts", C7`."""
+        if self.across:
+            row, column = column + 1, row - 1
+        elif self.index:
+            header = shown(cell_text(self.rows.get(1, {}).get(column)))
+            return f"{self.place}, row {self.row_name(row)}, column {header}"
+        line = f" (line {row})" if self.separator else ""
+        return f"{self.place}, {column_letters(column)}{row}{line}"
+
+    def name_rows(self, rows: list[int]) -> str:
+        """Rows in words, as in "rows 2-6, 9"."""
+        runs: list[list[int]] = []
+        for row in rows:
+            if runs and row == runs[-1][1] + 1:
+                runs[-1][1] = row
+            else:
+                runs.append([row, row])
+        names = ("-".join(self.row_name(row) for row in dict.fromkeys(run)) for run in runs)
+        return f"{plural(self.row_word, len(rows))} {', '.join(names)}"
+
+    def transposed(self) -> "Sheet":
+        """The sheet with rows and columns swapped. Places still name the original cells."""
+        kept = {number: row for number, row in self.rows.items() if number not in self.comment_rows}
+        return replace(
+            self,
+            rows=_swapped(kept),
+            merged=_swapped(self.merged),
+            hidden_rows=frozenset(),
+            comment_rows=frozenset(),
+            across=True,
+        )
+
+
+def _swapped(rows: dict[int, Row]) -> dict[int, Row]:
+    swapped: dict[int, Row] = defaultdict(dict)
+    for number, row in rows.items():
+        for column, cell in row.items():
+            swapped[column + 1][number - 1] = cell
+    return dict(sorted(swapped.items()))
+
+
+def spread_merges(
+    place: str, rows: dict[int, Row], ranges: Iterable[tuple[int, int, int, int]]
+) -> dict[int, Row]:
+    """`Sheet.merged` for ranges of (first row, first column, last row, last column)."""
+    merged: dict[int, Row] = defaultdict(dict)
+    last_row = max(rows, default=0)
+    last_column = max((max(row) for row in rows.values()), default=0)
+    cells = 0
+    for top, left, bottom, right in ranges:
+        value = rows.get(top, {}).get(left)
+        if value is None:
+            continue
+        numbers = range(top, min(bottom, last_row) + 1)
+        columns = range(left, min(right, last_column) + 1)
+        cells += len(numbers) * len(columns)
+        check_cells(place, cells)
+        for number in numbers:
+            merged[number].update(dict.fromkeys(columns, value))
+    return dict(merged)

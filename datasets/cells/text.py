@@ -1,0 +1,167 @@
+"""Text files: the encoding, the separator and the comments."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+
+from occufit.datasets.cells.grid import Row, Sheet
+from occufit.datasets.cells.spaced import split_spaced, words
+from occufit.datasets.cells.values import is_missing, is_value
+from occufit.datasets.errors import MAX_ROWS, InputError, check_cells, check_rows
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\xad\x1a]")
+_FILLED_LINE = re.compile(r'^[ \t,;|"]*[^\s,;|"]', re.MULTILINE)
+_RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
+# As MATLAB writes them. "% ML" is a unit, and "% occupied,coverage" a header.
+_PERCENT_COMMENT = re.compile(r"%+ (?!\s*ML\b)[^\t,;|]*")
+_SAMPLE_LINES = 300
+_MAX_LINES = 1_100_000  # with blank ones; Excel may save all of its 1,048,576 rows
+
+
+def decode(file: str, content: bytes) -> tuple[str, tuple[str, ...]]:
+    """The text with plain line ends, and a note if the encoding had to be guessed.
+
+    Statistical detectors garble Å, µ and ² in short headers, so the order is fixed: a byte-order
+    mark, UTF-16 by its zero bytes, UTF-8, then cp1252.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "")
+    start = content[:2000]
+    if not encoding and start.count(0) > len(start) // 4:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    notes: tuple[str, ...] = ()
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{file}: the file is truncated, or is not text.") from None
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        notes = ("The file is not UTF-8; it was read as Windows-1252.",)
+    text = text.rstrip("\0").replace("Ų", "Å²")  # Å² in cp1252 happens to be valid UTF-8
+    if "\0" in text or text.startswith("%PDF"):
+        raise InputError(f"{file}: neither text nor a workbook. Save the table as .xlsx or .csv.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def read_text(file: str, text: str, notes: tuple[str, ...] = ()) -> Sheet:
+    """Delimited or space-aligned text as a sheet, with one row for each line."""
+    if (breaks := text.count("\n")) > MAX_ROWS:
+        if breaks > _MAX_LINES:
+            check_rows(file, breaks)
+        for count, _ in enumerate(_FILLED_LINE.finditer(text), 1):
+            check_rows(file, count)
+    lines = _INVISIBLE.sub("", text).split("\n")
+    declared = re.fullmatch(r'"?sep=(.)"?[\s;,]*', lines[0], re.IGNORECASE)
+    if declared:
+        lines[0] = ""
+    comments = _strip_comments(lines)
+    sample = [line for n, line in enumerate(lines, 1) if line.strip() and n not in comments]
+    separator = declared[1] if declared else _find_separator(sample)
+    if separator == " ":
+        check_cells(file, sum(len(line.split()) for line in lines))
+        rows = split_spaced(file, lines, comments)
+    else:
+        check_cells(file, text.count(separator))
+        rows = dict(_split(file, lines, separator, comments))
+    return Sheet(file, "", rows, comment_rows=comments, separator=separator, notes=notes)
+
+
+def _strip_comments(lines: list[str]) -> frozenset[int]:
+    """Blank out the marks of comment lines, which may hold the header. Returns their numbers."""
+    marked, plain_data = [], False
+    for index, line in enumerate(lines):
+        start = line.lstrip()
+        if start.startswith("#"):
+            if not is_missing(re.split(r"[\s,;]", start, maxsplit=1)[0]):
+                marked.append(index)
+        elif _PERCENT_COMMENT.fullmatch(line):
+            marked.append(index)
+        elif _RULE.fullmatch(line):
+            lines[index] = ""
+        else:
+            if " # " in line and '"' not in line and re.match(r"\s*[\d.]", line):
+                lines[index] = re.sub(r"(?<=[\d%]) +# .*", "", line)
+            plain_data = plain_data or len(re.findall(r"\d+", line[:200])) > 2
+    if not plain_data:  # every row starts with a label such as #1
+        marked = [i for i in marked if not re.match(r"\s*#\d", lines[i])]
+    for index in marked:
+        lines[index] = re.sub(r"^( *[#%]+)", lambda mark: " " * len(mark[0]), lines[index])
+    return frozenset(index + 1 for index in marked)
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The separator that cuts the most lines into numbers.
+
+    Tabs, semicolons and bars never stand inside a number, so they win if they work at all. That
+    is what reads `0,05;12,5` rightly.
+    """
+    scores = {}
+    for separator in "\t;|, ":
+        shares = []
+        for line in (line[:2000] for line in lines[:_SAMPLE_LINES]):
+            fields = words(line) if separator == " " else _fields(line, separator)
+            numbers = sum(map(is_value, fields))
+            with_digits = sum(any(map(str.isdigit, field)) for field in fields)
+            if len(fields) > 1 and numbers:
+                shares.append(numbers / max(with_digits, 1) * (1 if numbers > 1 else 0.3))
+        scores[separator] = (len(shares), sum(shares))
+    most = max(count for count, _ in scores.values())
+    for separator in "\t;|":
+        if most and scores[separator][0] > most / 2:
+            return separator
+    if not most:
+        return next((mark for mark in "\t;," if any(mark in line for line in lines)), " ")
+    return max(scores, key=lambda separator: scores[separator][1])
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    return [f.strip() for f in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+
+
+def _split(
+    file: str, lines: list[str], separator: str, comments: frozenset[int]
+) -> Iterator[tuple[int, Row]]:
+    padded = separator == "\t" and _tabs_are_padding(lines[:_SAMPLE_LINES])
+    index = 0
+    while index < len(lines):
+        number, line = index + 1, lines[index]
+        index += 1
+        if '"' in line:
+            # A quoted field may hold line breaks. A quote that never closes must not swallow rows.
+            if number not in comments and _open_quote(line, separator):
+                ends = (i for i in range(index, min(index + 20, len(lines))) if '"' in lines[i])
+                end = next(ends, None)
+                closing = rf'([^"]|"")*"\s*({re.escape(separator)}|$)'
+                if end is None or not re.match(closing, lines[end]):
+                    raise InputError(f"{file}, line {number}: a quotation mark is never closed.")
+                line, index = " ".join(lines[index - 1 : end + 1]), end + 1
+            try:
+                fields = _fields(line, separator)
+            except csv.Error:
+                raise InputError(f"{file}, line {number}: too long to be a row.") from None
+        else:
+            fields = [field.strip() for field in line.split(separator)]
+        if padded:
+            fields = [field for field in fields if field]
+        row: Row = {column: field for column, field in enumerate(fields) if field}
+        if row:
+            yield number, row
+
+
+def _open_quote(line: str, separator: str) -> bool:
+    opening = rf'(^|{re.escape(separator)}) *"([^"]|"")*$'
+    return line.count('"') % 2 == 1 and re.search(opening, line) is not None
+
+
+def _tabs_are_padding(lines: list[str]) -> bool:
+    """Whether runs of tabs only line the columns up, as in a table typed in an editor."""
+    rows = [line.rstrip().split("\t") for line in lines]
+    filled = [tuple(j for j, field in enumerate(row) if field.strip()) for row in rows]
+    filled = [columns for columns in filled if len(columns) > 1]
+    return len(set(map(len, filled))) == 1 and len(set(filled)) > 1 and filled[0] not in filled[1:]

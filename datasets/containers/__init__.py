@@ -1,1 +1,0 @@
-"""Bytes to grids of cells: one module for each file format."""

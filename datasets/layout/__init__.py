@@ -1,0 +1,1 @@
+"""Stage 2: cells to tables, with the role and the unit of each column."""

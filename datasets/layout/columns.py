@@ -1,0 +1,175 @@
+"""Decide which column plays which role, and which kind of table that makes."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from occufit.datasets.cells.grid import UNCOMPUTED
+from occufit.datasets.cells.values import CellError, is_value, parse_size, parse_value
+from occufit.datasets.errors import shown
+from occufit.datasets.layout.locate import Column, Located
+from occufit.datasets.quantities import (
+    ANY,
+    DEPOSIT_ROLES,
+    QUANTITIES,
+    has_error,
+    is_label,
+    kinds_in,
+)
+
+Roles = dict[str, list[Column]]
+
+_OCCUPANCY_SOURCES = ("occupancy", "occupied", "empty", "sites", "area", "density")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The kind of a table, and the candidate columns for each role that this kind uses."""
+
+    kind: str
+    roles: Roles
+    notes: tuple[str, ...]
+
+
+def assign(table: Located, wanted: Collection[str]) -> Layout | None:
+    """The layout of a table, or None if it is of no wanted kind."""
+    roles = _candidates(table)
+    picked = {role for role, columns in roles.items() if columns[0].picked_as}
+    notes = _drop_uncomputed(table, roles)
+    _settle_n(table, roles)
+    kinds = [kind for kind in kinds_in(roles) if kind in wanted]
+    telling = [QUANTITIES[role] for role in picked if QUANTITIES[role].kinds != ANY]
+    kinds = [kind for kind in kinds if any(kind in one.kinds for one in telling)] or kinds
+    if "sizes" in kinds and "occupancy" in kinds and not _is_histogram(table, roles):
+        kinds.remove("sizes")
+    if not kinds:
+        return None
+    counts = roles.pop("count", []), roles.pop("occupied", [])
+    if kinds[0] == "sizes":
+        roles["count"] = counts[0] or counts[1]
+    else:
+        roles["occupied"] = counts[1] or counts[0]
+        _keep_picked_source(roles, picked)
+    usable = [role for role, quantity in QUANTITIES.items() if kinds[0] in quantity.kinds]
+    used = {role: roles[role] for role in usable if roles.get(role)}
+    if picked.intersection(DEPOSIT_ROLES):
+        for role in DEPOSIT_ROLES:
+            if role in used and not used[role][0].picked_as:
+                del used[role]
+    return Layout(kinds[0], used, tuple(notes))
+
+
+def _candidates(table: Located) -> Roles:
+    roles: Roles = defaultdict(list)
+    left = ""
+    for column in table.columns:
+        role = column.header.role if column.header else ""
+        if role == "error":
+            left = "coverage" if left == "atoms_per_site" else left
+            role = f"{left}_error" if has_error(left) else ""
+        left = role
+        cells = (table.sheet.rows[number].get(column.index) for number in table.rows)
+        textual = is_label(role)
+        # A column of words that happens to bear a known name holds remarks.
+        kept = column.picked_as or role == "count"  # without it, rows would be single clusters
+        if role and (kept or any(c if textual else is_value(c) for c in cells)):
+            roles[role].append(column)
+    if not kinds_in(roles):  # then the message should be about the cells, not the headers
+        for column in table.columns:
+            if column.header and column.header.role not in roles:
+                roles[column.header.role].append(column)
+    for role, columns in roles.items():
+        exact = [column for column in columns if column.header and column.header.exact]
+        # "Occupancy" beside "occupancy, corrected" is for the user to settle.
+        rivals = columns if role in ("occupancy", "coverage") else exact or columns
+        roles[role] = [column for column in columns if column.picked_as] or rivals
+    return dict(roles)
+
+
+def _drop_uncomputed(table: Located, roles: Roles) -> list[str]:
+    """Leave out columns of formulas with no stored value, where others give the answer."""
+    notes = []
+    for role in ("occupancy", "density", "empty", "sites", "atoms_per_site", "n", "coverage"):
+        for column in list(roles.get(role, [])):
+            cells = (table.sheet.rows[number].get(column.index) for number in table.rows)
+            if column.picked_as or not any(cell is UNCOMPUTED for cell in cells):
+                continue
+            rest = {r for r, columns in roles.items() if columns != [column]}
+            totals = rest & {"sites", "empty", "area", "occupancy", "density"}
+            if kinds_in(rest) == kinds_in(roles) and (totals or role not in _OCCUPANCY_SOURCES):
+                roles[role].remove(column)
+                if not roles[role]:
+                    del roles[role]
+                notes.append(f"{shown(column.text)} holds formulas with no stored value; not used.")
+    return notes
+
+
+def _numbers(table: Located, column: Column) -> dict[int, float]:
+    """The readable numbers at the top of a column, by row, for a first look."""
+    numbers = {}
+    for number in table.rows[:200]:
+        try:
+            cell = table.sheet.rows[number].get(column.index, "")
+            numbers[number] = parse_value(cell, "", "small").number
+        except CellError:
+            continue
+    return numbers
+
+
+def _settle_n(table: Located, roles: Roles) -> None:
+    """A column headed n is atoms per site in the paper, but often a count elsewhere."""
+    for column in roles.pop("n", []):
+        has_count = bool(roles.keys() & {"occupied", "count"})
+        alone = roles.keys().isdisjoint(DEPOSIT_ROLES)
+        if not column.text.startswith("N") and (alone or _proportional(table, column, roles)):
+            role = "atoms_per_site"
+        elif not has_count and roles.keys() & {"size", "sites", "area", "empty"}:
+            role = "count"
+        elif has_count and not roles.keys() & {"size", "sites", "area", "empty", "occupancy"}:
+            role = "sites"
+        else:
+            continue
+        roles.setdefault(role, [column])
+
+
+def _proportional(table: Located, column: Column, roles: Roles) -> bool:
+    if "coverage" not in roles:
+        return False
+    n, coverage = _numbers(table, column), _numbers(table, roles["coverage"][0])
+    ratios = [n[row] / coverage[row] for row in n if coverage.get(row)]
+    needed_as_count = len(set(coverage.values())) < 3 and all(v.is_integer() for v in n.values())
+    return bool(ratios) and max(ratios) < 1.05 * min(ratios) and not needed_as_count
+
+
+def _is_histogram(table: Located, roles: Roles) -> bool:
+    """Tell a histogram from an occupancy table that also lists a typical size for each image."""
+    if not roles.keys() & {"occupancy", "density", "sites", "empty", "area"}:
+        return True
+    deposits = _numbers(table, (roles.get("coverage") or roles["atoms_per_site"])[0])
+    try:
+        cells = (table.sheet.rows[row].get(roles["size"][0].index, 0.0) for row in deposits)
+        bins = set(zip(deposits.values(), (parse_size(cell, "") for cell in cells), strict=True))
+    except CellError:
+        return False
+    several_sizes = len(bins) >= 3 * len(set(deposits.values()))
+    return several_sizes and ("count" in roles or "occupancy" not in roles)
+
+
+def _keep_picked_source(roles: Roles, picked: set[str]) -> None:
+    """What the user names with --column outranks the other ways to the occupancy."""
+    if "occupancy" in picked and not picked & {"occupied", "empty"}:
+        dropped = ["occupied", "empty", "density"]
+    elif "density" in picked:
+        dropped = ["occupancy", "occupied", "empty"]
+    elif picked & {"occupied", "empty", "sites", "area"} and (
+        roles["occupied"] or "empty" in picked
+    ):
+        totals = {"empty", "sites", "area"}
+        dropped = ["occupancy", "density", *(totals - picked if totals & picked else ())]
+        if not roles["occupied"]:
+            dropped = ["occupancy", "density"]
+    else:
+        dropped = []
+    for role in dropped:
+        if role not in picked:
+            roles.pop(role, None)

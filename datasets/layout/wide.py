@@ -1,0 +1,267 @@
+"""Histograms set side by side: a column of counts for each coverage, or for each size.
+
+They are stacked into one row per count, so that the later stages see an ordinary histogram.
+"""
+
+import re
+from bisect import bisect_left, bisect_right
+from dataclasses import dataclass, replace
+from itertools import pairwise, product, takewhile
+from typing import NamedTuple
+
+from occufit.datasets.cells.grid import Row, Sheet, cell_text
+from occufit.datasets.cells.values import CellError, is_missing, is_value, parse_value
+from occufit.datasets.errors import InputError, check_rows, shown
+from occufit.datasets.layout.headers import Header, header_of_unit, recognise
+from occufit.datasets.layout.locate import (
+    COUNT_ROLES,
+    Column,
+    Located,
+    check_one_table,
+    makes_a_table,
+    names_in,
+)
+from occufit.datasets.quantities import DEPOSIT_ROLES
+from occufit.datasets.vocabulary import unit_factor
+
+_KEYS = (*DEPOSIT_ROLES, "size")
+_KEPT = (*_KEYS, "coverage_error", "sample", "series", "sites_per_cell", "min_size")
+_HEADING = re.compile(r"(?P<name>\D*?)(?P<link>[\s=:(]*)(?P<value>(?:[≥≤<>]=? ?)?\d.*?)\)?")
+_SHARE = re.compile(r"%(?! ?ML)|percent|fraction|share|relative|probab|normali", re.IGNORECASE)
+_HEADING_INDEX, _COUNT_INDEX = 10**6, 10**6 + 1  # the two new columns, beyond any real one
+
+
+class _Heading(NamedTuple):
+    """The coverage or the size that a column of counts belongs to."""
+
+    header: Header
+    value: str
+
+
+@dataclass(frozen=True)
+class _Head:
+    """The header of a wide table: its last row, the row of its headings, and its other columns."""
+
+    row: int
+    heading_row: int
+    headings: dict[int, _Heading]
+    columns: tuple[Column, ...]
+
+    @property
+    def keys(self) -> list[int]:
+        """The columns that give each row its size or its deposit."""
+        return [c.index for c in self.columns if c.header and c.header.role in _KEYS]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Stacked(Sheet):
+    """A sheet with a row for each count. Places still name the cells of the original."""
+
+    original: Sheet
+    head: _Head
+    cells: dict[int, tuple[int, int]]
+
+    @property
+    def row_word(self) -> str:
+        return "cell"
+
+    def row_name(self, row: int) -> str:
+        number, index = self.cells[row]
+        return self.original.column_name(index) + self.original.row_name(number)
+
+    def column_name(self, column: int) -> str:
+        if column == _HEADING_INDEX:
+            return "the headings"
+        indices = self.head.headings if column == _COUNT_INDEX else [column]
+        return ", ".join(map(self.original.column_name, indices))
+
+    def cell_place(self, row: int, column: int) -> str:
+        number, index = self.cells[row]
+        if column == _HEADING_INDEX:
+            return self.original.cell_place(self.head.heading_row, index)
+        return self.original.cell_place(number, index if column == _COUNT_INDEX else column)
+
+
+def locate_wide(sheet: Sheet) -> tuple[list[Located], Sheet]:
+    """The wide histograms on a sheet, each stacked, and the sheet without them."""
+    numbers = list(sheet.rows)
+    found = (_head(sheet, before, number) for before, number in pairwise([0, *numbers]))
+    heads = [head for head in found if head]
+    if not heads:
+        return [], sheet
+    ends = [*(head.heading_row for head in heads[1:]), numbers[-1] + 1]
+    tables, rest, start = [], dict(sheet.rows), 0
+    for head, end in zip(heads, ends, strict=True):
+        rows = _rows_below(sheet, _between(numbers, head.row, end))
+        if _holds_counts(sheet, head, rows):
+            above = tuple(_between(numbers, start, head.heading_row))
+            tables.append(_stacked(sheet, head, above, rows))
+            start = rows[-1]
+            for number in {head.heading_row, head.row, *rows}:
+                del rest[number]
+    return tables, replace(sheet, rows=rest)
+
+
+def _between(numbers: list[int], after: int, before: int) -> list[int]:
+    return numbers[bisect_right(numbers, after) : bisect_left(numbers, before)]
+
+
+def _rows_below(sheet: Sheet, numbers: list[int]) -> list[int]:
+    """These rows, up to the title or the header of another table."""
+    rows = list(takewhile(lambda n: not makes_a_table(names_in(sheet.rows[n]).values()), numbers))
+    while rows and _only_words(sheet.rows[rows[-1]]):
+        rows.pop()
+    return rows
+
+
+def _only_words(row: Row) -> bool:
+    return not any(is_value(cell) or is_missing(cell) for cell in row.values())
+
+
+def _head(sheet: Sheet, before: int, number: int) -> _Head | None:
+    """The header that ends in this row. The headings stand in it, or in the row before."""
+    row, previous = sheet.rows[number], sheet.rows.get(before, {})
+    names = names_in(row)
+    corner = next((i for i, h in names.items() if h.role in _KEYS), None)
+    if corner is None:
+        return None
+    wanted = DEPOSIT_ROLES if names[corner].role == "size" else ("size",)
+    # "θ = 0.01" heads counts; it is no column of coverages.
+    names = {
+        i: header
+        for i, header in names.items()
+        if header.role not in (*wanted, "n") or not _HEADING.fullmatch(cell_text(row[i]))
+    }
+    if makes_a_table(names.values()):
+        return None
+    # A label beside numbers is theirs. One over the counts, with no numbers, is for the row below.
+    labels = {i: header for i, header in names_in(previous).items() if header.role in wanted}
+    over = [] if any(map(is_value, previous.values())) else [i for i in labels if i > corner]
+    label = labels[over[0]] if over else _fractions_label(row, corner)
+    heading_row, headings = number, _headings(row, corner, label, wanted)
+    if not headings and not any(map(is_value, row.values())):
+        label = next((header for i, header in labels.items() if i <= corner), None)
+        heading_row, headings = before, _headings(previous, corner, label, wanted)
+        if any(i in row and (i not in names or names[i].role not in COUNT_ROLES) for i in headings):
+            return None
+    kept = {i: header for i, header in names.items() if header.role in _KEPT}
+    columns = (Column(i, cell_text(c), kept.get(i)) for i, c in row.items() if i not in headings)
+    return _Head(number, heading_row, headings, tuple(columns)) if headings else None
+
+
+def _fractions_label(row: Row, corner: int) -> Header | None:
+    """Bare headings such as 0.01 and 0.02 are coverages, but 1 and 2 may number the images."""
+    values = [cell_text(cell) for i, cell in row.items() if i > corner and is_value(cell)]
+    fractions = len(values) > 1 and all(re.fullmatch(r"0[.,]\d+", value) for value in values)
+    return Header("coverage") if fractions else None
+
+
+def _headings(
+    row: Row, corner: int, label: Header | None, wanted: tuple[str, ...]
+) -> dict[int, _Heading]:
+    found = {i: _heading(cell_text(cell), label) for i, cell in row.items() if i > corner}
+    return {i: heading for i, heading in found.items() if heading and heading.header.role in wanted}
+
+
+def _heading(text: str, label: Header | None) -> _Heading | None:
+    """Read "0.01 ML", "θ = 0.01", "count (1 % ML)" or "size 3"; "3" needs a label to be sure."""
+    match = _HEADING.fullmatch(text) if len(text) < 80 else None
+    if not match or not is_value(match["value"]):
+        return None
+    name, value = match["name"], match["value"]
+    try:
+        number, _, unit = parse_value(value, "", "small")
+    except CellError:  # a bin
+        number, unit = 1, ""
+    named = recognise(name) if name else label
+    if name and not (named and named.exact):
+        return None
+    header: Header | None
+    if unit and (named is None or named.role in COUNT_ROLES):
+        header = Header("size") if unit_factor("size", unit) else header_of_unit(unit)
+    elif named is None:
+        header = None
+    elif name == "n" and "=" in match["link"]:
+        header = Header("atoms_per_site")
+    else:
+        # "s1" and "coverage 2" may just number the columns.
+        numbered = name and not unit and "=" not in match["link"] and number % 1 == 0
+        header = None if numbered and (named.role != "size" or len(name) == 1) else named
+    return _Heading(header, value) if header else None
+
+
+def _holds_counts(sheet: Sheet, head: _Head, rows: list[int]) -> bool:
+    """Whether numbers follow. If so, refuse what could make them be misread."""
+    keys = head.keys
+    data = [n for n in rows if any(is_value(sheet.rows[n].get(i)) for i in keys)]
+    if not any(is_value(sheet.rows[n].get(i)) for n in data for i in head.headings):
+        return False
+    first = min(head.headings)
+    model = head.headings[first]
+    for index, cell in sheet.rows[head.heading_row].items():
+        heading = head.headings.get(index)
+        unclear = index > min(keys) and not heading and re.search(r"\d", cell_text(cell))
+        if unclear or (heading and _meaning(heading) != _meaning(model)):
+            raise InputError(
+                f"{sheet.cell_place(head.heading_row, index)}: the heading "
+                f"{shown(cell_text(cell))} is unclear. Write it like "
+                f"{shown(cell_text(sheet.rows[head.heading_row][first]))}, or remove the column."
+            )
+    for number in range(head.heading_row - 1, data[0]):
+        for index, cell in sheet.rows.get(number, {}).items():
+            if index in head.headings and _SHARE.search(cell_text(cell)):
+                raise InputError(
+                    f"{sheet.cell_place(number, index)}: a histogram must hold whole counts, not "
+                    f"shares, but this says {shown(cell_text(cell))}. Enter the counts."
+                )
+    texts = [n for n in rows if n not in sheet.comment_rows and _only_words(sheet.rows[n])]
+    check_one_table(sheet, (head.heading_row, head.row), data, texts, [*keys, *head.headings])
+    return True
+
+
+def _meaning(heading: _Heading) -> tuple[str, str]:
+    """The role, and the unit unless the value brings its own."""
+    own = re.search(r"[^\d\s.,]$", heading.value)
+    return heading.header.role, "" if own else heading.header.unit
+
+
+def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[int]) -> Located:
+    check_rows(sheet.place, len(numbers) * len(head.headings))
+    first = min(head.headings)
+    role, unit = _meaning(head.headings[first])
+    kept = {column.index for column in head.columns if column.header}
+    # The counts of one deposit stay together, as they would in a list.
+    order = (
+        product(numbers, head.headings)
+        if role == "size"
+        else ((number, index) for index in head.headings for number in numbers)
+    )
+    rows, cells = {number: sheet.rows[number] for number in above}, {}
+    position, last = head.row, (0, 0)
+    for number, index in order:
+        row = {**sheet.merged.get(number, {}), **sheet.rows[number]}
+        position += 1 if (number, index) in ((last[0] + 1, last[1]), (last[0], last[1] + 1)) else 2
+        last = cells[position] = number, index
+        rows[position] = {i: cell for i, cell in row.items() if i < first or i in kept}
+        if index in sheet.rows[number]:
+            rows[position][_COUNT_INDEX] = row[index]
+        if not _only_words(rows[position]):
+            # A row with no coverage may be a sum, so it must not inherit the one above.
+            rows[position] = dict.fromkeys(head.keys, "n/a") | rows[position]
+            rows[position][_HEADING_INDEX] = head.headings[index].value
+    stacked = _Stacked(
+        sheet.file,
+        sheet.name,
+        rows,
+        hidden=sheet.hidden,
+        hidden_rows=frozenset(p for p, (n, _) in cells.items() if n in sheet.hidden_rows),
+        comment_rows=frozenset(p for p, (n, _) in cells.items() if n in sheet.comment_rows),
+        notes=sheet.notes,
+        original=sheet,
+        head=head,
+        cells=cells,
+    )
+    new = Column(_HEADING_INDEX, "", Header(role, unit)), Column(_COUNT_INDEX, "", Header("count"))
+    unused = ", ".join(shown(column.text) for column in head.columns if not column.header)
+    notes = (f"Not used in {sheet.place}: {unused}.",) if unused else ()
+    return Located(stacked, (*head.columns, *new), above, list(cells), notes)

@@ -1,0 +1,1 @@
+"""Stage 3: tables to checked measurements, one for each series."""

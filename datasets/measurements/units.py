@@ -1,0 +1,99 @@
+"""Columns in the units used inside occufit: ML, fractions, nm² and per nm²."""
+
+import numpy as np
+
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.measurements.body import Body, Numbers
+from occufit.datasets.quantities import QUANTITIES
+from occufit.datasets.tables import Array
+from occufit.datasets.vocabulary import UNITS, is_unit, unit_factor
+
+
+def factors(body: Body, numbers: Numbers, quantity: str) -> tuple[Array, str]:
+    """Each cell's factor (NaN where no unit is stated), and the unit in words.
+
+    A unit in the cell outranks the header's, so that 19.2% under "(%)" is divided once.
+    """
+    stated = numbers.header_unit
+    factor = unit_factor(quantity, stated) if stated else None
+    # Brackets after "occupancy" may hold anything; after "coverage" they hold its unit.
+    remark = quantity == "occupancy" and not is_unit(stated)
+    if stated and factor is None and (not remark or numbers.role in body.options.units):
+        raise InputError(
+            f"{body.sheet.place}, column {shown(numbers.column.text)}: the unit {shown(stated)} "
+            f"can't be converted. Use {QUANTITIES[quantity].units}, state the unit with "
+            f"--unit {numbers.role}=UNIT, or pick another column with --column."
+        )
+    found = np.full(len(numbers.values), factor or np.nan)
+    in_cells = sorted(set(numbers.cell_units) - {""})
+    for unit in in_cells:
+        here = numbers.cell_units == unit
+        found[here] = unit_factor(quantity, unit) or np.nan
+        message = f"{shown(unit)} is not a unit of the {quantity.replace('_', ' ')}."
+        body.refuse(here & np.isnan(found), numbers.column, message)
+    return found, " and ".join(in_cells) or (stated if factor else "")
+
+
+def scaled(values: Array, factor: Array) -> Array:
+    """values · factor, rounded so that 19.2% and 0.192 are the same number to the last bit."""
+    product = values * factor
+    return np.array([float(f"{v:.15g}") for v in product]) if (factor != 1).any() else product
+
+
+def converted(body: Body, numbers: Numbers, quantity: str, default: str) -> tuple[Array, Array]:
+    """The values and their factors, with `default` as the unit where none is stated."""
+    factor, unit = factors(body, numbers, quantity)
+    bare = np.isnan(factor) & ~np.isnan(numbers.values)
+    assumed = unit_factor(quantity, default) or 1.0
+    if bare.any() and (others := factor[~np.isnan(factor)]).size and (others != assumed).any():
+        message = "this number has no unit, but others in its column have one. Add it."
+        body.refuse(bare & (numbers.values != 0), numbers.column, message)
+    body.use(numbers.role, numbers.column, unit or f"{default} (assumed)")
+    factor = np.where(np.isnan(factor), assumed, factor)
+    return scaled(numbers.values, factor), factor
+
+
+def density_unit(values: Array, cell_area: float) -> str:
+    """The one unit in which the densities are a sensible share of the density of cells."""
+    largest = np.nanmax(values, initial=0)
+    fitting = (
+        u for u in ("nm-2", "um-2", "cm-2") if largest * UNITS["density"][u] * cell_area < 50
+    )
+    return next(fitting, "m-2")
+
+
+def fractions(body: Body, numbers: Numbers, n: Array) -> tuple[Array, Array, str]:
+    """Occupancies as fractions, their factors, and the unit in words.
+
+    `n` is each row's atoms per site, which tells 0.8% from 0.8 where nothing else does.
+    """
+    values, column = numbers.values, numbers.column
+    factor, unit = factors(body, numbers, "occupancy")
+    bare = (numbers.cell_units == "") & (values > 0)
+    if np.isnan(factor[bare]).any():
+        percent = 2 * np.sum(values[bare] > 1.5) >= bare.sum() and np.nanmax(values[bare]) > 2
+        unit = unit or ("% (assumed)" if percent else "fractions")
+        factor[np.isnan(factor)] = 0.01 if percent else 1.0
+    factor[np.isnan(factor)] = 1.0
+    occupancy = scaled(values, factor)
+    if numbers.role not in body.options.units:
+        # No mechanism fills fewer than a tenth of min(n, 1) of the sites; allow for calibration.
+        doubtful = bare & (factor == 0.01) & (values <= 1) & (occupancy < 0.03 * np.minimum(n, 1))
+        body.refuse(
+            doubtful,
+            column,
+            "{:g} would be a percentage in this column, but at this coverage it looks like a "
+            "fraction. Correct it, or settle it with --unit occupancy=% or "
+            "--unit occupancy=fraction.",
+            values,
+        )
+    body.refuse(occupancy < 0, column, "an occupancy can't be negative ({:g}).", values)
+    body.refuse(
+        occupancy > 1 + 1e-12,
+        column,
+        "the occupancy {:g} is above 100% (as a fraction, {:g}). Correct it; if the column is "
+        "in percent, say --unit occupancy=%.",
+        values,
+        occupancy,
+    )
+    return np.minimum(occupancy, 1.0), factor, unit or "fractions"

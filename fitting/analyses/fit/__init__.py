@@ -1,0 +1,1 @@
+"""Which mechanism do the counts support?"""

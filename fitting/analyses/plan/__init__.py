@@ -1,0 +1,1 @@
+"""What has to be measured to tell two mechanisms apart?"""

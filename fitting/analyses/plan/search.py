@@ -1,0 +1,224 @@
+"""Find the smallest experiment that tells two mechanisms apart."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from occufit.datasets.tables import Array
+from occufit.fitting.analyses.plan.power import DECISIVE, Question
+from occufit.fitting.inference.kinds.before_after import occupancy_before
+from occufit.fitting.inference.simulation import MEASURES, Design
+
+MIN_COUNT, MAX_COUNT = 20, 1_000_000
+_COUNTS = np.geomspace(MIN_COUNT, MAX_COUNT, 24)
+# Below 5% occupancy, clusters on defects matter; above 95%, neighbours begin to touch.
+_OCCUPANCY_RANGE = (0.05, 0.95)
+# Sizes can be read atom by atom only while clusters are small.
+_MAX_ATOMS_PER_SITE = {"occupancy": 8.0, "sizes": 3.0, "before-after": 3.0}
+# Ever tighter deposits (calibration uncertainty, scatter), tried when no count is enough.
+_REMEDIES = ((0.02, 1.0), (1.0, 0.01), (0.02, 0.01), (0.01, 0.005), (0.0, 0.0))
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What the laboratory can do. `atoms_per_site` fixes the deposits, if given."""
+
+    start: str
+    min_size: int = 1
+    sites_per_cell: float | None = None
+    cell_area: float | None = None
+    max_atoms_per_site: float = math.inf
+    atoms_per_site: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Option:
+    """One way to decide: `count` sites or clusters at each deposit, or None if none is enough.
+
+    `cells` and `area` (nm²) are what has to be imaged in all. `curve` holds (count, power) pairs.
+    Without a count, `power` is the most that counting reaches, and `advice` says what would help.
+    """
+
+    measure: str
+    coverages: tuple[float, ...]
+    atoms_per_site: tuple[float, ...]
+    count: int | None
+    power: float
+    cells: float
+    area: float
+    advice: str
+    curve: tuple[tuple[int, float], ...]
+
+
+def plan_options(question: Question, target: float, limits: Limits) -> tuple[Option, ...]:
+    """The best design for each way of measuring."""
+    return tuple(_option(question, measure, target, limits) for measure in MEASURES)
+
+
+def _option(question: Question, measure: str, target: float, limits: Limits) -> Option:
+    designs = list(_designs(question, measure, limits))
+    if not designs:
+        advice = "No coverage within the limits leaves between 5% and 95% of the sites occupied."
+        return Option(measure, (), (), None, math.nan, math.nan, math.nan, advice, ())
+    design, curve = _search(question, designs, target)
+    enough = curve[design.count] >= target
+    for factor in (1 / 4, 1 / 2, 2, 4) if enough else (1e-4, 1e-3, 1e-2, 1e-1):
+        count = _rounded(design.count * factor)
+        curve[count] = question.power(replace(design, count=count))
+    cells = _cells(question, design) if enough else math.nan
+    return Option(
+        measure,
+        tuple(
+            float(f"{n / (limits.sites_per_cell or math.nan):.10g}") for n in design.atoms_per_site
+        ),
+        tuple(design.atoms_per_site),
+        design.count if enough else None,
+        curve[design.count],
+        cells,
+        cells * (limits.cell_area or math.nan),
+        "" if enough else _advice(question, designs, target),
+        tuple(sorted(curve.items())),
+    )
+
+
+def _occupancy(question: Question, design: Design) -> Array:
+    """The share of sites with a cluster to count, as (mechanism, deposit)."""
+    n = np.array(design.atoms_per_site)
+    if design.measure == "before-after":
+        return occupancy_before(design.start, n, design.min_size)[None]
+    return np.array([m.seen_from(design.min_size).occupancy(n) for m in question.pair])
+
+
+def _cells(question: Question, design: Design) -> float:
+    """The template cells to image in all, under the mechanism that leaves fewer clusters."""
+    if design.measure == "occupancy":
+        return design.count * len(design.atoms_per_site)
+    passes = 2 if design.measure == "before-after" else 1
+    return float(passes * np.sum(design.count / _occupancy(question, design).min(axis=0)))
+
+
+def _effort(question: Question, design: Design) -> float:
+    """Mostly the total count. Another deposit adds 15%, and area weighs a little."""
+    deposits = len(design.atoms_per_site)
+    total = design.count * deposits
+    return float(total * (0.85 + 0.15 * deposits) * (_cells(question, design) / total) ** 0.15)
+
+
+def _designs(question: Question, measure: str, limits: Limits) -> Iterator[Design]:
+    """Single deposits, and sets of up to twelve, all at coverages that can be measured."""
+
+    def design(amounts: Sequence[float] | Array) -> Design:
+        return Design(
+            measure, tuple(map(float, amounts)), MAX_COUNT, 1, limits.start, limits.min_size
+        )
+
+    if limits.atoms_per_site:
+        if _occupancy(question, design(limits.atoms_per_site)).min() > 0:
+            yield design(limits.atoms_per_site)
+        return
+    # Steps of 8%, rounded to two digits in the unit that the evaporator is set in.
+    unit = limits.sites_per_cell or 1.0
+    grid = np.unique([float(f"{n / unit:.2g}") * unit for n in 0.05 * 1.08 ** np.arange(70)])
+    occupancy = _occupancy(question, design(grid))
+    grid = grid[
+        (occupancy.min(axis=0) >= _OCCUPANCY_RANGE[0])
+        & (occupancy.max(axis=0) <= _OCCUPANCY_RANGE[1])
+        & (grid <= min(limits.max_atoms_per_site, _MAX_ATOMS_PER_SITE[measure]))
+    ]
+    yield from (design([n]) for n in grid[:: 1 if measure == "occupancy" else 3])
+    for count in (2, 4, 8, 12) if measure == "occupancy" else (3,):
+        for low in range(0, len(grid) - count + 1, 7):
+            yield design(grid[low : low + count])  # close together, to average the scatter
+            yield design([*grid[low : low + count // 2], *grid[count // 2 - count :]])  # both ends
+
+
+def _screen(question: Question, designs: Sequence[Design], target: float) -> list[Design]:
+    """Designs with a first guess of their counts, best first: one for each number of deposits.
+
+    If none looks sufficient, just the most promising, at the largest count.
+    """
+    # ln odds scatter like Normal(d²/2, d²), which fixes the typical odds that the target needs.
+    z = float(ndtri(target))
+    needed = (z + math.sqrt(z * z + 2 * DECISIVE)) ** 2 / 2
+    guesses, reach = [], []
+    for design in designs:
+        odds = np.maximum.accumulate(np.maximum(question.typical_odds(design, _COUNTS), 1e-9))
+        reach.append(odds[-1])
+        if odds[-1] >= needed:
+            count = np.exp(np.interp(math.log(needed), np.log(odds), np.log(_COUNTS)))
+            guesses.append(replace(design, count=round(count)))
+    guesses.sort(key=lambda design: _effort(question, design))
+    best_by_deposits = {len(design.atoms_per_site): design for design in reversed(guesses)}
+    ranked = sorted(best_by_deposits.values(), key=lambda design: _effort(question, design))
+    return [*ranked, designs[int(np.argmax(reach))]]
+
+
+def _search(
+    question: Question, designs: Sequence[Design], target: float
+) -> tuple[Design, dict[int, float]]:
+    """The cheapest design that reaches the target, else the strongest; with the powers seen."""
+    tried: list[tuple[Design, dict[int, float]]] = []
+    cheapest = math.inf
+    for guess in _screen(question, designs, target):
+        if _effort(question, guess) > cheapest:
+            break
+        design, curve = _solve(question, guess, target)
+        tried.append((design, curve))
+        if curve[design.count] >= target:
+            cheapest = min(cheapest, _effort(question, design))
+    if cheapest < math.inf:
+        enough = [(d, curve) for d, curve in tried if curve[d.count] >= target]
+        return min(enough, key=lambda item: _effort(question, item[0]))
+    return max(tried, key=lambda item: item[1][item[0].count])
+
+
+def _rounded(count: float) -> int:
+    return max(int(float(f"{count:.2g}")), 1)
+
+
+def _solve(question: Question, guess: Design, target: float) -> tuple[Design, dict[int, float]]:
+    """The smallest count that reaches the target, to about 4%; the largest count if none does."""
+    curve: dict[int, float] = {}
+
+    @cache
+    def enough(count: int) -> bool:
+        curve[count] = question.power(replace(guess, count=count))
+        return curve[count] >= target
+
+    low = high = _rounded(guess.count)
+    step = 1.3
+    while not enough(high) and high < MAX_COUNT:
+        low, high, step = high, min(_rounded(high * step), MAX_COUNT), step**2
+    while enough(low) and low > MIN_COUNT:
+        high, low, step = low, max(_rounded(low / step), MIN_COUNT), step**2
+    high = low if enough(low) else high
+    while (
+        enough(high)
+        and high > 1.04 * low
+        and low < (middle := _rounded((low * high) ** 0.5)) < high
+    ):
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return replace(guess, count=high), curve
+
+
+def _advice(question: Question, designs: Sequence[Design], target: float) -> str:
+    now = (question.assumptions.calibration_uncertainty, question.true_scatter)
+    for remedy in dict.fromkeys((min(c, now[0]), min(s, now[1])) for c, s in _REMEDIES):
+        better = replace(question.assumptions, calibration_uncertainty=remedy[0], scatter=remedy[1])
+        easier = replace(question, assumptions=better)
+        if remedy == now or len(screened := _screen(easier, designs, target)) == 1:
+            continue
+        design, curve = _solve(easier, screened[0], target)
+        if curve[design.count] >= target:
+            deposits = len(design.atoms_per_site)
+            where = f"each of {deposits} deposits" if deposits > 1 else "one deposit"
+            return (
+                f"Deposit errors dominate. With the calibration known to {100 * remedy[0]:g}% and "
+                f"a scatter known to be {100 * remedy[1]:g}%, counting {design.count:,} at {where} "
+                "would do."
+            )
+    return "The two mechanisms predict nearly the same here, even for exact deposits."

@@ -1,0 +1,1 @@
+"""What the analyses share: the noise model, its likelihood and its integrals."""

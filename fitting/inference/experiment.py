@@ -1,0 +1,130 @@
+"""Make the tables of one series ready for fitting, with every cluster counted once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from occufit.datasets.errors import InputError
+from occufit.datasets.tables import Array, BeforeAfterTable, OccupancyTable, Table
+from occufit.fitting.inference.deposits import Deposits, Indices, Mask, group
+from occufit.fitting.inference.evidence import Model
+from occufit.fitting.inference.kinds.base import Context, Counts
+from occufit.fitting.inference.kinds.before_after import BeforeAfterCounts, occupancy_before
+from occufit.fitting.inference.kinds.occupancy import OccupancyCounts
+from occufit.fitting.inference.kinds.sizes import SizeCounts
+from occufit.fitting.inference.likelihood import Likelihood
+from occufit.fitting.inference.settings import Assumptions
+from occufit.models.mechanisms import Mechanism
+
+# In this order the tables claim the empty sites of a deposit.
+KINDS: dict[str, type[Counts[Any]]] = {
+    "occupancy": OccupancyCounts,
+    "sizes": SizeCounts,
+    "before-after": BeforeAfterCounts,
+}
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The deposits of a series and the counts made on them. `measured` marks deposits with data."""
+
+    deposits: Deposits
+    counts: tuple[Counts[Any], ...]
+    measured: Mask
+    notes: tuple[str, ...]
+
+    @property
+    def dosed(self) -> Mask:
+        """The measured deposits whose coverage is stated."""
+        return self.measured & ~np.isnan(self.deposits.atoms_per_site)
+
+    def model(self, mechanism: Mechanism) -> Model:
+        """The likelihood of all tables under a mechanism."""
+        terms = [term for counts in self.counts for term in counts.terms(mechanism)]
+        error = self.deposits.error
+        sharing = int(np.sum(self.dosed & np.isnan(error)))
+        return Model(Likelihood(terms, self.deposits.nominal), error, sharing)
+
+    def counted_sites(self) -> tuple[Array, Array]:
+        """Occupied and all sites of each deposit."""
+        occupied, sites = np.sum([counts.counted_sites() for counts in self.counts], axis=0)
+        return occupied, sites
+
+
+def prepare(tables: Sequence[Table], assumptions: Assumptions, without: int = -1) -> Experiment:
+    """The experiment that the tables describe, if need be `without` one of its deposits."""
+    deposits = group(tables)
+    notes = list(deposits.notes)
+    used = [
+        (table.atoms_per_site != 0) & (deposit != without)
+        for table, deposit in zip(tables, deposits.of_rows, strict=True)
+    ]
+    if any((table.atoms_per_site == 0).any() for table in tables):
+        notes.append("Rows at coverage 0 are listed, but say nothing about the mechanism.")
+    if len(tables) > 1:
+        notes += _leave_out_copies(tables, deposits, used)
+    counts: dict[int, Counts[Any]] = {}
+    known, measured = np.zeros((2, len(deposits)), dtype=bool)
+    for index in sorted(range(len(tables)), key=lambda i: list(KINDS).index(tables[i].kind)):
+        table, deposit = tables[index], deposits.of_rows[index]
+        _check_visible(table)
+        context = Context(deposits, deposit, used[index], known, assumptions)
+        counts[index] = KINDS[table.kind](table, context)
+        known = known | (counts[index].counted_sites()[1] > 0)
+        measured[deposit[used[index]]] = True
+        notes += counts[index].notes
+    ordered = tuple(counts[index] for index in range(len(tables)))
+    return Experiment(deposits, ordered, measured, tuple(dict.fromkeys(notes)))
+
+
+def _check_visible(table: Table) -> None:
+    if not isinstance(table, BeforeAfterTable):
+        return
+    if not occupancy_before(table.start, np.ones(1), table.min_size)[0]:
+        raise InputError(
+            f"{table.source}: with --min-size {table.min_size}, the dimers of the first count "
+            "could not have been seen. Leave out --min-size, or change --start."
+        )
+
+
+def _leave_out_copies(tables: Sequence[Table], deposits: Deposits, used: list[Mask]) -> list[str]:
+    """Clear `used` for rows that repeat counts of another table, and say which."""
+    notes = []
+    seen: set[tuple[object, ...]] = set()
+    afters = {
+        pair
+        for table, deposit in zip(tables, deposits.of_rows, strict=True)
+        if isinstance(table, BeforeAfterTable)
+        for pair in zip(deposit.tolist(), table.after.tolist(), strict=True)
+    }
+    for table, deposit, keep in zip(tables, deposits.of_rows, used, strict=True):
+        keys = _row_keys(table, deposit)
+        copied = np.array([key in seen for key in keys])
+        seen.update(keys)
+        if isinstance(table, OccupancyTable):
+            occupied = np.round(table.occupancy * table.sites).tolist()
+            copied |= [pair in afters for pair in zip(deposit.tolist(), occupied, strict=True)]
+        if (copied & keep).any():
+            keep &= ~copied
+            places = ", ".join(table.place[copied][:8]) + (" and more" if copied.sum() > 8 else "")
+            notes.append(
+                f"{table.source}, {places}: the same clusters as in another table, "
+                "so they were counted only there."
+            )
+    return notes
+
+
+def _row_keys(table: Table, deposit: Indices) -> list[tuple[object, ...]]:
+    """What identifies each row's measurement: for a histogram, that is its deposit's whole one."""
+    rows = list(zip(*(c.tolist() for c in KINDS[table.kind].fingerprints(table)), strict=True))
+    if table.kind == "sizes":
+        histograms: dict[int, dict[float, float]] = defaultdict(lambda: defaultdict(float))
+        for index, (size, count) in zip(deposit.tolist(), rows, strict=True):
+            if size and count:
+                histograms[index][size] += count
+        whole = {index: frozenset(histogram.items()) for index, histogram in histograms.items()}
+        rows = [(whole.get(index),) for index in deposit.tolist()]
+    return [(table.kind, index, row) for index, row in zip(deposit.tolist(), rows, strict=True)]

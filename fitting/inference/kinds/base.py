@@ -1,0 +1,150 @@
+"""What every kind of count provides, and the statistics of shares that several of them need."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betaincinv, chdtrc, gammaln
+
+from occufit.datasets.tables import Array, Table
+from occufit.fitting.inference.deposits import Deposits, Indices, Mask
+from occufit.fitting.inference.estimates import Finding, Histogram, Rows
+from occufit.fitting.inference.likelihood import Term
+from occufit.fitting.inference.settings import Assumptions
+from occufit.models.mechanisms import Mechanism
+
+T = TypeVar("T", bound=Table)
+
+
+@dataclass(frozen=True)
+class Context:
+    """Where a table stands in its series.
+
+    `deposit` is the deposit of each row. Rows that are not `used` are still reported, but have no
+    weight. `occupancy_known` marks the deposits whose empty sites another table has counted.
+    """
+
+    deposits: Deposits
+    deposit: Indices
+    used: Mask
+    occupancy_known: Mask
+    assumptions: Assumptions
+
+    def by_deposit(self, values: NDArray[Any]) -> Array:
+        """The sum over the used rows of each deposit."""
+        sums = np.bincount(self.deposit[self.used], values[self.used], len(self.deposits))
+        return sums.astype(float)
+
+
+class Counts(ABC, Generic[T]):
+    """One table, ready for fitting.
+
+    `constant` is the part of the log-likelihood that no mechanism changes, and `cells` the number
+    of independent counts.
+    """
+
+    constant: float
+    cells: int
+
+    def __init__(self, table: T, context: Context) -> None:
+        self.table, self.context = table, context
+        self.notes: list[str] = []
+        self.warnings: list[Finding] = []
+
+    @staticmethod
+    @abstractmethod
+    def fingerprints(table: T) -> list[Array]:
+        """The columns that would be equal in a second copy of the same measurement."""
+
+    @abstractmethod
+    def terms(self, mechanism: Mechanism) -> list[Term]:
+        """The table's share of each deposit's log-likelihood."""
+
+    @abstractmethod
+    def rows(self, mechanism: Mechanism) -> Rows:
+        """The results to report, row by row."""
+
+    @abstractmethod
+    def misfit(self, mechanism: Mechanism, n: Array) -> tuple[Array, Array]:
+        """Pearson's χ² and its number of cells for each deposit, at these atoms per site."""
+
+    def counted_sites(self) -> tuple[Array, Array]:
+        """Occupied and all sites of each deposit, as far as this table counts them."""
+        return np.zeros(len(self.context.deposits)), np.zeros(len(self.context.deposits))
+
+    def histograms(self, fitted: Mapping[Mechanism, Array]) -> list[Histogram]:
+        """Measured and expected sizes, given each mechanism's atoms per site for each deposit."""
+        return []
+
+    def common_rows(
+        self, rows: Indices | slice, n: Array, low: Array, high: Array
+    ) -> dict[str, Any]:
+        """The columns that all kinds share, for recalculated atoms per site and their interval."""
+        table = self.table
+        nominal = table.atoms_per_site[rows]
+        divisor = np.where(nominal > 0, nominal, np.nan)
+        return {
+            "measure": np.full(len(n), table.kind, dtype=object),
+            "place": table.place[rows],
+            "line": table.line[rows],
+            "sample": table.sample[rows],
+            "coverage": table.coverage[rows],
+            "atoms_per_site": nominal,
+            "occupancy": np.full(len(n), np.nan),
+            "predicted": np.full(len(n), np.nan),
+            "recalculated_deposit": n / (table.sites_per_cell or np.nan),
+            "recalculated_atoms_per_site": n,
+            "ratio": n / divisor,
+            "ratio_low": low / divisor,
+            "ratio_high": high / divisor,
+        }
+
+    def widened(self, share: Array, total: Array) -> Array:
+        """The totals, cut down where images of one deposit disagree beyond counting error."""
+        context = self.context
+        sites = context.by_deposit(total)
+        mean = context.by_deposit(share * total) / np.maximum(sites, 1e-300)
+        spread = context.by_deposit(total * (share - mean[context.deposit]) ** 2)
+        freedom = context.by_deposit(np.ones(len(total))) - 1
+        # χ² needs a few expected counts of the rarer outcome in each image.
+        testable = (freedom > 0) & (sites * np.minimum(mean, 1 - mean) >= 2 * (freedom + 1))
+        if not testable.any():
+            return total
+        chi2, freedom = spread[testable] / (mean * (1 - mean))[testable], freedom[testable]
+        factor = np.ones(len(sites))
+        if chdtrc(freedom.sum(), chi2.sum()) < 0.02:
+            factor[:] = chi2.sum() / freedom.sum()
+        alone = chdtrc(freedom, chi2) < 0.01 / len(chi2)
+        factor[testable] = np.maximum(factor[testable], np.where(alone, chi2 / freedom, 1))
+        if factor.max() > 1:
+            worst = np.flatnonzero(testable)[np.argmax(chi2 / freedom)]
+            text = (
+                f"Images of one deposit disagree beyond counting error, most at "
+                f"{context.deposits.label(worst)}. Counting errors were widened up to "
+                f"{factor.max() ** 0.5:.1f} times. If they are separate deposits, give each its "
+                "own label in a column headed sample."
+            )
+            self.warnings.append(Finding("images-disagree", text))
+        widened: Array = total / factor[context.deposit]
+        return widened
+
+
+def share_interval(hits: Array, total: Array) -> tuple[Array, Array]:
+    """The Clopper-Pearson 95% interval of a share, which holds for any count."""
+    misses = total - hits
+    low = np.where(hits > 0, betaincinv(np.maximum(hits, 1e-9), misses + 1, 0.025), 0.0)
+    high = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1e-9), 0.975), 1.0)
+    return low, high
+
+
+def log_binomial(hits: Array, total: Array) -> float:
+    """Σ ln C(total, hits)."""
+    return float(np.sum(gammaln(total + 1) - gammaln(hits + 1) - gammaln(total - hits + 1)))
+
+
+def share_misfit(hits: Array, total: Array, share: Array) -> tuple[Array, Array]:
+    """χ² and cells of counted shares. The 1 keeps a single unexpected count from dominating."""
+    return (hits - total * share) ** 2 / (total * share * (1 - share) + 1), np.sign(total)

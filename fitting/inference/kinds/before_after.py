@@ -1,0 +1,111 @@
+"""Clusters on equal areas before and after the dimers go.
+
+Both counts are Poisson with an unknown common density. Given their sum, that density drops out:
+after ~ Binomial(before + after, ρ / (1 + ρ)), where ρ is the share of clusters left.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from occufit.datasets.tables import Array, BeforeAfterTable
+from occufit.fitting.inference.estimates import Rows
+from occufit.fitting.inference.kinds.base import (
+    Context,
+    Counts,
+    log_binomial,
+    share_interval,
+    share_misfit,
+)
+from occufit.fitting.inference.likelihood import GRID, Term, spline
+from occufit.models.distribution import Distribution
+from occufit.models.mechanisms import Mechanism, find_mechanism
+
+LOW_COVERAGE = 1e-9
+
+
+def start_distribution(start: str, n: Array, top: int) -> Distribution:
+    """The sizes at the first count. A start of dimers fills every site at n = 2."""
+    if start != "dimers":
+        return find_mechanism(start).at(n, top)
+    p = np.zeros((max(top, 2) + 1, n.size))
+    p[2] = n / 2 / (1 + (n / 2) ** 8) ** (1 / 8)  # min(n/2, 1), rounded off for the spline
+    p[0] = np.maximum(1 - p[2], 0)
+    return Distribution(p, p[2].copy())
+
+
+def occupancy_before(start: str, n: Array, min_size: int = 1) -> Array:
+    """The share of sites with a visible cluster at the first count."""
+    nothing_moves = find_mechanism("poisson").seen_from(min_size)
+    return nothing_moves.act_on(lambda top: start_distribution(start, n, top), 0).occupied
+
+
+def share_left(mechanism: Mechanism, start: str, n: Array, min_size: int = 1) -> Array:
+    """Clusters after over clusters before. Where n is NaN, the limit at low coverage.
+
+    Neither start has monomers, so a mechanism's own diffuse1 changes nothing.
+    """
+    n = np.clip(np.where(n > 0, n, LOW_COVERAGE), LOW_COVERAGE, 600)
+    after = mechanism.seen_from(min_size).act_on(lambda top: start_distribution(start, n, top), 0)
+    return np.clip(
+        after.occupied / np.maximum(occupancy_before(start, n, min_size), 1e-300), 1e-9, 1e9
+    )
+
+
+@lru_cache(maxsize=64)
+def before_after_splines(mechanism: Mechanism, start: str, min_size: int) -> Array:
+    """The curves of ln chance that a cluster belongs to the second count, and to the first.
+
+    Curves 2 and 3 are the same for an unknown coverage.
+    """
+    curves = []
+    for n in (np.exp(GRID), np.full(len(GRID), np.nan)):
+        left = share_left(mechanism, start, n, min_size)
+        curves += [np.log(left / (1 + left)), -np.log1p(left)]
+    return spline(np.array(curves))
+
+
+class BeforeAfterCounts(Counts[BeforeAfterTable]):
+    """Two counts of clusters."""
+
+    def __init__(self, table: BeforeAfterTable, context: Context) -> None:
+        super().__init__(table, context)
+        self.share = table.after / (table.before + table.after)
+        self.row_total = self.widened(self.share, table.before + table.after)
+        self.total = context.by_deposit(self.row_total)
+        self.after = context.by_deposit(self.row_total * self.share)
+        self.unknown = np.isnan(context.deposits.atoms_per_site)
+        self.constant = log_binomial(self.after, self.total)
+        self.cells = int(np.count_nonzero(self.total))
+
+    @staticmethod
+    def fingerprints(table: BeforeAfterTable) -> list[Array]:
+        return [table.before, table.after]
+
+    def terms(self, mechanism: Mechanism) -> list[Term]:
+        splines = before_after_splines(mechanism, self.table.start, self.table.min_size)
+        first = 2 * self.unknown.astype(np.intp)
+        return [Term(splines, first, self.after), Term(splines, first + 1, self.total - self.after)]
+
+    def misfit(self, mechanism: Mechanism, n: Array) -> tuple[Array, Array]:
+        n = np.where(self.unknown, np.nan, n)
+        left = share_left(mechanism, self.table.start, n, self.table.min_size)
+        return share_misfit(self.after, self.total, left / (1 + left))
+
+    def rows(self, mechanism: Mechanism) -> Rows:
+        table = self.table
+        shares = np.array(
+            [self.share, *share_interval(self.share * self.row_total, self.row_total)]
+        )
+        left = np.divide(shares, 1 - shares, out=np.full(shares.shape, np.nan), where=shares < 1)
+        unknown = np.full(len(table), np.nan)
+        return self.common_rows(slice(None), unknown, unknown, unknown) | {
+            "before": table.before,
+            "after": table.after,
+            "left": left[0],
+            "left_low": left[1],
+            "left_high": left[2],
+            "predicted_left": share_left(
+                mechanism, table.start, table.atoms_per_site, table.min_size
+            ),
+        }

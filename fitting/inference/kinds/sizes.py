@@ -1,0 +1,243 @@
+"""Size histograms: multinomial over the sizes that could be seen.
+
+Counted empty sites add a binomial factor of their own, so a histogram with size 0 is an occupancy
+and a histogram of the clusters, and neither tells anything of the other's counting noise.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import gammaln
+
+from occufit.datasets.tables import Array, SizeTable, bin_label
+from occufit.fitting.inference.estimates import Histogram, Rows
+from occufit.fitting.inference.kinds.base import (
+    Context,
+    Counts,
+    log_binomial,
+    share_interval,
+    share_misfit,
+)
+from occufit.fitting.inference.kinds.occupancy import occupancy_splines
+from occufit.fitting.inference.likelihood import GRID, WIDE, Likelihood, Term, shared_terms, spline
+from occufit.models.mechanisms import Mechanism
+
+# Besides the clusters sized one atom off, up to an eighth as many may get any size at all.
+WILD_SHARE = 1 / 8
+_FLOOR = 1e-9
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The chance of each bin (first axis): for a size read rightly, one atom off, or wildly."""
+
+    right: Array
+    one_off: Array
+    wild: Array
+
+    def mixed(self, one_off: float, wild: float) -> Array:
+        """The chance of each bin when these shares of the clusters are misread."""
+        wild = max(wild, _FLOOR)
+        return (1 - one_off - wild) * self.right + one_off * self.one_off + wild * self.wild
+
+
+def _at_least(seen: Mechanism, n: Array, top: int) -> Array:
+    """The chance that a visible cluster is read as s atoms or more, for s = 0 … top, three ways."""
+    state = seen.at(n, top + 1)
+    p = state.p / np.maximum(state.occupied, 1e-300)
+    p[0] = 0
+    right = 1 - (np.cumsum(p, axis=0) - p)[:-1]
+    one_off = right + (np.roll(p, 1, axis=0) - p)[:-1] / 2
+    one_off[: seen.min_size + 1] = 1  # the smallest visible size can't be read as less
+    # A heavy tail, so that no size is impossible: half of it lies within ten atoms of the smallest.
+    wild = 10 / (10 + np.maximum(np.arange(top + 1.0) - seen.min_size, 0))
+    return np.array([right, one_off, np.broadcast_to(wild[:, None], right.shape)])
+
+
+@lru_cache(maxsize=16)
+def _at_least_on_grid(seen: Mechanism, top: int) -> Array:
+    return _at_least(seen, np.exp(GRID), top)
+
+
+def reading(seen: Mechanism, smallest: Array, largest: Array, n: Array | None = None) -> Reading:
+    """The chances of these bins at the atoms per site `n`, or on the likelihood's grid."""
+    is_open = np.isinf(largest)
+    first, beyond = smallest.astype(int), np.where(is_open, 0, largest + 1).astype(int)
+    top = 32 * (max(first.max(), beyond.max()) // 32 + 1)  # rounded, so that the cache is of use
+    at_least = _at_least_on_grid(seen, top) if n is None else _at_least(seen, n, top)
+    return Reading(*np.maximum(at_least[:, first] - at_least[:, beyond] * ~is_open[:, None], 0))
+
+
+class SizeCounts(Counts[SizeTable]):
+    """Clusters by size, and empty sites if they were counted."""
+
+    def __init__(self, table: SizeTable, context: Context) -> None:
+        super().__init__(table, context)
+        visible = table.largest >= table.min_size
+        smallest = np.maximum(table.smallest, table.min_size)
+        listed = np.column_stack([smallest, table.largest])[visible]
+        ends, bin_of = np.unique([*listed, [table.min_size] * 2], axis=0, return_inverse=True)
+        self.smallest, self.largest = ends.T
+        self.counts = np.zeros((len(context.deposits), len(ends)))
+        self.listed = np.zeros(self.counts.shape, dtype=bool)
+        cell = (context.deposit[visible], bin_of.ravel()[:-1])
+        np.add.at(self.counts, cell, (table.count * context.used)[visible])
+        self.listed[cell] = True
+        self.clusters = self.counts.sum(axis=1)
+        self.present = np.flatnonzero(self.clusters)
+
+        empty = context.by_deposit(table.count * (table.largest == 0))
+        unseen = context.by_deposit(table.count * (~visible & (table.largest > 0)))
+        self.all_sites = np.where(empty > 0, self.clusters + empty + unseen, 0)
+        self.sites = np.where(context.occupancy_known, 0, self.all_sites)
+        self.occupied = np.where(self.sites > 0, self.clusters, 0)
+        self.constant = log_binomial(self.occupied, self.sites) + float(
+            gammaln(self.clusters + 1).sum() - gammaln(self.counts + 1).sum()
+        )
+        self.cells = int(np.count_nonzero(self.counts) + np.count_nonzero(self.sites))
+        self._misread: dict[Mechanism, tuple[float, float]] = {}
+        self._terms: dict[Mechanism, list[Term]] = {}
+        self._add_notes(empty, unseen)
+
+    def _add_notes(self, empty: Array, unseen: Array) -> None:
+        table, context = self.table, self.context
+        self.notes.append(
+            f"Up to {100 * context.assumptions.misread:g}% of the clusters may be sized one atom "
+            "off (--misread)."
+        )
+        first = table.smallest[table.smallest > 0].min(initial=np.inf)
+        if table.min_size < first < np.inf:
+            self.notes.append(
+                f"No size below {first:.0f} is listed, so there are taken to be none. If they "
+                f"could not be seen, say --min-size {first:.0f}."
+            )
+        if unseen.any():
+            self.notes.append(f"{unseen.sum():.0f} clusters below --min-size were taken as unseen.")
+        if ((table.largest == 0) & (empty[context.deposit] == 0) & context.used).any():
+            self.notes.append("A count of 0 for size 0 was taken as empty sites not counted.")
+        if (self.sites < self.all_sites).any():
+            self.notes.append(
+                f"The empty sites of {table.source} were not used where another table gives the "
+                "occupancy of the same deposit, so that no cluster counts twice."
+            )
+
+    @staticmethod
+    def fingerprints(table: SizeTable) -> list[Array]:
+        return [table.smallest, table.count]
+
+    def counted_sites(self) -> tuple[Array, Array]:
+        return self.occupied, self.sites
+
+    def terms(self, mechanism: Mechanism) -> list[Term]:
+        if mechanism not in self._terms:
+            seen = mechanism.seen_from(self.table.min_size)
+            chances = reading(seen, self.smallest, self.largest)
+            self._misread[mechanism] = rates = self._fit_misread(chances)
+            counts = self.counts[self.present] if self.present.size else self.counts[:1]
+            curve = np.zeros(len(self.clusters), dtype=np.intp)
+            curve[self.present] = np.arange(self.present.size)
+            splines = spline(counts @ np.log(np.maximum(chances.mixed(*rates), 1e-300)))
+            terms = [Term(splines, curve, (self.clusters > 0) * 1.0)]
+            if self.sites.any():
+                weights = [self.occupied, self.sites - self.occupied]
+                terms += shared_terms(occupancy_splines(seen), weights)
+            self._terms[mechanism] = terms
+        return self._terms[mechanism]
+
+    def _fit_misread(self, chances: Reading) -> tuple[float, float]:
+        """The likeliest misread rates within their limits.
+
+        A fixed rate would count against the true mechanism when many clusters are sized without
+        fault: it would expect dimers that are not there.
+        """
+        limit = self.context.assumptions.misread
+        rates = [limit, limit * WILD_SHARE]
+        curves = self.counts @ np.log(np.maximum(chances.mixed(*rates), 1e-300))
+        prior = ((GRID - self.context.deposits.nominal[:, None]) / WIDE) ** 2 / 2
+        deposit, bin_ = np.nonzero(self.counts)
+        at = (bin_, np.argmax(curves - prior, axis=1)[deposit])
+        counts = self.counts[deposit, bin_]
+        local = Reading(chances.right[at], chances.one_off[at], chances.wild[at])
+
+        def slope(rate: float, which: int) -> float:
+            rates[which] = rate
+            change = (local.one_off, local.wild)[which] - local.right
+            return float(counts @ (change / np.maximum(local.mixed(*rates), 1e-100)))
+
+        for which in (0, 1, 0, 1):
+            highest = limit * (1, WILD_SHARE)[which]
+            if slope(0.0, which) > 0 and slope(highest, which) < 0:
+                rates[which] = brentq(slope, 0, highest, args=(which,), xtol=1e-8)
+        return rates[0], rates[1]
+
+    def _binned(self, mechanism: Mechanism, n: Array) -> list[tuple[Array, Array, Array]]:
+        """For each histogram: the first size of each bin, the counts and the expected counts.
+
+        The bins cover all sizes. Bins that overlap, as from differently binned images, are merged.
+        """
+        self.terms(mechanism)
+        finite = np.where(np.isinf(self.largest), self.smallest, self.largest + 1)
+        sizes = np.arange(self.table.min_size, finite.max() + 1)
+        seen = mechanism.seen_from(self.table.min_size)
+        chances = reading(seen, sizes, np.full(len(sizes), np.inf), n[self.present])
+        at_least = chances.mixed(*self._misread[mechanism])
+        inside = (sizes > self.smallest[:, None]) & (sizes <= self.largest[:, None])
+        binned = []
+        for column, deposit in enumerate(self.present):
+            listed = self.listed[deposit]
+            starts = ~inside[listed].any(axis=0) & (sizes <= finite[listed].max())
+            cell = np.searchsorted(sizes[starts], self.smallest, side="right") - 1
+            counts = np.bincount(cell, self.counts[deposit], int(starts.sum())).astype(float)
+            expected = -np.diff(at_least[starts, column], append=0) * self.clusters[deposit]
+            binned.append((sizes[starts], counts, expected))
+        return binned
+
+    def misfit(self, mechanism: Mechanism, n: Array) -> tuple[Array, Array]:
+        occupancy = mechanism.seen_from(self.table.min_size).occupancy(n)
+        chi2, cells = share_misfit(self.occupied, self.sites, occupancy)
+        for deposit, (_, counts, expected) in zip(
+            self.present, self._binned(mechanism, n), strict=True
+        ):
+            # χ² holds only for bins that expect five clusters; the rarest are pooled to reach that.
+            order = np.argsort(expected)
+            rare = max(int(np.sum(expected < 5)), int(np.sum(np.cumsum(expected[order]) < 5)) + 1)
+            starts = np.append(0, np.arange(rare, len(order)))
+            seen, due = (np.add.reduceat(values[order], starts) for values in (counts, expected))
+            chi2[deposit] += np.sum((seen - due) ** 2 / due)
+            cells[deposit] += len(starts) - 1
+        return chi2, cells
+
+    def histograms(self, fitted: Mapping[Mechanism, Array]) -> list[Histogram]:
+        binned = {mechanism.name: self._binned(mechanism, n) for mechanism, n in fitted.items()}
+        return [
+            Histogram(
+                self.context.deposits.label(int(deposit)),
+                tuple(map(bin_label, starts, np.append(starts[1:] - 1, np.inf))),
+                counts,
+                {name: histograms[index][2] for name, histograms in binned.items()},
+            )
+            for index, (deposit, (starts, counts, _)) in enumerate(
+                zip(self.present, next(iter(binned.values())), strict=True)
+            )
+        ]
+
+    def rows(self, mechanism: Mechanism) -> Rows:
+        """One row for each deposit, recalculated from its histogram."""
+        first = np.sort(np.unique(self.context.deposit, return_index=True)[1])
+        deposit = self.context.deposit[first]
+        likelihood = Likelihood(self.terms(mechanism), self.context.deposits.nominal)
+        n, low, high = (np.exp(u[deposit]) for u in likelihood.interval())
+        clusters = self.clusters[deposit]
+        sites = np.where(self.all_sites > 0, self.all_sites, np.nan)[deposit]
+        bounds = [np.where(sites > 0, end, np.nan) for end in share_interval(clusters, sites)]
+        seen = mechanism.seen_from(self.table.min_size)
+        return self.common_rows(first, n, low, high) | {
+            "occupancy": clusters / sites,
+            "predicted": seen.occupancy(self.table.atoms_per_site[first]),
+            "occupancy_low": bounds[0],
+            "occupancy_high": bounds[1],
+            "clusters": clusters,
+        }

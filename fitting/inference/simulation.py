@@ -1,0 +1,160 @@
+"""Synthetic experiments under the noise model. The planner and the validation study draw here."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.tables import STARTS, Array
+from occufit.fitting.inference.kinds.before_after import share_left
+from occufit.models.mechanisms import Mechanism
+
+Generator = np.random.Generator
+
+
+@dataclass(frozen=True)
+class Design:
+    """What is measured: at each of the nominal `atoms_per_site`, `images` times `count`.
+
+    `count` is sites for occupancy, sized clusters for sizes, and the mean number of clusters
+    before for before-after.
+    """
+
+    measure: str
+    atoms_per_site: Sequence[float]
+    count: int
+    images: int = 1
+    start: str = STARTS[0]
+    min_size: int = 1
+
+    def __post_init__(self) -> None:
+        if self.measure not in MEASURES:
+            raise InputError(
+                f"--kind must be {', '.join(MEASURES)} or signal, not {shown(self.measure)}."
+            )
+        if not 1 <= self.count <= 10**9:
+            raise InputError(f"--count must be 1 to 1e9, not {self.count}.")
+        if not 1 <= self.images <= 100_000:
+            raise InputError(f"--images must be 1 to 100,000, not {self.images}.")
+
+
+def true_deposits(
+    nominal: Array, calibration: Array | float, scatter: float, rng: Generator
+) -> Array:
+    """nominal · calibration · exp(e), with e ~ Normal(0, scatter²) for each deposit."""
+    mean = nominal * calibration
+    n: Array = mean * np.exp(rng.normal(0, scatter, np.shape(mean)))
+    return n
+
+
+def size_chances(mechanism: Mechanism, n: Array, misread: float = 0.0) -> Array:
+    """The chance that a visible cluster is read as 1, 2, 3 … atoms, along a new last axis."""
+    p = mechanism.size_distribution(np.maximum(n, 1e-6))
+    p = np.concatenate([p[..., 1:], np.zeros((*p.shape[:-1], 1))], axis=-1)
+    p /= p.sum(axis=-1, keepdims=True)
+    moved = misread / 2 * p
+    down = moved * (np.arange(1, p.shape[-1] + 1) > mechanism.min_size)
+    chances: Array = p - moved - down + np.roll(moved, 1, axis=-1) + np.roll(down, -1, axis=-1)
+    return chances
+
+
+def draw(
+    design: Design, mechanism: Mechanism, n: Array, rng: Generator, misread: float = 0.0
+) -> Array:
+    """Counts at the true atoms per site `n`, along a new last axis.
+
+    They are (occupied, empty), (clusters of size 1, 2, …) or (after, before).
+    """
+    seen = mechanism.seen_from(design.min_size)
+    if design.measure == "sizes":
+        return rng.multinomial(design.count, size_chances(seen, n, misread)).astype(float)
+    if design.measure == "occupancy":
+        occupied = rng.binomial(design.count, seen.occupancy(n))
+        return np.stack([occupied, design.count - occupied], axis=-1).astype(float)
+    left = share_left(mechanism, design.start, n.ravel(), design.min_size).reshape(n.shape)
+    return rng.poisson(design.count * np.stack([left, np.ones(n.shape)], axis=-1)).astype(float)
+
+
+def synthetic_table(
+    design: Design, mechanism: Mechanism, n: Array, rng: Generator, misread: float = 0.0
+) -> pd.DataFrame:
+    """A table that `fit` reads, for true atoms per site `n` as (deposit,) or (deposit, image)."""
+    nominal = np.asarray(design.atoms_per_site, dtype=float)
+    n = np.broadcast_to(n.reshape(len(nominal), -1), (len(nominal), design.images))
+    if design.measure == "sizes" and not (nominal > 0).all():
+        raise InputError("There are no clusters to size at coverage 0.")
+    counts = draw(design, mechanism, n, rng, misread).astype(np.int64)
+    deposit, columns = _COLUMNS[design.measure](design, counts)
+    if design.min_size > 1:
+        columns["min_size"] = design.min_size
+    return _labelled(deposit, nominal, columns)
+
+
+def signal_table(
+    nominal: Array,
+    mechanism: Mechanism,
+    n: Array,
+    response: Sequence[float],
+    noise: float,
+    rng: Generator,
+) -> pd.DataFrame:
+    """Signal per site for responses of sizes 1, 2, …; larger ones are in proportion to the last.
+
+    `noise` is the standard deviation of the signal, in its own unit.
+    """
+    if not len(response) or not np.isfinite(response).all() or not 0 <= noise < np.inf:
+        raise InputError(
+            "A signal needs --response, with the responses of sizes 1, 2, ... such as 0,0,3,5, "
+            "and a --noise of 0 or more."
+        )
+    p = mechanism.size_distribution(n)
+    sizes = np.arange(p.shape[-1])
+    per_size = response[-1] / len(response) * sizes
+    per_size[: len(response) + 1] = [0, *response][: len(sizes)]
+    columns: dict[str, Any] = {"signal": p @ per_size + rng.normal(0, noise, len(n))}
+    if noise:
+        columns["signal_error"] = noise
+    return _labelled(np.arange(len(n)), nominal, columns)
+
+
+def _labelled(deposit: Any, nominal: Array, columns: dict[str, Any]) -> pd.DataFrame:
+    """The columns with each row's deposit. Labels keep deposits of equal coverage apart."""
+    table = pd.DataFrame({"atoms_per_site": nominal[deposit], **columns})
+    if len(np.unique(nominal)) < len(nominal):
+        table["sample"] = [f"deposit {index + 1}" for index in deposit]
+    return table
+
+
+def _pairs(counts: Any) -> tuple[Any, Any, Any]:
+    deposit = np.repeat(np.arange(len(counts)), counts.shape[1])
+    return deposit, counts[..., 0].ravel(), counts[..., 1].ravel()
+
+
+def _occupancy_columns(design: Design, counts: Any) -> tuple[Any, dict[str, Any]]:
+    deposit, occupied, _ = _pairs(counts)
+    return deposit, {"occupied": occupied, "sites": design.count}
+
+
+def _before_after_columns(design: Design, counts: Any) -> tuple[Any, dict[str, Any]]:
+    deposit, after, before = _pairs(counts)
+    return deposit, {"before": before, "after": after, "start": design.start}
+
+
+def _size_columns(design: Design, counts: Any) -> tuple[Any, dict[str, Any]]:
+    total = counts.sum(axis=1)
+    # Every visible size up to the largest is listed, so that a count of 0 is plain to see.
+    listed = np.cumsum(total[:, ::-1], axis=1)[:, ::-1] > 0
+    listed[:, : design.min_size - 1] = False
+    deposit, index = np.nonzero(listed)
+    return deposit, {"size": index + 1, "count": total[listed]}
+
+
+_COLUMNS: dict[str, Callable[[Design, Any], tuple[Any, dict[str, Any]]]] = {
+    "occupancy": _occupancy_columns,
+    "sizes": _size_columns,
+    "before-after": _before_after_columns,
+}
+MEASURES = tuple(_COLUMNS)
