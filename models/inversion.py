@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from occufit.models.distribution import Array, ModelError
 from occufit.models.mechanisms import Mechanism, checked, in_blocks
+from occufit.models.real import RealMechanism
 
 _Y_LOW, _Y_HIGH, _Y_STEP = -30.0, 38.0, 0.005  # the last double below 1 has y = 36.7
 _U_LOW, _U_HIGH = -745.0, 6.5
@@ -30,7 +31,7 @@ class _Table:
 
 def _log_odds(mechanism: Mechanism, u: Array) -> Array:
     state = mechanism.at(np.exp(u))
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         y: Array = np.log(state.occupied / state.p[0])
     return y
 
@@ -62,14 +63,44 @@ def invert(mechanism: Mechanism, occupancy: ArrayLike) -> Array:
     return in_blocks(lambda r: _invert_block(mechanism, r), checked(occupancy, "Occupancy", 1.0))
 
 
+@lru_cache(maxsize=64)
+def _real_table(mechanism: RealMechanism) -> tuple[Array, Array]:
+    """y and u, as far as the solver's error lets y rise."""
+    u = np.arange(-18, 19, 0.02)
+    y = _log_odds(mechanism, u)
+    highest_so_far = np.maximum.accumulate(y)
+    if np.any((y < highest_so_far - 0.01) & (np.abs(y) < 12)):
+        raise ModelError(
+            f"With these departures, {mechanism.name} gives some occupancies at more than one "
+            "coverage, so it can't be inverted."
+        )
+    rising = np.append(True, y[1:] > highest_so_far[:-1]) & (np.abs(y) < 300)
+    return y[rising], u[rising]
+
+
+def _invert_real(mechanism: RealMechanism, y: Array) -> Array:
+    """Each value of the formula costs an integration, so this reads a cubic off a fine table."""
+    ys, us = _real_table(mechanism)
+    inside = np.clip(y, ys[0], min(ys[-1], 19))
+    first = np.clip(np.searchsorted(ys, inside) - 2, 0, len(ys) - 4)
+    u = np.minimum(y - inside, 0)  # below the table, R is in proportion to n
+    for i in range(4):  # Lagrange's formula
+        others = ys[first + np.delete(np.arange(4), i)[:, None]]
+        u += us[first + i] * np.prod((inside - others) / (ys[first + i] - others), axis=0)
+    found: Array = np.exp(np.minimum(u, us[-1]))
+    return found
+
+
 def _invert_block(mechanism: Mechanism, r: Array) -> Array:
     inside = (r > 0) & (r < 1)
     if not inside.all():
         n = np.where(r == 1, np.inf, 0.0)
         n[inside] = _invert_block(mechanism, r[inside])
         return n
-    table = _table(mechanism)
     y = np.log(r / (1 - r))
+    if isinstance(mechanism, RealMechanism):
+        return _invert_real(mechanism, y)
+    table = _table(mechanism)
     if table.ambiguous:
         unclear = (y >= table.ambiguous[0] - 1e-4) & (y <= table.ambiguous[1] + 1e-4)
         if unclear.any():

@@ -86,6 +86,10 @@ class Mechanism:
         closed_form = CLOSED_FORMS.get(self.steps) if self.min_size == 1 else None
         return in_blocks(closed_form or (lambda part: self.at(part).occupied), n)
 
+    def largest_size(self, n: float) -> int:
+        """A size beyond which nothing of weight is left, at n atoms per site."""
+        return int(n + 10 * n**0.5) + 30 + growth(self.steps)
+
     def size_distribution(self, atoms_per_site: ArrayLike, max_size: int | None = None) -> Array:
         """P_0, P_1, … along a new last axis: to `max_size`, or until nothing is left."""
         n = checked(atoms_per_site, "Atoms per site", np.inf)
@@ -97,10 +101,9 @@ class Mechanism:
             )
         if max_size is not None and not 0 <= max_size <= 10 * MAX_ATOMS_PER_SITE:
             raise ModelError(f"The largest size must lie between 0 and 100,000, not {max_size}.")
-        top = int(largest + 10 * largest**0.5) + 30 + growth(self.steps)
-        p = self.at(n.ravel(), top if max_size is None else max_size).p
+        p = self.at(n.ravel(), self.largest_size(largest) if max_size is None else max_size).p
         if max_size is None:
-            p = _trimmed(p)
+            p = trimmed(p)
         return np.ascontiguousarray(p.T).reshape(*n.shape, len(p))
 
 
@@ -127,7 +130,7 @@ def in_blocks(function: Callable[[Array], Array], values: Array) -> Array:
     return out.reshape(values.shape)
 
 
-def _trimmed(p: Array) -> Array:
+def trimmed(p: Array) -> Array:
     """Drop the largest sizes, as far as they hold less than 1e-17 of the atoms."""
     atoms_from = np.cumsum((np.arange(len(p))[:, None] * p)[::-1], axis=0)[::-1]
     needed = np.flatnonzero((atoms_from > 1e-17 * np.minimum(atoms_from[0], 1)).any(axis=1))
@@ -186,4 +189,4 @@ def evolve(probabilities: Sequence[float], chain: str) -> tuple[Array, float, li
     steps = parse_chain(chain)
     top = len(probabilities) + growth(steps)
     after, moves = run_chain(steps, from_probabilities(probabilities, top), top)
-    return _trimmed(after.p)[:, 0], float(after.occupied[0]), [float(x[0]) for x in moves]
+    return trimmed(after.p)[:, 0], float(after.occupied[0]), [float(x[0]) for x in moves]

@@ -1,48 +1,73 @@
-"""The models as plain functions of numbers and arrays."""
+"""The models as plain functions of numbers and arrays.
 
-from collections.abc import Sequence
-from typing import overload
+Each takes the departures of a real surface as keywords: early_hops, late_hops, trimer_hops, traps.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Unpack, overload
 
 from numpy.typing import ArrayLike
 
 from occufit.models import inversion, mechanisms
-from occufit.models.distribution import Array
-from occufit.models.mechanisms import find_mechanism
+from occufit.models.departures import Stated, stated
+from occufit.models.distribution import Array, ModelError, from_probabilities
+from occufit.models.mechanisms import Mechanism, find_mechanism, parse_chain, trimmed
+from occufit.models.real import RealMechanism, with_departures
 
 
 @overload
-def occupancy(n: float, mechanism: str) -> float: ...
+def occupancy(n: float, mechanism: str, **departures: Unpack[Stated]) -> float: ...
 @overload
-def occupancy(n: ArrayLike, mechanism: str) -> Array: ...
-def occupancy(n: ArrayLike, mechanism: str) -> float | Array:
+def occupancy(n: ArrayLike, mechanism: str, **departures: Unpack[Stated]) -> Array: ...
+def occupancy(n: ArrayLike, mechanism: str, **departures: Unpack[Stated]) -> float | Array:
     """The share of sites that hold a cluster after a deposit of `n` atoms per site.
 
     `n` is a number or any array. `mechanism` is a name such as "dimer-diffusion", or a chain of
-    steps such as "diffuse1+diffuse2".
+    steps such as "diffuse1+diffuse2". The departures are early_hops, late_hops, trimer_hops and
+    traps; with none, these are the paper's formulas.
     """
-    return _plain(find_mechanism(mechanism).occupancy(n))
+    return _plain(on_surface(mechanism, departures).occupancy(n))
 
 
 @overload
-def invert(r: float, mechanism: str) -> float: ...
+def invert(r: float, mechanism: str, **departures: Unpack[Stated]) -> float: ...
 @overload
-def invert(r: ArrayLike, mechanism: str) -> Array: ...
-def invert(r: ArrayLike, mechanism: str) -> float | Array:
+def invert(r: ArrayLike, mechanism: str, **departures: Unpack[Stated]) -> Array: ...
+def invert(r: ArrayLike, mechanism: str, **departures: Unpack[Stated]) -> float | Array:
     """The atoms per site that give the occupancy `r`, a fraction. 0 gives 0, 1 gives infinity."""
-    return _plain(inversion.invert(find_mechanism(mechanism), r))
+    return _plain(inversion.invert(on_surface(mechanism, departures), r))
 
 
-def size_distribution(n: ArrayLike, mechanism: str, *, max_size: int | None = None) -> Array:
+def size_distribution(
+    n: ArrayLike, mechanism: str, *, max_size: int | None = None, **departures: Unpack[Stated]
+) -> Array:
     """The share of sites with 0, 1, 2 … atoms, along a new last axis.
 
     The axis ends at `max_size` if given, and otherwise where nothing of weight is left.
     """
-    return find_mechanism(mechanism).size_distribution(n, max_size)
+    return on_surface(mechanism, departures).size_distribution(n, max_size)
 
 
-def evolve(probabilities: Sequence[float] | Array, chain: str) -> Array:
-    """Apply a chain of steps to P_0, P_1, …. What is missing to 1 goes to the next size."""
-    return mechanisms.evolve(list(probabilities), chain)[0]
+def evolve(
+    probabilities: Sequence[float] | Array, chain: str, **departures: Unpack[Stated]
+) -> Array:
+    """Apply a chain of steps to P_0, P_1, …. What is missing to 1 goes to the next size.
+
+    Traps are taken to hold the same sizes as other sites at the start.
+    """
+    given, start = stated(departures), list(probabilities)
+    if given.get("early_hops"):
+        raise ModelError("early_hops can't apply to evolve, which starts after deposition.")
+    mechanism = with_departures(Mechanism(chain, parse_chain(chain)), given)
+    if not isinstance(mechanism, RealMechanism):
+        return mechanisms.evolve(start, chain)[0]
+    top = len(start) + mechanism.largest_size(0)
+    return trimmed(mechanism.act_on(lambda reach: from_probabilities(start, reach), top).p)[:, 0]
+
+
+def on_surface(mechanism: str, departures: Mapping[str, object]) -> Mechanism:
+    """The named mechanism with departures as users give them."""
+    return with_departures(find_mechanism(mechanism), stated(departures))
 
 
 def _plain(values: Array) -> float | Array:

@@ -1,0 +1,79 @@
+"""The four ways in which a real surface departs from the paper's assumptions."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple, TypedDict
+
+from occufit.models.distribution import ModelError
+
+MAX_EARLY_HOPS = 1e6
+
+
+class Departures(NamedTuple):
+    """One surface. The defaults are the ideal one.
+
+    `early_hops`: hops of a monomer in the time that one atom per site needs to land.
+    `late_hops`: the time that the mechanism's last step had, in moves per cluster.
+    `trimer_hops`: the time that trimers had to move after dimer diffusion, in hops.
+    `traps`: the share of the sites that release nothing.
+    """
+
+    early_hops: float = 0.0
+    late_hops: float = math.inf
+    trimer_hops: float = 0.0
+    traps: float = 0.0
+
+    @property
+    def present(self) -> dict[str, float]:
+        """The departures that differ from the ideal surface."""
+        values = zip(NAMES, self, IDEAL, strict=True)
+        return {name: value for name, value, ideal in values if value != ideal}
+
+
+IDEAL = Departures()
+NAMES = ("early_hops", "late_hops", "trimer_hops", "traps")
+
+
+class Stated(TypedDict, total=False):
+    """Departures as keywords. Text such as "inf" or "3%" will do, and None says nothing."""
+
+    early_hops: float | str | None
+    late_hops: float | str | None
+    trimer_hops: float | str | None
+    traps: float | str | None
+
+
+# The largest value of each, and its range in words.
+_RANGES = {
+    "early_hops": (MAX_EARLY_HOPS, "a number from 0 to 1e6"),
+    "late_hops": (math.inf, "0 or more, or inf for a step that ran to its end"),
+    "trimer_hops": (math.inf, "0 or more, or inf if no trimer is left"),
+    "traps": (math.nextafter(1, 0), "a share from 0 to below 1, such as 0.03 or 3%"),
+}
+
+
+def option(name: str) -> str:
+    """A departure as the command line has it."""
+    return f"--{name.replace('_', '-')}"
+
+
+def stated(keywords: Mapping[str, object]) -> dict[str, float]:
+    """The departures that were given, as numbers within their ranges."""
+    found = {}
+    for name, given in keywords.items():
+        if name not in NAMES:
+            raise TypeError(f"unexpected keyword argument {name!r}")
+        if given is None:
+            continue
+        text = str(given).strip()
+        try:
+            value = (
+                float(text[:-1]) / 100 if name == "traps" and text.endswith("%") else float(text)
+            )
+        except ValueError:
+            value = math.nan
+        highest, allowed = _RANGES[name]
+        if not 0 <= value <= highest:
+            raise ModelError(f"{option(name)} ({name}) must be {allowed}; not {text[:40]}.")
+        found[name] = value
+    return found
