@@ -4,6 +4,7 @@ It uses none of occufit's formulas. Atoms land on random sites, and clusters hop
 atom at given rates, one event at a time.
 """
 
+import copy
 import math
 import random
 from collections.abc import Mapping
@@ -12,20 +13,34 @@ import numpy as np
 
 
 class Lattice:
-    """`side` × `side` sites with periodic edges, a share of which release nothing."""
+    """`side` × `side` sites with periodic edges, a share of which release nothing.
 
-    def __init__(self, side: int, traps: float = 0.0, seed: int = 0) -> None:
+    Two things lie outside occufit's models: `blocked` sites take no atom, and a cluster of s atoms
+    is (1 + s)^`capture` times as likely as an empty site to receive what lands or hops.
+    """
+
+    def __init__(
+        self,
+        side: int,
+        traps: float = 0.0,
+        seed: int = 0,
+        blocked: float = 0.0,
+        capture: float = 0.0,
+    ) -> None:
         self.random = random.Random(seed)
         self.sites = side * side
         self.atoms = [0] * self.sites
         self.trap = [self.random.random() < traps for _ in range(self.sites)]
+        self.blocked = {
+            site for site in range(self.sites) if blocked and self.random.random() < blocked
+        }
+        self.capture = capture
         # On a helix, the six neighbours of every site lie at the same distances along the list.
         self.steps = (1, -1, side, -side, side + 1, -side - 1)
 
     def copy(self) -> "Lattice":
-        twin = Lattice(1, seed=self.random.getrandbits(32))
-        twin.sites, twin.trap, twin.steps = self.sites, self.trap, self.steps
-        twin.atoms = self.atoms.copy()
+        twin = copy.copy(self)
+        twin.atoms, twin.random = self.atoms.copy(), random.Random(self.random.getrandbits(32))
         return twin
 
     def shares(self, top: int) -> np.ndarray:
@@ -40,7 +55,7 @@ class Lattice:
         With an infinite time, it runs until nothing can move.
         """
         atoms, trap, steps, sites = self.atoms, self.trap, self.steps, self.sites
-        draw = self.random.random
+        draw, blocked, capture = self.random.random, self.blocked, self.capture
         rates = {size: rate for size, rate in rates.items() if rate}
         mobile: dict[int, list[int]] = {size: [] for size in rates}
         place = {}  # of each mobile site in its list
@@ -56,8 +71,15 @@ class Lattice:
                 place[site] = len(mobile[size])
                 mobile[size].append(site)
 
+        def takes(site: int) -> bool:
+            return site not in blocked and (
+                not capture or draw() < ((1 + atoms[site]) / 60) ** capture
+            )
+
         def neighbour(site: int) -> int:
-            return (site + steps[int(6 * draw())]) % sites
+            while not takes(target := (site + steps[int(6 * draw())]) % sites):
+                pass
+            return target
 
         def move(site: int) -> None:
             size = atoms[site]
@@ -89,7 +111,8 @@ class Lattice:
                     break
                 pick -= rate * len(mobile[size])
             else:
-                site = int(sites * draw())
+                while not takes(site := int(sites * draw())):
+                    pass
                 put(site, atoms[site] + 1)
 
 
@@ -104,10 +127,12 @@ def grown(
     late_hops: float = math.inf,
     trimer_hops: float = 0.0,
     traps: float = 0.0,
+    blocked: float = 0.0,
+    capture: float = 0.0,
     seed: int = 0,
 ) -> np.ndarray:
     """P_0 … P_top after each of the rising `deposits` (atoms per site) and a named mechanism."""
-    lattice, shares, landed = Lattice(side, traps, seed), [], 0.0
+    lattice, shares, landed = Lattice(side, traps, seed, blocked, capture), [], 0.0
     for n in deposits:
         lattice.run(n - landed, {1: early_hops, 2: early_dimer_hops}, flux=1.0)
         landed, sample = n, lattice.copy()

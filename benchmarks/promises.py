@@ -1,6 +1,6 @@
 """Do the planner's power and the deconvolution's intervals hold? All data are synthetic.
 
-python benchmarks/promises.py [--experiments 500]
+python benchmarks/promises.py [--experiments 500] [--only real|ideal|signals]
 """
 
 import argparse
@@ -17,6 +17,7 @@ PLANS = (
     (DIMERS, 0.02, None),
     (("monomer-diffusion", "dimer-diffusion"), 0.1, 0.05),
 )
+REAL_PLANS = ((DIMERS, 0.1, None), (DIMERS, 0, 0), PLANS[-1])
 RESPONSE = (0, 0, 3, 8, 0, 5)
 SIGNALS = {
     "errors given": {},
@@ -29,13 +30,23 @@ SIGNALS = {
     },
     "3% scatter": {"scatter": 0.03},
     "calibration from a fit": {"fitted": True},
+    "default: calibration off by 10%, 2% scatter": {"unknown": 0.02},
+    "the same, errors estimated": {"unknown": 0.02, "errors": False},
+    "the same, non-negative": {"unknown": 0.02, "non_negative": True},
+    "the same, 8% scatter": {"unknown": 0.08},
 }
 
 
-def real_power(plan: occufit.PlanResult, measure: str, experiments: int) -> float:
+def designs(plan: occufit.PlanResult, surface: str) -> list:
+    return [option for option in (plan.real if surface == "real" else plan.options) if option.count]
+
+
+def real_power(
+    plan: occufit.PlanResult, measure: str, experiments: int, surface: str = "ideal"
+) -> float:
     """How often `fit` chooses the truth in the planned experiment, for the harder truth."""
     settings = plan.settings
-    (option,) = (option for option in plan.options if option.measure == measure)
+    (option,) = (option for option in designs(plan, surface) if option.measure == measure)
     uncertainty, scatter = settings["calibration_uncertainty"], settings["scatter"]
     rates = []
     for truth in settings["between"]:
@@ -51,20 +62,31 @@ def real_power(plan: occufit.PlanResult, measure: str, experiments: int) -> floa
                 scatter=TYPICAL_SCATTER if scatter is None else scatter,
                 seed=seed,
             )
-            options = {"calibration_uncertainty": uncertainty, "scatter": scatter}
-            chosen += (
-                occufit.fit(table, mechanisms=settings["between"], **options).verdict.chosen
-                == truth
-            )
+            options = {
+                "calibration_uncertainty": uncertainty,
+                "scatter": scatter,
+                "surface": surface,
+            }
+            verdict = occufit.fit(table, mechanisms=settings["between"], **options).verdict
+            chosen += (verdict.real or verdict).chosen == truth
         rates.append(chosen / experiments)
     return min(rates)
 
 
-def held(experiments: int, errors: bool = True, fitted: bool = False, **options) -> float:
-    """How often the 95% interval holds the true response, for the size where that is rarest."""
+def held(
+    experiments: int, errors: bool = True, fitted: bool = False, unknown: float = 0, **options
+) -> float:
+    """How often the 95% interval holds the true response, for the size where that is rarest.
+
+    `unknown` is a scatter of which, as of the calibration, `deconvolve` is told nothing.
+    """
     hits = []
+    if not unknown:
+        options["calibration"] = 1
     for seed in range(experiments):
-        true = float(np.exp(np.random.default_rng(seed).normal(0, 0.1))) if fitted else 1.0
+        true = (
+            float(np.exp(np.random.default_rng(seed).normal(0, 0.1))) if fitted or unknown else 1.0
+        )
         table = occufit.simulate(
             DIMERS[0],
             atoms_per_site=np.linspace(0.2, 9, 24),
@@ -72,7 +94,7 @@ def held(experiments: int, errors: bool = True, fitted: bool = False, **options)
             response=RESPONSE,
             noise=0.003,
             calibration=true,
-            scatter=options.get("scatter", 0),
+            scatter=options.get("scatter", unknown),
             seed=seed,
         )
         if fitted:
@@ -80,36 +102,55 @@ def held(experiments: int, errors: bool = True, fitted: bool = False, **options)
                 DIMERS[0], atoms_per_site=[1, 2, 3, 4], calibration=true, seed=seed
             )
             options["calibration"] = occufit.fit(
-                counts, mechanisms=DIMERS[0], calibration_uncertainty="free", scatter=0
+                counts,
+                mechanisms=DIMERS[0],
+                calibration_uncertainty="free",
+                scatter=0,
+                surface="ideal",
             )
             if not options["calibration"].verdict.adequate:
                 continue
         table = table if errors else table.drop(columns="signal_error")
-        sizes = occufit.deconvolve(table, DIMERS[0], len(RESPONSE), **options).sizes
-        hits.append([s.low <= r <= s.high for s, r in zip(sizes[2:], RESPONSE[2:], strict=True)])
+        result = occufit.deconvolve(table, DIMERS[0], len(RESPONSE), **options)
+        pairs = zip(
+            [*result.sizes[2:], result.larger],
+            [*RESPONSE[2:], RESPONSE[-1] / len(RESPONSE)],
+            strict=True,
+        )
+        hits.append([found.low <= response <= found.high for found, response in pairs])
     return float(np.mean(hits, axis=0).min())
+
+
+def plans(experiments: int, surface: str) -> None:
+    print("| between | calibration | scatter | measure | deposits × count | promised | reached |")
+    print("| --- " * 7 + "|")
+    for pair, uncertainty, scatter in PLANS if surface == "ideal" else REAL_PLANS:
+        plan = occufit.plan(
+            *pair, calibration_uncertainty=uncertainty, scatter=scatter, surface=surface
+        )
+        for option in designs(plan, surface):
+            reached = real_power(plan, option.measure, experiments, surface)
+            print(
+                f"| {', '.join(pair)} | {uncertainty:.0%} "
+                f"| {'fitted' if scatter is None else format(scatter, '.0%')} | {option.measure} "
+                f"| {len(option.atoms_per_site)} × {option.count:,} "
+                f"| {option.power:.0%} | {reached:.0%} |",
+                flush=True,
+            )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--experiments", type=int, default=500)
-    experiments = parser.parse_args().experiments
-    print("| between | calibration | scatter | measure | deposits × count | promised | real |")
-    print("| --- " * 7 + "|")
-    for pair, uncertainty, scatter in PLANS:
-        plan = occufit.plan(*pair, calibration_uncertainty=uncertainty, scatter=scatter)
-        for option in (option for option in plan.options if option.count):
-            real = real_power(plan, option.measure, experiments)
-            print(
-                f"| {', '.join(pair)} | {uncertainty:.0%} "
-                f"| {'fitted' if scatter is None else format(scatter, '.0%')} | {option.measure} "
-                f"| {len(option.atoms_per_site)} × {option.count:,} "
-                f"| {option.power:.0%} | {real:.0%} |",
-                flush=True,
-            )
-    print("\n| case | interval holds |\n| --- | --- |")
-    for name, options in SIGNALS.items():
-        print(f"| {name} | {held(experiments, **options):.1%} |", flush=True)
+    parser.add_argument("--only", choices=["real", "ideal", "signals"])
+    options = parser.parse_args()
+    for surface in ("real", "ideal"):
+        if options.only in (None, surface):
+            plans(options.experiments, surface)
+    if options.only in (None, "signals"):
+        print("\n| case | interval holds |\n| --- | --- |")
+        for name, settings in SIGNALS.items():
+            print(f"| {name} | {held(options.experiments, **settings):.1%} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def rates(number: int, truth: str, experiments: int, plain: int = 0) -> dict[str
     for index in range(experiments):
         rng = np.random.default_rng([number, TRUTHS.index(truth), index])
         tables, calibration = scenario.experiment(truth, rng)
-        result = occufit.fit(tables, calibration_uncertainty=scenario.uncertainty)
+        result = occufit.fit(tables, calibration_uncertainty=scenario.uncertainty, surface="ideal")
         verdict, found = result.verdict, result.mechanisms[truth].calibration
         ours.append(
             [
@@ -50,7 +50,7 @@ def rates(number: int, truth: str, experiments: int, plain: int = 0) -> dict[str
     return dict(zip(OURS + PLAIN, shares, strict=False))
 
 
-def _markdown(headers: list[str], rows: list[list[object]]) -> str:
+def markdown(headers: list[str], rows: list[list[object]]) -> str:
     cells = [[f"{100 * c:.1f}" if isinstance(c, float) else str(c) for c in row] for row in rows]
     lines = [headers, ["---"] * len(headers), *cells]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines) + "\n"
@@ -72,10 +72,10 @@ def report(table: pd.DataFrame) -> bool:
             powers.append([number + 1, truth, scenario.target, by_truth["chosen"][truth]])
             met &= by_truth["chosen"][truth] >= scenario.target
     headers = ["true is plausible", "wrong chosen", "interval holds", "inadequate", "true chosen"]
-    print(_markdown(["no.", "deposits × (counts)", "scatter", "calibration", *headers], errors))
-    print(_markdown(["no.", "truth", "target", "chosen"], powers))
+    print(markdown(["no.", "deposits × (counts)", "scatter", "calibration", *headers], errors))
+    print(markdown(["no.", "truth", "target", "chosen"], powers))
     headers = ["wrong chosen", "interval holds", "wrong chosen, rescaled", "holds, rescaled"]
-    print(_markdown(["no.", *headers], plain))
+    print(markdown(["no.", *headers], plain))
     print("All targets are met." if met else "A target is missed.")
     return met
 

@@ -4,6 +4,7 @@ import difflib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,7 +57,7 @@ class Mechanism:
     steps: tuple[Step, ...]
     min_size: int = 1
 
-    def seen_from(self, min_size: int) -> "Mechanism":
+    def seen_from(self, min_size: int) -> Self:
         """The same mechanism, for a microscope that misses clusters below `min_size`."""
         return replace(self, min_size=max(self.min_size, min_size))
 

@@ -80,9 +80,12 @@ class RealMechanism(Mechanism):
         n = np.minimum(checked(atoms_per_site, "Atoms per site", np.inf), _FULL)
         return np.where(n < _FULL, in_blocks(lambda part: self.at(part).occupied, n), 1.0)
 
+    def arrivals(self, n: float) -> float:
+        """The most atoms that reach a site during deposition, on average over a surface."""
+        return float(grow(np.array([n]), self._each("early_hops"), self._each("traps"), 1)[1].max())
+
     def largest_size(self, n: float) -> int:
-        arrivals = grow(np.array([n]), self._each("early_hops"), self._each("traps"), 1)[1]
-        return super().largest_size(float(arrivals.max())) + 24  # for trimers that move
+        return super().largest_size(self.arrivals(n)) + 24  # for trimers that move
 
 
 def applicable(mechanism: Mechanism) -> tuple[str, ...]:

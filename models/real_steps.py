@@ -15,8 +15,8 @@ import numpy as np
 from occufit.models.distribution import Array, Distribution, ModelError, poisson_terms
 from occufit.models.steps import MAX_MOVING_SIZE
 
-# A site takes at most 1.4 arrivals on average, and 1.4^24 / 24! is 5e-21.
-_MAX_ARRIVALS = 24
+# A site takes at most 1.4 arrivals on average, and 1.4^16 / 16! is 1e-11.
+_MAX_ARRIVALS = 16
 _TINY = 1e-300
 
 

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, TypeVar, Unpack
 
 import pandas as pd
 
-from occufit.api.settings import Reading, assumed_settings, paths_of, settings_of
+from occufit.api.departures import departure_notes
+from occufit.api.formulas import on_surface
+from occufit.api.settings import Keywords, assumed_settings, parted, paths_of, settings_of
 from occufit.datasets import published
 from occufit.datasets.errors import InputError
-from occufit.datasets.options import ReadOptions
 from occufit.datasets.reader import Input, read
 from occufit.datasets.tables import Dataset, Failure, Series
 from occufit.datasets.templates import geometry
@@ -22,8 +23,9 @@ from occufit.fitting.inference.settings import (
     assumptions,
     candidates,
 )
+from occufit.models.departures import Stated
 from occufit.models.distribution import ModelError
-from occufit.models.mechanisms import find_mechanism
+from occufit.models.real import recorded, with_departures
 from occufit.results.fit.result import FitResult
 from occufit.results.inversion import InversionResult
 
@@ -41,8 +43,9 @@ def fit(
     scatter: float | str | None = None,
     sites_counted: float | None = None,
     misread: float | str = DEFAULT_MISREAD,
+    surface: str = "real",
     progress: Callable[[int, int], None] | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[Keywords],
 ) -> FitResult:
     """Recalculate the deposits, fit each candidate mechanism, and give the verdict.
 
@@ -50,17 +53,26 @@ def fit(
     uncertainty is a share (0.1 or "10%") or "free". The scatter is fitted unless given.
     `progress(done, total)` is called after each series.
 
+    The mechanisms are also weighed on a real surface, unless surface="ideal". A departure that you
+    state (early_hops, late_hops, trimer_hops, traps) is fixed there; the others are left open.
+
     Reading options: template, sites_per_cell, cell_area (nm²), sheet, columns ({role: header}),
     units ({role: unit}), decimal, max_coverage (ML), min_size and start.
     """
-    assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread)
+    options, given = parted(reading)
+    assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread, surface, given)
     compared = candidates(mechanisms)
-    options = ReadOptions(**reading)
+    notes = departure_notes(given, compared)
     dataset = read(data, options)
     series, failed = _each(dataset, lambda one: analyse(one, compared, assumed), progress)
     settings = settings_of(dataset, options, compared) | assumed_settings(assumed)
     return FitResult(
-        settings, dataset.notes, dataset.sources, series, failed, input_paths=paths_of(data)
+        settings,
+        (*dataset.notes, *notes),
+        dataset.sources,
+        series,
+        failed,
+        input_paths=paths_of(data),
     )
 
 
@@ -69,29 +81,39 @@ def recalculate(
     mechanism: str | Iterable[str],
     *,
     sites_counted: float | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[Keywords],
 ) -> InversionResult:
     """The recalculated deposit of each row under a mechanism, or several: `occufit invert`."""
-    assumed = Assumptions(sites_counted=sites_counted)
+    options, given = parted(reading)
+    assumed = Assumptions(sites_counted=sites_counted, stated=given)
     compared = candidates(mechanism)
-    options = ReadOptions(**reading)
+    for one in compared:
+        with_departures(one, given)  # refused now, before the file is read
     dataset = read(data, options, ("occupancy", "sizes"))
     series, failed = _each(dataset, lambda one: recalculation.recalculate(one, compared, assumed))
-    settings = settings_of(dataset, options, compared) | {"sites_counted": sites_counted}
+    settings = (
+        settings_of(dataset, options, compared) | {"sites_counted": sites_counted} | recorded(given)
+    )
     return InversionResult(
         settings, dataset.notes, dataset.sources, series, failed, input_paths=paths_of(data)
     )
 
 
 def lmfit_model(
-    mechanism: str, *, template: str | None = None, sites_per_cell: float | None = None
+    mechanism: str,
+    *,
+    template: str | None = None,
+    sites_per_cell: float | None = None,
+    **departures: Unpack[Stated],
 ) -> "lmfit.Model":
     """Occupancy against `coverage` (ML) as an `lmfit.Model` with the parameter `calibration`.
 
     With sites_per_cell=1, `coverage` is in atoms per site.
     """
     known = geometry(template, sites_per_cell)
-    return occupancy_model(find_mechanism(mechanism), known.need_sites_per_cell("lmfit_model"))
+    return occupancy_model(
+        on_surface(mechanism, departures), known.need_sites_per_cell("lmfit_model")
+    )
 
 
 def table1() -> pd.DataFrame:

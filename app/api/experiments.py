@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from occufit.api.departures import departure_notes
+from occufit.api.formulas import on_surface
 from occufit.api.settings import assumed_settings
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import InputError, listed, shown
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import STARTS, Array
 from occufit.datasets.templates import Geometry
 from occufit.fitting.analyses.plan.power import FREE_CALIBRATION, TYPICAL_SCATTER, Question
+from occufit.fitting.analyses.plan.real_power import RealQuestion
 from occufit.fitting.analyses.plan.search import Limits, plan_options
 from occufit.fitting.inference import simulation
 from occufit.fitting.inference.settings import (
@@ -22,7 +26,9 @@ from occufit.fitting.inference.settings import (
     candidates,
     share,
 )
-from occufit.models.mechanisms import checked, find_mechanism
+from occufit.models.departures import Departures, Stated, stated
+from occufit.models.mechanisms import checked
+from occufit.models.real import recorded
 from occufit.results.plan import PlanResult
 
 
@@ -42,12 +48,15 @@ def plan(
     min_size: int = 1,
     start: str = STARTS[0],
     seed: int = 0,
+    surface: str = "real",
+    **departures: Unpack[Stated],
 ) -> PlanResult:
     """What to measure so that `fit` chooses the true one of two mechanisms with this `power`.
 
     The promise is for a fit with these two candidates and the same calibration uncertainty and
     scatter. Without a scatter, deposits are taken to stray by 5%, and the fit not to know that.
-    `coverages` (ML) fixes the deposits, so that only the count is sought.
+    `coverages` (ML) fixes the deposits, so that only the count is sought. `options` holds on
+    the paper's assumptions, and `real` for the verdict on a real surface.
     """
     pair = candidates([first, second])
     if len(pair) < 2:
@@ -55,7 +64,7 @@ def plan(
     target = share("--power", power)
     if not 0.5 <= target <= 0.98:
         raise InputError(f"--power must lie between 50% and 98%, not {shown(str(power))}.")
-    assumed = assumptions(calibration_uncertainty, scatter, None, misread)
+    assumed = assumptions(calibration_uncertainty, scatter, None, misread, surface, departures)
     options = ReadOptions(
         template,
         sites_per_cell,
@@ -72,7 +81,7 @@ def plan(
         max_coverage * known.need_sites_per_cell("--max-coverage") if max_coverage else math.inf
     )
     limits = Limits(start, min_size, known.sites_per_cell, known.cell_area, highest, fixed)
-    notes = []
+    notes = departure_notes(assumed.stated, pair)
     if known.sites_per_cell is None:
         notes.append("Without --template or --sites-per-cell, deposits are in atoms per site.")
     if assumed.scatter is None:
@@ -96,9 +105,13 @@ def plan(
         "min_size": min_size,
         "start": start,
         "seed": _seed(seed),
+        "surface": surface,
+        **recorded(assumed.stated),
     }
-    found = plan_options(Question((pair[0], pair[1]), assumed, seed), target, limits)
-    return PlanResult(settings, tuple(notes), (), found)
+    found, real = plan_options(Question((pair[0], pair[1]), assumed, seed), target, limits), None
+    if surface == "real":
+        real = plan_options(RealQuestion((pair[0], pair[1]), assumed, seed), target, limits)
+    return PlanResult(settings, tuple(notes), (), found, real)
 
 
 def simulate(
@@ -119,14 +132,19 @@ def simulate(
     response: Sequence[float] = (),
     noise: float = 0.0,
     seed: int = 0,
+    **departures: Unpack[Stated],
 ) -> pd.DataFrame:
     """A synthetic table, marked as such, with one deposit at each of the `coverages` (ML).
 
     `count` is per image: sites for "occupancy", clusters for "sizes", and the mean number before
     for "before-after". For "signal", `response` lists the response of sizes 1, 2, … (larger ones
-    go on in proportion to the last), and `noise` is the signal's standard deviation.
+    go on in proportion to the last), and `noise` is the signal's standard deviation. "joint"
+    is "sizes" with the empty sites of the same area. The departures are as for `occupancy`.
     """
-    truth = find_mechanism(mechanism)
+    truth = on_surface(mechanism, departures)
+    present = Departures(**stated(departures)).present
+    if kind == "before-after" and start == "dimers" and "early_hops" in present:
+        raise InputError("--early-hops can't apply to counts that start from dimers.")
     known = ReadOptions(template, sites_per_cell, min_size=min_size, start=start).geometry()
     if (coverages is None) == (atoms_per_site is None):
         raise InputError("Give the deposits either as coverages or as atoms per site.")
@@ -149,7 +167,8 @@ def simulate(
         coverage = [float(f"{v / known.sites_per_cell:.12g}") for v in table.pop("atoms_per_site")]
         table.insert(0, "coverage", coverage)
         table["sites_per_cell"] = known.sites_per_cell
-    table["origin"] = f"synthetic: {truth.name} with seed {seed}"
+    details = [f"{name.replace('_', ' ')} {value:g}" for name, value in present.items()]
+    table["origin"] = f"synthetic: {truth.name} with {listed([*details, f'seed {seed}'])}"
     return table
 
 

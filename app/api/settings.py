@@ -3,14 +3,15 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, TypedDict
 
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import Dataset
 from occufit.fitting.inference.settings import Assumptions
+from occufit.models.departures import NAMES, Stated, stated
 from occufit.models.mechanisms import Mechanism
+from occufit.models.real import recorded
 
 
 class Reading(TypedDict, total=False):
@@ -26,6 +27,10 @@ class Reading(TypedDict, total=False):
     max_coverage: float | None
     min_size: int | None
     start: str | None
+
+
+class Keywords(Reading, Stated, total=False):
+    """How to read a table, and what is known of the surface."""
 
 
 def settings_of(
@@ -44,8 +49,16 @@ def settings_of(
 
 def assumed_settings(assumed: Assumptions) -> dict[str, Any]:
     """The assumptions in a form that JSON holds and that `fit` takes back."""
-    free = math.isinf(assumed.calibration_uncertainty)
-    return asdict(assumed) | ({"calibration_uncertainty": "free"} if free else {})
+    settings = {name: value for name, value in vars(assumed).items() if name != "stated"}
+    if math.isinf(assumed.calibration_uncertainty):
+        settings["calibration_uncertainty"] = "free"
+    return settings | recorded(assumed.stated)
+
+
+def parted(keywords: Mapping[str, Any]) -> tuple[ReadOptions, dict[str, float]]:
+    """The reading options and the stated departures among a function's keywords."""
+    reading = {name: value for name, value in keywords.items() if name not in NAMES}
+    return ReadOptions(**reading), stated({name: keywords.get(name) for name in NAMES})
 
 
 def paths_of(data: object) -> tuple[Path, ...]:

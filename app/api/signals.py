@@ -7,15 +7,16 @@ from typing import Unpack
 
 import numpy as np
 
-from occufit.api.settings import Reading, paths_of, settings_of
+from occufit.api.formulas import on_surface
+from occufit.api.settings import Keywords, parted, paths_of, settings_of
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.options import ReadOptions
 from occufit.datasets.reader import Input, read
 from occufit.datasets.tables import SignalTable
 from occufit.fitting.analyses import deconvolution
 from occufit.fitting.inference.estimates import Estimate
-from occufit.fitting.inference.settings import share
+from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY, share
 from occufit.models.mechanisms import Mechanism, find_mechanism
+from occufit.models.real import RealMechanism, recorded
 from occufit.results.base import Result
 from occufit.results.deconvolution import DeconvolutionResult
 from occufit.results.fit.result import FitResult
@@ -29,17 +30,20 @@ def deconvolve(
     *,
     non_negative: bool = False,
     background: bool = False,
-    calibration: float | FitResult | str | os.PathLike[str] = 1.0,
+    calibration: float | FitResult | str | os.PathLike[str] | None = None,
+    calibration_uncertainty: float | str | None = None,
     scatter: float | str | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[Keywords],
 ) -> DeconvolutionResult:
     """The response of each cluster size up to `max_size`, from a signal per site.
 
-    `calibration` is a factor, or a fit (or its saved JSON). A fit's calibration interval enters
-    the intervals, and so does its scatter unless `scatter` is given.
+    By default the intervals allow for deposits as `fit` does: a calibration known to 10%
+    (`calibration_uncertainty`), and a fitted scatter. A factor as `calibration` is taken as exact,
+    with no scatter. A fit (or its saved JSON) brings its own interval and scatter. `scatter`
+    overrides any of these. Departures are as for `occupancy`.
     """
-    truth = find_mechanism(mechanism)
-    options = ReadOptions(**reading)
+    options, departures = parted(reading)
+    truth = on_surface(mechanism, departures)
     dataset = read(data, options, ("signal",))
     if len(dataset.series) > 1 or dataset.failed:
         labels = [one.name for one in dataset.series] + [one.name for one in dataset.failed]
@@ -50,7 +54,9 @@ def deconvolve(
         )
     (table,) = dataset.series[0].tables
     assert isinstance(table, SignalTable)
-    factor, stray = _calibration(calibration, truth, dataset.series[0].name)
+    factor, stray, notes = _deposits(
+        calibration, calibration_uncertainty, truth, dataset.series[0].name
+    )
     stray = stray if scatter is None else share("--scatter", scatter)
     problem = deconvolution.Problem(truth, max_size, non_negative, background, factor, stray)
     solution = deconvolution.solve(table, problem)
@@ -59,11 +65,12 @@ def deconvolve(
         "non_negative": non_negative,
         "background": background,
         "calibration": asdict(factor),
-        "scatter": stray,
+        "scatter": solution.scatter,
+        **recorded(departures),
     }
     return DeconvolutionResult(
         settings,
-        (*dataset.notes, *solution.notes),
+        (*dataset.notes, *notes, *solution.notes),
         dataset.sources,
         solution.sizes,
         solution.larger,
@@ -74,32 +81,62 @@ def deconvolve(
     )
 
 
-def _calibration(
-    given: float | FitResult | str | os.PathLike[str], mechanism: Mechanism, series_name: str
-) -> tuple[Estimate, float]:
-    """The calibration with its interval, and the scatter that goes with it."""
+def _deposits(
+    given: float | FitResult | str | os.PathLike[str] | None,
+    uncertainty: float | str | None,
+    mechanism: Mechanism,
+    series_name: str,
+) -> tuple[Estimate, float | None, list[str]]:
+    """The calibration with its interval, the scatter that goes with it, and notes on them."""
     source = load(given) if isinstance(given, str | os.PathLike) else given
-    if isinstance(source, Result) and not isinstance(source, FitResult):
+    if isinstance(source, FitResult):
+        if uncertainty is not None:
+            raise InputError("--calibration-uncertainty: the fit has its own. Give one of the two.")
+        return _from_fit(source, mechanism, series_name)
+    if isinstance(source, Result):
         raise InputError("--calibration needs a number, or a result that `fit` saved as .json.")
-    if not isinstance(source, FitResult):
-        if not 0 < source < math.inf:
-            raise InputError(f"--calibration must be a factor above 0, not {source:g}.")
-        return Estimate(source, source, source), 0.0
+    if source is not None and not 0 < source < math.inf:
+        raise InputError(f"--calibration must be a factor above 0, not {source:g}.")
+    if source is not None and uncertainty is None:
+        return Estimate(source, source, source), 0.0, []
+    width = (
+        DEFAULT_CALIBRATION_UNCERTAINTY
+        if uncertainty is None
+        else share("--calibration-uncertainty", uncertainty)
+    )
+    factor, reach = source or 1.0, math.exp(1.96 * width)
+    note = f"The calibration is taken as known to {100 * width:g}% (--calibration-uncertainty)."
+    return Estimate(factor, factor / reach, factor * reach), None, [note] if width else []
+
+
+def _from_fit(
+    source: FitResult, mechanism: Mechanism, series_name: str
+) -> tuple[Estimate, float | None, list[str]]:
     matching = [s for s in source.series if len(source.series) == 1 or s.name == series_name]
     if not matching:
         raise InputError(
             f"--calibration: the fit has several series, and none is named {shown(series_name)}. "
             "Fit the one series alone, or give its calibration as a number."
         )
-    series = matching[0]
-    fits = [fit for name, fit in series.mechanisms.items() if find_mechanism(name) == mechanism]
-    if not fits or not series.verdict.adequate:
-        why = (
-            "found that no candidate describes its data"
-            if fits
-            else f"did not try {mechanism.name}"
+    series, plain = matching[0], Mechanism(mechanism.name, mechanism.steps, mechanism.min_size)
+    fit = next(
+        (one for name, one in series.mechanisms.items() if find_mechanism(name) == plain), None
+    )
+    if fit is None:
+        raise InputError(
+            f"--calibration: the fit did not try {mechanism.name}, so it has none for it."
         )
-        raise InputError(f"--calibration: the fit {why}, so it gives no calibration to use.")
-    if not math.isfinite(fits[0].calibration.high - fits[0].calibration.low):
+    # The calibration and the scatter of an ideal curve are of no use with departures.
+    real = fit.real if isinstance(mechanism, RealMechanism) else None
+    found = (real or fit).calibration
+    if not (series.verdict.standing if real else series.verdict).adequate:
+        raise InputError(
+            "--calibration: the fit found that no candidate describes its data on this surface, so "
+            "it gives no calibration to use. If it found departures, state them here too."
+        )
+    if not math.isfinite(found.high - found.low):
         raise InputError("--calibration: the fit leaves the calibration unbounded. Give a number.")
-    return fits[0].calibration, float(np.nan_to_num(fits[0].scatter.value))
+    notes = []
+    if fit.real and not real and any(one.called_for for one in fit.real.departures.values()):
+        notes.append("The fit calls for departures, but the surface is taken as ideal here.")
+    return found, None if real else float(np.nan_to_num(fit.scatter.value)), notes

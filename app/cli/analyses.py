@@ -25,6 +25,11 @@ def fit(
     min_size: o.MinSize = None,
     misread: o.Misread = "2%",
     start: o.Start = None,
+    surface: o.Surface = "real",
+    early_hops: o.EarlyHops = None,
+    late_hops: o.LateHops = None,
+    trimer_hops: o.TrimerHops = None,
+    traps: o.Traps = None,
     sheet: o.Sheet = None,
     columns: o.Columns = None,
     units: o.Units = None,
@@ -36,8 +41,9 @@ def fit(
     """Recalculate the deposits and say which mechanism fits.
 
     Reads occupancies, size histograms or counts before and after. Several files give one joint
-    verdict. The scatter is fitted unless given, and up to 2% of sizes may be misread. -o writes
-    .html, .xlsx, .png, .pdf, .svg, .csv, .tex or .json.
+    verdict. The scatter is fitted unless given, and up to 2% of sizes may be misread. A departure
+    of the surface that you state is fixed; the others are left open. -o writes .html, .xlsx, .png,
+    .pdf, .svg, .csv, .tex or .json.
 
     \b
     Example:
@@ -59,6 +65,10 @@ def invert(
     sites_counted: o.SitesCounted = None,
     max_coverage: o.MaxCoverage = None,
     min_size: o.MinSize = None,
+    early_hops: o.EarlyHops = None,
+    late_hops: o.LateHops = None,
+    trimer_hops: o.TrimerHops = None,
+    traps: o.Traps = None,
     sheet: o.Sheet = None,
     columns: o.Columns = None,
     units: o.Units = None,
@@ -90,13 +100,24 @@ def deconvolve(
     non_negative: Annotated[bool, Option("--non-negative", help="No response is below 0.")] = False,
     background: Annotated[bool, Option("--background", help="Fit a constant signal too.")] = False,
     calibration: Annotated[
-        str, Option(metavar="FACTOR|FIT.json", help="True over nominal deposit, or a saved fit.")
-    ] = "1",
+        str | None,
+        Option(
+            metavar="FACTOR|FIT.json", help="An exact true over nominal deposit, or a saved fit."
+        ),
+    ] = None,
+    calibration_uncertainty: Annotated[
+        str | None,
+        Option(metavar="SHARE", help="How well the evaporator's rate is known. Default 10%."),
+    ] = None,
     scatter: o.Scatter = None,
     template: o.Template = None,
     sites_per_cell: o.SitesPerCell = None,
     cell_area: o.CellArea = None,
     max_coverage: o.MaxCoverage = None,
+    early_hops: o.EarlyHops = None,
+    late_hops: o.LateHops = None,
+    trimer_hops: o.TrimerHops = None,
+    traps: o.Traps = None,
     sheet: o.Sheet = None,
     columns: o.Columns = None,
     units: o.Units = None,
@@ -114,9 +135,9 @@ def deconvolve(
     Example:
       occufit deconvolve signal.csv --mechanism dimer-diffusion --max-size 5
     """
-    check(output, [file, calibration], force, write_up=False)
+    check(output, [file, calibration or file], force, write_up=False)
     given = o.keywords(context, "file")
-    with suppress(ValueError):  # else it names a saved fit
-        given["calibration"] = float(calibration)
+    with suppress(ValueError):  # else it names a saved fit, or is not given
+        given["calibration"] = float(calibration or "")
     result = occufit.deconvolve(file, **given)
     deliver(result, output, force, as_json)

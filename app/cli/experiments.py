@@ -10,6 +10,7 @@ import occufit
 from occufit.cli import options as o
 from occufit.cli.output import check, deliver, note, print_json
 from occufit.formats.files import TABLE_EXTENSIONS, check_outputs, write_atomically
+from occufit.models.departures import NAMES
 
 
 def plan(
@@ -27,7 +28,12 @@ def plan(
     max_coverage: o.MaxCoverage = None,
     min_size: o.MinSize = None,
     misread: o.Misread = "2%",
+    surface: o.Surface = "real",
     start: o.Start = None,
+    early_hops: o.EarlyHops = None,
+    late_hops: o.LateHops = None,
+    trimer_hops: o.TrimerHops = None,
+    traps: o.Traps = None,
     seed: o.Seed = 0,
     output: o.Outputs = None,
     force: o.Force = False,
@@ -51,12 +57,14 @@ def plan(
 
 
 def simulate(
+    context: Context,
     deposits: Annotated[
         list[str] | None, Argument(metavar="[COVERAGE]...", help="One coverage for each deposit.")
     ] = None,
     mechanism: o.Mechanism = "dimer-diffusion",
     kind: Annotated[
-        str, Option("--kind", metavar="KIND", help="occupancy, sizes, before-after or signal.")
+        str,
+        Option("--kind", metavar="KIND", help="occupancy, sizes, joint, before-after or signal."),
     ] = "occupancy",
     coverage: o.Coverages = None,
     atoms_per_site: o.AtomsPerSite = False,
@@ -81,6 +89,10 @@ def simulate(
     noise: Annotated[
         float, Option(metavar="SD", help="For a signal: its standard deviation.")
     ] = 0.0,
+    early_hops: o.EarlyHops = None,
+    late_hops: o.LateHops = None,
+    trimer_hops: o.TrimerHops = None,
+    traps: o.Traps = None,
     seed: o.Seed = 0,
     output: o.Outputs = None,
     force: o.Force = False,
@@ -121,6 +133,7 @@ def simulate(
         "response": o.numbers("--response", response),
         "noise": noise,
         "seed": seed,
+        **{name: context.params[name] for name in NAMES},
     }
     table = occufit.simulate(**settings)
     for path in output or []:

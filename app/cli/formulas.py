@@ -3,25 +3,33 @@
 import sys
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
+from occufit.api.departures import departure_notes
 from occufit.cli import options as o
 from occufit.cli.output import note, print_json
 from occufit.content.text import columns, wrap
-from occufit.datasets.errors import InputError
+from occufit.datasets.errors import InputError, listed
 from occufit.datasets.templates import geometry
 from occufit.formats.strict_json import envelope, plain
 from occufit.models import mechanisms
+from occufit.models.departures import NAMES, option, stated
+from occufit.models.real import on_surfaces, own_departures, recorded, with_departures
 
 _SMALLEST_SHOWN = 5e-5
 
 
 def predict(
+    context: Context,
     coverages: Annotated[list[str], Argument(metavar="COVERAGE...", help="Coverages in ML.")],
     template: o.Template = None,
     sites_per_cell: o.SitesPerCell = None,
     atoms_per_site: o.AtomsPerSite = False,
     mechanism: o.Mechanisms = None,
+    early_hops: o.EarlyHops = None,
+    late_hops: o.LateHops = None,
+    trimer_hops: o.TrimerHops = None,
+    traps: o.Traps = None,
     as_json: o.Json = False,
 ) -> None:
     """Predict occupancy, mean size and size distribution.
@@ -45,6 +53,14 @@ def predict(
         if known.sites_per_cell
         else []
     )
+    given = stated({name: context.params[name] for name in NAMES})
+    if mechanism:
+        candidates = [with_departures(one, given) for one in candidates]
+    else:
+        notes += departure_notes(given, candidates)
+        candidates = [on_surfaces(one, own_departures(one, given)) for one in candidates]
+    if given:
+        notes.append(f"With {listed([f'{option(name)} {v:g}' for name, v in given.items()])}.")
     groups = [
         [_prediction(m, amount * per_unit, known.sites_per_cell) for m in candidates]
         for amount in amounts
@@ -52,7 +68,7 @@ def predict(
     for text in notes:
         note(text)
     if as_json:
-        settings = {"template": template, "sites_per_cell": known.sites_per_cell}
+        settings = {"template": template, "sites_per_cell": known.sites_per_cell} | recorded(given)
         print_json(
             envelope("predict", settings, notes) | {"predictions": [p for g in groups for p in g]}
         )

@@ -47,6 +47,24 @@ CalibrationUncertainty = Annotated[
 Scatter = Annotated[
     str | None, _option("--scatter", "SHARE", "How much single deposits stray, such as 5%.")
 ]
+Surface = Annotated[
+    str, _option("--surface", "real|ideal", "ideal leaves the real surface out. Default real.")
+]
+EarlyHops = Annotated[
+    str | None,
+    _option("--early-hops", "N", "Hops of a monomer while one atom per site lands; 0 if cold."),
+]
+LateHops = Annotated[
+    str | None,
+    _option("--late-hops", "N", "Moves per cluster that the last step had time for; or inf."),
+]
+TrimerHops = Annotated[
+    str | None,
+    _option("--trimer-hops", "N", "Hops that trimers had time for, after dimer diffusion."),
+]
+Traps = Annotated[
+    str | None, _option("--traps", "SHARE", "Share of the sites that release nothing, such as 3%.")
+]
 SitesCounted = Annotated[
     float | None,
     _option("--sites-counted", "N", "Sites behind an occupancy that has no count. Default 1000."),

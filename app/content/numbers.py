@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from occufit.fitting.inference.estimates import Estimate
+from occufit.models.departures import NAMES
 
 
 def number(value: float, form: str) -> str:
@@ -49,4 +50,12 @@ def assumed(settings: Mapping[str, Any]) -> str:
         words = "calibration exact"
     else:
         words = f"calibration known to {100 * uncertainty:g}%"
-    return words if scatter is None else f"{words}, scatter {100 * scatter:g}%"
+    if scatter is not None:
+        words += f", scatter {100 * scatter:g}%"
+    return words + stated_departures(settings)
+
+
+def stated_departures(settings: Mapping[str, Any]) -> str:
+    """The departures that the user stated, each after a comma."""
+    given = ((name, settings[name]) for name in NAMES if settings.get(name) is not None)
+    return "".join(f", {name.replace('_', ' ')} {float(value):g}" for name, value in given)

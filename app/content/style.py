@@ -24,11 +24,12 @@ _MARKERS = "v^osDPX*"
 
 @dataclass(frozen=True)
 class Style:
-    """How a mechanism is drawn. No dashes is a solid line."""
+    """How a mechanism is drawn. No dashes is a solid line. On a real surface it is `bold`."""
 
     colour: str
     dashes: Dashes
     marker: str
+    bold: bool = False
 
 
 def style_of(name: str) -> Style:

@@ -55,13 +55,14 @@ class Grid:
 @dataclass(frozen=True)
 class Listing:
     """A table. It is fit for a paper if it has a `paper_caption`. A terminal cuts long tables
-    short, unless they are the `whole` point of the result.
+    short, unless they are the `whole` point of the result, and leaves out those `only` for pages.
     """
 
     caption: str
     columns: Sequence[Column]
     paper_caption: str = ""
     whole: bool = False
+    only: Room | None = None
 
     @property
     def parts(self) -> list[str]:

@@ -38,7 +38,10 @@ def _shares(book: Any, wanted: Chart) -> Any:
         if trace.style:
             dashes = trace.style.dashes
             drawn.marker.symbol, drawn.smooth = "none", False
-            line.solidFill, line.width = trace.style.colour[1:], 19_000
+            line.solidFill, line.width = (
+                trace.style.colour[1:],
+                38_000 if trace.style.bold else 19_000,
+            )
             line.dashStyle = "sysDot" if dashes[:1] == (1,) else _DASH_NAMES[len(dashes)]
         else:
             drawn.marker.symbol, drawn.marker.size, line.noFill = "circle", 7, True

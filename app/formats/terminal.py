@@ -36,7 +36,8 @@ def _section(section: Section) -> Iterator[str]:
     yield wrap(section.lead)
     yield "\n".join(wrap(remark, "  ", "- ") for remark in section.remarks)
     for listing in section.tables:
-        yield from _listing(listing)
+        if listing.only != "wide":
+            yield from _listing(listing)
     yield from map(wrap, section.closing)
     if step := section.next_step:
         # The command is never wrapped: no way of continuing a line works in every shell.

@@ -18,7 +18,7 @@ def repeat_command(command: str, result: Result, without: str = "") -> str:
 
 def options(settings: Mapping[str, Any]) -> list[str]:
     """Settings as the words of a command line."""
-    implied = {"misread": DEFAULT_MISREAD, "min_size": 1}
+    implied = {"misread": DEFAULT_MISREAD, "min_size": 1, "surface": "real"}
     if settings.get("template"):
         implied["sites_per_cell"] = find_template(settings["template"]).sites_per_cell
     words = []

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from occufit.content.numbers import number
+from occufit.content.numbers import number, stated_departures
 from occufit.content.outline import Content, Picture, Section
 from occufit.content.sheets import Worksheet
 from occufit.content.tables import Listing, of_rows
@@ -75,6 +75,7 @@ def _listing(result: DeconvolutionResult) -> Listing:
         absent = math.isnan(found.value)
         rows.append((name, number(found.value, ".4g"), ends, "does not occur" if absent else state))
     caption = f"Response per cluster under {spoken(result.settings['mechanisms'][0])}"
+    caption += stated_departures(result.settings)
     return replace(
         of_rows(caption, ("size", "response", "95% interval", "status"), rows, "<>><"), whole=True
     )
@@ -95,7 +96,7 @@ def _determination(result: DeconvolutionResult) -> str:
             if known
             else "The data determine no single size"
         )
-        sentences[-1] += ": lower --max-size, widen the range of coverages, or reduce the noise."
+        sentences[-1] += ": lower --max-size, calibrate better, or reduce the noise."
     return " ".join(sentences)
 
 

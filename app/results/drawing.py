@@ -30,6 +30,12 @@ def line_look(name: str, *, marker: bool = False) -> dict[str, Any]:
     }
 
 
+def real_look(name: str) -> dict[str, Any]:
+    """The same mechanism's curve with departures: a broad, pale, solid line."""
+    label = f"{name.replace('-', ' ')}, real"
+    return {"color": style_of(name).colour, "linewidth": 3, "alpha": 0.55, "label": label}
+
+
 def deposit_axis(ax: "Axes", table: Table) -> float:
     """Label the x axis, and return the atoms per site in one of its units."""
     ax.set_xlabel("Nominal coverage (ML)" if table.sites_per_cell else "Nominal atoms per site")

@@ -10,6 +10,7 @@ from typing import Any
 from occufit.content.outline import Content, Picture, Section, WriteUp
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.formats.strict_json import plain
+from occufit.models.departures import NAMES, Departures, stated
 from occufit.results.base import record_of
 from occufit.results.commands import repeat_command
 from occufit.results.series.base import (
@@ -53,10 +54,12 @@ def as_inversion(data: Data) -> InversionResult:
     rows: dict[str, dict[str, list[Data]]] = defaultdict(lambda: defaultdict(list))
     for row in data["rows"]:
         rows[row["series"]][row["mechanism"]].append(row)
-    series = []
+    series, surface = [], Departures(**stated({name: data["settings"].get(name) for name in NAMES}))
     for one in data["series"]:
         own = {name: as_rows(saved) for name, saved in rows[one["name"]].items()}
-        series.append(revived(Recalculation, one | {"tables": one["data"]}, rows=own))
+        series.append(
+            revived(Recalculation, one | {"tables": one["data"]}, rows=own, stated=surface)
+        )
     return revived(InversionResult, data, notes=own_notes(data), series=tuple(series))
 
 

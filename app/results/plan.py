@@ -1,6 +1,7 @@
 """What `plan` returns."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -12,11 +13,12 @@ import pandas as pd
 from occufit.content.numbers import assumed, number
 from occufit.content.outline import Content, Picture, Section
 from occufit.content.sheets import Worksheet
-from occufit.content.tables import of_rows
-from occufit.datasets.errors import plural
+from occufit.content.tables import Listing, of_rows
+from occufit.datasets.errors import listed, plural
 from occufit.fitting.analyses.fit.verdict import percent
 from occufit.fitting.analyses.plan.search import Option
 from occufit.formats.strict_json import plain
+from occufit.models.departures import NAMES
 from occufit.models.mechanisms import spoken
 from occufit.results import commands
 from occufit.results.base import Result, record_of
@@ -31,22 +33,36 @@ _LONGEST_LIST = 18  # characters of deposits that fit into the table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlanResult(Result):
-    """What `plan` returns: one of the `options` for each way of measuring."""
+    """What `plan` returns: a design for each way of measuring.
+
+    The `options` hold on the paper's assumptions, and those under `real` on a real surface.
+    """
 
     options: tuple[Option, ...]
+    real: tuple[Option, ...] | None = None
 
     def content(self) -> Content:
+        sheets = {"Real surface": self.real, "Result": self.options}
         return Content(
             record_of(self, "plan"),
             [_section(self)],
-            frame=lambda: _frame(self),
-            sheets=lambda: [Worksheet("Result", _frame(self), _FORMATS)],
-            keys=lambda: {"options": plain(self.options)},
+            frame=lambda: _side_by_side(self),
+            sheets=lambda: [
+                Worksheet(t, _frame(one), _FORMATS) for t, one in sheets.items() if one
+            ],
+            keys=lambda: {"options": plain(self.options), "real": plain(self.real)},
         )
 
 
-def _frame(result: PlanResult) -> pd.DataFrame:
-    frame = pd.DataFrame([asdict(option) for option in result.options]).drop(columns="curve")
+def _side_by_side(result: PlanResult) -> pd.DataFrame:
+    frame = _frame(result.options)
+    if result.real is None:
+        return frame
+    return frame.join(_frame(result.real).set_index("measure").add_prefix("real_"), on="measure")
+
+
+def _frame(options: Sequence[Option]) -> pd.DataFrame:
+    frame = pd.DataFrame([asdict(option) for option in options]).drop(columns="curve")
     for name in ("coverages", "atoms_per_site"):
         frame[name] = [_amounts(row) for row in frame[name]]
     return frame
@@ -65,43 +81,66 @@ def _area(option: Option) -> str:
 
 def _section(result: PlanResult) -> Section:
     settings = result.settings
-    in_ml = settings["sites_per_cell"] is not None
+    first, second = map(spoken, settings["between"])
+    aim = f"{first} from {second} in {percent(settings['power'])} of experiments"
+    aim += f" ({assumed(settings)})"
+    if result.real:
+        parts = [
+            ("", f"On a real surface, to tell {aim}", result.real),
+            (
+                " (ideal)",
+                "On the paper's assumptions alone, as with fit --surface ideal",
+                result.options,
+            ),
+        ]
+    else:
+        parts = [("", f"On the paper's assumptions, to tell {aim}", result.options)]
+    listings, closing = [], []
+    for mark, caption, options in parts:
+        listing, remarks = _listing(caption, options, settings["sites_per_cell"] is not None)
+        listings.append(listing)
+        closing += [f"{listed(names).capitalize()}{mark}{text}" for text, names in remarks.items()]
+    shared = ("calibration_uncertainty", "scatter", "misread", "min_size", "surface", *NAMES)
+    fit = {"mechanisms": settings["between"], **{name: settings.get(name) for name in shared}}
+    joint = (
+        " Joint is sizes, with the empty sites of the same area counted too." if result.real else ""
+    )
+    closing.append(
+        f"The power holds whichever of the two is true. Sizes must be read to the atom.{joint} "
+        "Before and after are counted on equal areas, starting from "
+        f"{settings['start'].replace('-', ' ')}. Give the counts to occufit fit with "
+        f"{' '.join(commands.options(fit))}."
+    )
+    return Section(listings, lambda: Picture([partial(power, result=result)]), closing=closing)
+
+
+def _listing(
+    caption: str, options: Sequence[Option], in_ml: bool
+) -> tuple[Listing, dict[str, list[str]]]:
+    """The table, and each remark on it with the measures that it is about."""
     unit = "ML" if in_ml else "atoms/site"
-    rows, closing = [], []
-    for option in result.options:
+    rows, remarks = [], defaultdict(list)
+    for option in options:
         amounts, where = _amounts(option.coverages if in_ml else option.atoms_per_site), ""
         if len(amounts) > _LONGEST_LIST:
             amounts, where = "see below", f": the best deposits are {amounts} {unit}"
-        what = "sites" if option.measure == "occupancy" else "clusters"
+        what = {"occupancy": "sites", "before-after": "clusters"}.get(option.measure, "sized")
         count = f"{option.count:,} {what}" if option.count else "none is enough"
         rows.append((option.measure, count, number(option.power, ".0%"), _area(option), amounts))
         if where or option.advice:
-            closing.append(f"{option.measure.capitalize()}{where}. {option.advice}")
-    shared = ("calibration_uncertainty", "scatter", "misread", "min_size")
-    fit = {"mechanisms": settings["between"], **{name: settings[name] for name in shared}}
-    closing.append(
-        "The power holds whichever of the two is true. Before and after are counted on equal "
-        f"areas, starting from {settings['start'].replace('-', ' ')}. Give the counts to "
-        f"occufit fit with {' '.join(commands.options(fit))}."
-    )
-    first, second = map(spoken, settings["between"])
-    caption = (
-        f"To tell {first} from {second} in {percent(settings['power'])} of experiments "
-        f"({assumed(settings)})"
-    )
+            remarks[f"{where}. {option.advice}"].append(option.measure)
     headers = ("measure", "count per deposit", "power", "area in all", f"deposits, {unit}")
-    return Section(
-        [of_rows(caption, headers, rows, "<>>><")],
-        lambda: Picture([partial(power, result=result)]),
-        closing=closing,
-    )
+    return of_rows(caption, headers, rows, "<>>><"), remarks
 
 
 def power(ax: "Axes", result: PlanResult) -> None:
     """The chance of choosing the true mechanism against the count, for each planned option."""
-    looks = zip(("black", "#332288", "#E69F00"), ("-", "--", "-."), "os^", strict=True)
+    looks = zip(
+        ("black", "#332288", "#E69F00", "#009E73"), ("-", "--", "-.", ":"), "os^D", strict=True
+    )
+    ax.set_title("real surface" if result.real else "ideal surface", fontsize=8, loc="right")
     ax.axhline(100 * result.settings["power"], color="0.88", linewidth=4, label="target")
-    for option, (colour, dashes, marker) in zip(result.options, looks, strict=True):
+    for option, (colour, dashes, marker) in zip(result.real or result.options, looks, strict=False):
         if option.curve:
             counts, powers = np.transpose(option.curve)
             deposits = len(option.atoms_per_site)

@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 
 from occufit.datasets.cells.grid import Row, Sheet
 from occufit.datasets.cells.spaced import split_spaced, words
@@ -115,9 +116,19 @@ def _find_separator(lines: list[str]) -> str:
     for separator in "\t;|":
         if most and scores[separator][0] > most / 2:
             return separator
+    if scores[","][0] > most / 2 and _header_has_the_commas(lines):
+        return ","
     if not most:
         return next((mark for mark in "\t;," if any(mark in line for line in lines)), " ")
     return max(scores, key=lambda separator: scores[separator][1])
+
+
+def _header_has_the_commas(lines: list[str]) -> bool:
+    """Whether names are followed by as many fields, cut at commas, with two numbers among them."""
+    for above, below in pairwise(_fields(line[:2000], ",") for line in lines[:_SAMPLE_LINES]):
+        if sum(map(is_value, below)) > 1:
+            return len(above) == len(below) and not any(map(is_value, above))
+    return False
 
 
 def _fields(line: str, separator: str) -> list[str]:

@@ -7,7 +7,7 @@ the data leave open.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq, nnls
@@ -17,6 +17,7 @@ from occufit.datasets.errors import InputError
 from occufit.datasets.tables import Array, SignalTable
 from occufit.fitting.inference.deposits import Mask
 from occufit.fitting.inference.estimates import Estimate
+from occufit.fitting.inference.priors import SCATTER_PRIOR, log_scatter_prior, log_sum
 from occufit.models.mechanisms import MAX_ATOMS_PER_SITE, Mechanism
 
 MAX_SIZE = 100
@@ -42,14 +43,14 @@ class Response:
 
 @dataclass(frozen=True)
 class Problem:
-    """What to recover. `scatter` is that of the deposits; `calibration` may have an interval."""
+    """What to recover. `calibration` may have an interval; a `scatter` of None is fitted."""
 
     mechanism: Mechanism
     max_size: int
     non_negative: bool
     background: bool
     calibration: Estimate
-    scatter: float
+    scatter: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,7 @@ class Solution:
     larger: Response
     background: Response | None
     fitted: Array
+    scatter: float
     notes: tuple[str, ...]
 
 
@@ -81,6 +83,11 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
     unknown = basis(problem, np.array([1.0, problem.max_size])).sum(axis=0) > 0
     unknown[-2:] = True, problem.background
     _check_rows(table, problem, int(unknown.sum()))
+    notes: tuple[str, ...] = ()
+    if problem.scatter is None:
+        problem = replace(problem, scatter=_likely_scatter(table, problem, unknown))
+        if np.isnan(table.deposit_error).any():
+            notes = (f"The deposits are taken to scatter by {problem.scatter:.1%} (--scatter).",)
     fit = _Fit(table, problem, unknown, problem.calibration.value)
     below, above = fit.margins()
     if problem.calibration.high > problem.calibration.low:
@@ -90,8 +97,8 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
         above = np.hypot(above, shifts.max(axis=0, initial=0))
     else:
         fit.notes += (
-            f"The calibration is taken as exactly {problem.calibration.value:g}. With "
-            "--calibration FIT.json, its uncertainty enters the intervals.",
+            f"The calibration is taken as exactly {problem.calibration.value:g}. Without "
+            "--calibration, or with --calibration FIT.json, its uncertainty enters the intervals.",
         )
     low = np.where(fit.constrained, np.maximum(fit.values - below, 0), fit.values - below)
 
@@ -114,8 +121,30 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
     removed = Response(math.nan, math.nan, math.nan, determined=False)
     *sizes, larger, background = (next(found) if present else removed for present in unknown)
     return Solution(
-        tuple(sizes), larger, background if problem.background else None, fit.fitted, fit.notes
+        tuple(sizes),
+        larger,
+        background if problem.background else None,
+        fit.fitted,
+        problem.scatter or 0.0,
+        (*notes, *fit.notes),
     )
+
+
+def _likely_scatter(table: SignalTable, problem: Problem, unknown: Mask) -> float:
+    """The root mean square of the scatter, under `fit`'s prior and after the signal.
+
+    That lies above the likeliest scatter where rows are few, which widens intervals as Student's
+    t would.
+    """
+    scatters = np.geomspace(*SCATTER_PRIOR, 21)[1::2]
+    fits = (
+        _Fit(table, replace(problem, scatter=one), unknown, problem.calibration.value)
+        for one in scatters.tolist()
+    )
+    weight = np.array([fit.log_evidence() for fit in fits]) + log_scatter_prior(
+        scatters, len(table)
+    )
+    return float(np.sqrt(np.exp(weight - log_sum(weight)) @ scatters**2))
 
 
 def _check_rows(table: SignalTable, problem: Problem, unknowns: int) -> None:
@@ -146,7 +175,7 @@ class _Fit:
         self.notes: tuple[str, ...] = ()
         given = not np.isnan(table.signal_error).any()
         # A deposit that strays moves the signal along its curve, which adds to the signal's error.
-        stray = np.where(np.isnan(table.deposit_error), problem.scatter, table.deposit_error)
+        stray = np.where(np.isnan(table.deposit_error), problem.scatter or 0, table.deposit_error)
         self._weigh(table.signal_error if given else np.ones(len(n)))
         moved = np.zeros(len(n))
         if stray.any():
@@ -161,10 +190,16 @@ class _Fit:
 
     def _weigh(self, error: Array) -> float:
         """Set up the problem for these errors, with unit columns. Returns the free fit's χ²."""
-        weighted = self.columns / error[:, None]
+        self.error, weighted = error, self.columns / error[:, None]
         self.norm = np.maximum(np.linalg.norm(weighted, axis=0), 1e-150)
         self.matrix, self.target = weighted / self.norm, self.signal / error
         return float(np.sum((self.target - self.matrix @ (self._free() * self.norm)) ** 2))
+
+    def log_evidence(self) -> float:
+        """ln of the signal's likelihood at the present errors, integrated over the responses."""
+        singular = np.maximum(np.linalg.svd(self.matrix, compute_uv=False), 1e-16)
+        volume = np.log(self.error).sum() + np.log(singular).sum() + np.log(self.norm).sum()
+        return float(-self._weigh(self.error) / 2 - volume)
 
     def _free(self) -> Array:
         values: Array = np.linalg.lstsq(self.matrix, self.target, rcond=1e-15)[0] / self.norm

@@ -1,20 +1,22 @@
 """The recalculated deposit of each row, with no fit and no verdict."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from occufit.datasets.tables import Series, Table
 from occufit.fitting.inference.estimates import Estimate, Rows
 from occufit.fitting.inference.experiment import Experiment, prepare
 from occufit.fitting.inference.settings import Assumptions
-from occufit.models.mechanisms import Mechanism
+from occufit.models.departures import IDEAL, Departures
+from occufit.models.mechanisms import Mechanism, find_mechanism
+from occufit.models.real import on_surfaces, with_departures
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Recalculation:
     """The tables of one series, and for each mechanism the recalculated rows of each table.
 
-    `tables` and `rows` are for the reports, and not part of the public interface.
+    `tables`, `rows` and the departures `stated` for those are not part of the public interface.
     """
 
     name: str
@@ -22,11 +24,27 @@ class Recalculation:
     notes: tuple[str, ...]
     tables: tuple[Table, ...]
     rows: Mapping[str, tuple[Rows, ...]]
+    stated: Departures = field(default=IDEAL, kw_only=True)
 
     @property
     def featured(self) -> Mapping[str, tuple[Rows, ...]]:
         """The rows that a report lists, by mechanism."""
         return self.rows
+
+    @property
+    def departed(self) -> Mapping[str, Departures]:
+        """The departures behind the featured rows, for the mechanisms that have any."""
+        return dict.fromkeys(self.rows, self.stated) if self.stated.present else {}
+
+    def curve(self, name: str, min_size: int, *, featured: bool = False) -> Mechanism:
+        """The mechanism behind its `rows`, or behind its `featured` ones."""
+        surface = self.departed.get(name, IDEAL) if featured else self.stated
+        return on_surfaces(find_mechanism(name), surface).seen_from(min_size)
+
+    @property
+    def more_curves(self) -> list[str]:
+        """The mechanisms whose featured curve is another than that of their `rows`."""
+        return [name for name, surface in self.departed.items() if surface != self.stated]
 
     @property
     def band(self) -> tuple[str, Estimate] | None:
@@ -37,10 +55,12 @@ class Recalculation:
 def recalculate(
     series: Series, mechanisms: Sequence[Mechanism], assumptions: Assumptions
 ) -> Recalculation:
-    """Invert each row of a series under each mechanism."""
+    """Invert each row of a series under each mechanism, with the stated departures."""
     experiment = prepare(series.tables, assumptions)
     warnings = [warning.text for counts in experiment.counts for warning in counts.warnings]
-    return recalculation(series, experiment, mechanisms, warnings)
+    departed = [with_departures(mechanism, assumptions.stated) for mechanism in mechanisms]
+    found = recalculation(series, experiment, departed, warnings)
+    return replace(found, stated=Departures(**assumptions.stated))
 
 
 def recalculation(

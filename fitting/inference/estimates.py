@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import NDArray
@@ -34,9 +34,13 @@ class Finding:
 
 @dataclass(frozen=True, eq=False)
 class Histogram:
-    """One deposit's sizes as counted, and as each mechanism expects them at its fitted deposit."""
+    """One deposit's sizes as counted, and as each mechanism expects them at its fitted deposit.
+
+    `real` has the same under the departures that the data prefer, for the plausible mechanisms.
+    """
 
     label: str
     bins: tuple[str, ...]
     counts: Array
     expected: Mapping[str, Array]
+    real: Mapping[str, Array] = field(default_factory=dict)

@@ -2,7 +2,7 @@
 
 The likelihood is computed once, on nodes of c = ln calibration that crowd around its peak for each
 scatter, so that twenty counts and ten million get the same accuracy. Evidence under any calibration
-uncertainty, and the intervals, are then read off that surface.
+uncertainty, and the intervals, are then read off that landscape.
 """
 
 import math
@@ -67,7 +67,7 @@ class Summary:
         return min(above, 1 - above)
 
 
-class Surface:
+class Landscape:
     """The log-likelihood of a series over calibration and scatter, for one mechanism."""
 
     def __init__(self, model: Model, scatter: float | None) -> None:

@@ -16,6 +16,7 @@ from occufit.fitting.inference.kinds.before_after import BeforeAfterCounts, occu
 from occufit.fitting.inference.kinds.occupancy import OccupancyCounts
 from occufit.fitting.inference.kinds.sizes import SizeCounts
 from occufit.fitting.inference.likelihood import Likelihood
+from occufit.fitting.inference.parabolas import Ladder
 from occufit.fitting.inference.settings import Assumptions
 from occufit.models.mechanisms import Mechanism
 
@@ -41,12 +42,20 @@ class Experiment:
         """The measured deposits whose coverage is stated."""
         return self.measured & ~np.isnan(self.deposits.atoms_per_site)
 
+    @property
+    def sharing(self) -> int:
+        """The number of deposits that can show the scatter."""
+        return int(np.sum(self.dosed & np.isnan(self.deposits.error)))
+
     def model(self, mechanism: Mechanism) -> Model:
         """The likelihood of all tables under a mechanism."""
         terms = [term for counts in self.counts for term in counts.terms(mechanism)]
-        error = self.deposits.error
-        sharing = int(np.sum(self.dosed & np.isnan(error)))
-        return Model(Likelihood(terms, self.deposits.nominal), error, sharing)
+        return Model(Likelihood(terms, self.deposits.nominal), self.deposits.error, self.sharing)
+
+    def tabulated(self, mechanism: Mechanism, ladder: Ladder) -> Array:
+        """The log-likelihood of all tables, as (surface, deposit, rung)."""
+        first, *others = (counts.tabulated(mechanism, ladder) for counts in self.counts)
+        return sum(others, first)
 
     def counted_sites(self) -> tuple[Array, Array]:
         """Occupied and all sites of each deposit."""
@@ -128,3 +137,21 @@ def _row_keys(table: Table, deposit: Indices) -> list[tuple[object, ...]]:
         whole = {index: frozenset(histogram.items()) for index, histogram in histograms.items()}
         rows = [(whole.get(index),) for index in deposit.tolist()]
     return [(table.kind, index, row) for index, row in zip(deposit.tolist(), rows, strict=True)]
+
+
+def scatter_setting(
+    experiment: Experiment, assumptions: Assumptions
+) -> tuple[float | None, bool, list[str]]:
+    """The shared scatter (None if unknown), whether the data can fit it, and notes on that."""
+    deposits = experiment.deposits
+    relevant = experiment.dosed
+    own = relevant & ~np.isnan(deposits.error)
+    notes = []
+    if own.any():
+        which = "all deposits" if own.sum() == relevant.sum() else f"{own.sum()} of the deposits"
+        notes.append(f"The coverage errors take the place of the scatter for {which}.")
+    if own.any() and own.sum() == relevant.sum():
+        return float(np.sqrt(np.mean(deposits.error[own] ** 2))), False, notes
+    if assumptions.scatter is None and relevant.sum() == 1:
+        notes.append("One deposit can't show the scatter; anything from 1% to 30% is allowed for.")
+    return assumptions.scatter, assumptions.scatter is None and bool(relevant.sum() > 1), notes

@@ -17,14 +17,15 @@ from occufit.fitting.inference.deposits import Indices
 # From 1e-6 to 600 atoms per site. The spline's error times ten million counts is below 0.01.
 _STEP = 0.025
 GRID: Array = np.arange(-560, 257, dtype=np.float64) * _STEP
+_CELLS = len(GRID) - 1
 # A prior this wide on u keeps the peak finite for one-sided data, such as an occupancy of 0 or 1.
 WIDE = 2.0
 _BLOCK = 1 << 14
 
 
-def spline(values: Array, grid: Array = GRID) -> Array:
-    """Cubic coefficients for curves on an even grid (one per row), as (curve · cell, power)."""
-    coefficients = CubicSpline(grid, values, axis=1).c
+def spline(values: Array) -> Array:
+    """Cubic coefficients for curves sampled on GRID (one per row), as (curve · cell, power)."""
+    coefficients = CubicSpline(GRID, values, axis=1).c
     return np.ascontiguousarray(np.transpose(coefficients, (2, 1, 0))).reshape(-1, 4)
 
 
@@ -94,21 +95,20 @@ def maximise(
 class Curves:
     """The log-likelihoods of the deposits, each less its entry in `top`.
 
-    A "deposit" is just an index into the terms, so the deposits of many mechanisms or of many
-    experiments can be laid end to end and treated at once.
+    A "deposit" is just an index into the terms, so the deposits of many experiments can
+    be laid end to end and treated at once.
     """
 
-    def __init__(self, terms: Sequence[Term], top: Array, grid: Array = GRID) -> None:
-        self.terms, self.top, self.grid = terms, top, grid
+    def __init__(self, terms: Sequence[Term], top: Array) -> None:
+        self.terms, self.top = terms, top
 
     def at(self, deposit: Indices, u: Array) -> Local:
         """The log-likelihood of deposit[i] at u[i]. Beyond the grid it goes on in a line."""
-        grid, cells = self.grid, len(self.grid) - 1
-        inside = np.minimum(np.maximum(u, grid[0]), grid[-1] - 1e-9)
-        cell = ((inside - grid[0]) * (cells / (grid[-1] - grid[0]))).astype(np.intp)
-        t = inside - grid[cell]
+        inside = np.minimum(np.maximum(u, GRID[0]), GRID[-1] - 1e-9)
+        cell = ((inside - GRID[0]) * (1 / _STEP)).astype(np.intp)
+        t = inside - GRID[cell]
         a, b, c, d = sum(
-            term.splines.take(term.curve[deposit] * cells + cell, axis=0).T * term.weight[deposit]
+            term.splines.take(term.curve[deposit] * _CELLS + cell, axis=0).T * term.weight[deposit]
             for term in self.terms
         )  # type: ignore[misc]
         at = a * t

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from occufit.datasets.tables import Array
 from occufit.fitting.inference.estimates import CALIBRATION_RANGE, MAX_SCATTER
-from occufit.fitting.inference.evidence import Surface
+from occufit.fitting.inference.evidence import Landscape
 from occufit.models.mechanisms import Mechanism
 
 if TYPE_CHECKING:
@@ -27,17 +27,17 @@ class Optimum:
     log_likelihood: float
 
 
-def find_optimum(surface: Surface, fit_scatter: bool) -> Optimum:
-    """Refine the surface's best node.
+def find_optimum(landscape: Landscape, fit_scatter: bool) -> Optimum:
+    """Refine the landscape's best node.
 
     lmfit sees both parameters in units of their rough standard errors and without bounds: its bound
     transform stalls on a bound, where the scatter often ends. The likelihood is even in it.
     """
     import lmfit  # takes a second, which a refused file should not have to wait for
 
-    c_start, c_unit, scatter_start = surface.best_node()
+    c_start, c_unit, scatter_start = landscape.best_node()
     scatter_unit = c_unit / math.sqrt(2)
-    if not fit_scatter and len(surface.scatters) > 1:
+    if not fit_scatter and len(landscape.scatters) > 1:
         scatter_start = 0.0
 
     known: dict[tuple[float, float], Optimum] = {}
@@ -51,7 +51,7 @@ def find_optimum(surface: Surface, fit_scatter: bool) -> Optimum:
             xs, ys = np.transpose(points)
             c = np.clip(c_start + c_unit * xs, -CALIBRATION_RANGE, CALIBRATION_RANGE)
             scatter = np.minimum(np.abs(scatter_start + scatter_unit * ys), MAX_SCATTER)
-            known.update(zip(points, _evaluate(surface, c, scatter), strict=True))
+            known.update(zip(points, _evaluate(landscape, c, scatter), strict=True))
         return known[x, y]
 
     params = lmfit.Parameters()
@@ -66,14 +66,14 @@ def find_optimum(surface: Surface, fit_scatter: bool) -> Optimum:
     )
     best = point(result.params["x"].value, result.params["y"].value)
     if fit_scatter and best.scatter < 2 * scatter_unit:
-        (none,) = _evaluate(surface, np.array([best.c]), np.zeros(1))
+        (none,) = _evaluate(landscape, np.array([best.c]), np.zeros(1))
         if none.log_likelihood > best.log_likelihood - 1e-4:
             return none
     return best
 
 
-def _evaluate(surface: Surface, c: Array, scatter: Array) -> list[Optimum]:
-    values = surface.model.total(c, scatter, 1e-12).value
+def _evaluate(landscape: Landscape, c: Array, scatter: Array) -> list[Optimum]:
+    values = landscape.model.total(c, scatter, 1e-12).value
     return list(map(Optimum, c.tolist(), scatter.tolist(), values.tolist()))
 
 

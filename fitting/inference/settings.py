@@ -1,10 +1,11 @@
 """What the user assumes about the experiment."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 from occufit.datasets.errors import InputError, shown
+from occufit.models.departures import option, stated
 from occufit.models.distribution import ModelError
 from occufit.models.inversion import rises_strictly
 from occufit.models.mechanisms import Mechanism, default_mechanisms, find_mechanism
@@ -21,14 +22,24 @@ class Assumptions:
 
     `calibration_uncertainty` and `scatter` are standard deviations of ln deposit; a scatter of
     None is fitted. `misread` is the largest share of clusters that may be sized one atom off.
+    On the "real" `surface` the departures that are not `stated` are weighed too.
     """
 
     calibration_uncertainty: float = DEFAULT_CALIBRATION_UNCERTAINTY
     scatter: float | None = None
     sites_counted: float | None = None
     misread: float = DEFAULT_MISREAD
+    surface: str = "real"
+    stated: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if self.surface not in ("real", "ideal"):
+            raise InputError(f"--surface must be real or ideal, not {shown(str(self.surface))}.")
+        if self.surface == "ideal" and self.stated:
+            raise InputError(
+                f"{option(next(iter(self.stated)))} describes a real surface, which --surface "
+                "ideal leaves out. Give only one of the two."
+            )
         if self.sites_counted is not None and not 1 <= self.sites_counted <= 1e12:
             raise InputError(f"--sites-counted must be 1 to 1e12, not {self.sites_counted:g}.")
 
@@ -38,6 +49,8 @@ def assumptions(
     scatter: float | str | None = None,
     sites_counted: float | None = None,
     misread: float | str = DEFAULT_MISREAD,
+    surface: str = "real",
+    departures: Mapping[str, object] | None = None,
 ) -> Assumptions:
     """Assumptions from options as users give them: 0.1, "10%", "free" or "exact"."""
     word = str(calibration_uncertainty).strip().lower()
@@ -49,10 +62,12 @@ def assumptions(
         None if scatter is None else share("--scatter", scatter),
         sites_counted,
         share("--misread", misread, 0.5),
+        surface,
+        stated(departures or {}),
     )
 
 
-def share(option: str, value: float | str, highest: float = 1.0, also: str = "") -> float:
+def share(flag: str, value: float | str, highest: float = 1.0, also: str = "") -> float:
     """A share given as 0.1 or as "10%"."""
     text = str(value).strip().replace(",", ".")
     try:
@@ -61,7 +76,7 @@ def share(option: str, value: float | str, highest: float = 1.0, also: str = "")
         number = math.nan
     if not 0 <= number <= highest:
         raise InputError(
-            f"{option} must be a share from 0 to {highest:g}, such as 0.1 or 10%{also}; "
+            f"{flag} must be a share from 0 to {highest:g}, such as 0.1 or 10%{also}; "
             f"not {shown(str(value))}."
         )
     return number

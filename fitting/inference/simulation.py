@@ -1,7 +1,7 @@
 """Synthetic experiments under the noise model. The planner and the validation study draw here."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ class Design:
     """What is measured: at each of the nominal `atoms_per_site`, `images` times `count`.
 
     `count` is sites for occupancy, sized clusters for sizes, and the mean number of clusters
-    before for before-after.
+    before for before-after. Joint is sizes, with the empty sites of the same area counted too.
     """
 
     measure: str
@@ -66,11 +66,16 @@ def draw(
 ) -> Array:
     """Counts at the true atoms per site `n`, along a new last axis.
 
-    They are (occupied, empty), (clusters of size 1, 2, …) or (after, before).
+    They are (occupied, empty), (clusters of size 1, 2, …), the same after the empty sites for
+    joint, or (after, before).
     """
     seen = mechanism.seen_from(design.min_size)
     if design.measure == "sizes":
         return rng.multinomial(design.count, size_chances(seen, n, misread)).astype(float)
+    if design.measure == "joint":
+        sizes = draw(replace(design, measure="sizes"), mechanism, n, rng, misread)
+        empty = rng.negative_binomial(design.count, np.maximum(seen.occupancy(n), 1e-6))
+        return np.concatenate([empty[..., None], sizes], axis=-1)
     if design.measure == "occupancy":
         occupied = rng.binomial(design.count, seen.occupancy(n))
         return np.stack([occupied, design.count - occupied], axis=-1).astype(float)
@@ -84,7 +89,7 @@ def synthetic_table(
     """A table that `fit` reads, for true atoms per site `n` as (deposit,) or (deposit, image)."""
     nominal = np.asarray(design.atoms_per_site, dtype=float)
     n = np.broadcast_to(n.reshape(len(nominal), -1), (len(nominal), design.images))
-    if design.measure == "sizes" and not (nominal > 0).all():
+    if design.measure in ("sizes", "joint") and not (nominal > 0).all():
         raise InputError("There are no clusters to size at coverage 0.")
     counts = draw(design, mechanism, n, rng, misread).astype(np.int64)
     deposit, columns = _COLUMNS[design.measure](design, counts)
@@ -147,14 +152,16 @@ def _size_columns(design: Design, counts: Any) -> tuple[Any, dict[str, Any]]:
     total = counts.sum(axis=1)
     # Every visible size up to the largest is listed, so that a count of 0 is plain to see.
     listed = np.cumsum(total[:, ::-1], axis=1)[:, ::-1] > 0
-    listed[:, : design.min_size - 1] = False
+    sizes = np.arange(total.shape[1]) + (0 if design.measure == "joint" else 1)
+    listed[:, (sizes > 0) & (sizes < design.min_size)] = False
     deposit, index = np.nonzero(listed)
-    return deposit, {"size": index + 1, "count": total[listed]}
+    return deposit, {"size": sizes[index], "count": total[listed]}
 
 
 _COLUMNS: dict[str, Callable[[Design, Any], tuple[Any, dict[str, Any]]]] = {
     "occupancy": _occupancy_columns,
     "sizes": _size_columns,
     "before-after": _before_after_columns,
+    "joint": _size_columns,
 }
 MEASURES = tuple(_COLUMNS)

@@ -12,6 +12,7 @@ import openpyxl
 import pytest
 from oracles import RATIOS
 
+import occufit
 from occufit.datasets import published
 
 TABLE = "table1.xlsx --template gr-ir111"
@@ -213,6 +214,13 @@ def test_lists(run):
         ("simulate --kind signal", "--response"),
         ("simulate --seed -1", "--seed"),
         ("example", "--force"),
+        (f"fit {TABLE} --surface flat", "real or ideal"),
+        (f"fit {TABLE} --surface ideal --traps 0.1", "only one"),
+        (f"fit {TABLE} --traps 3", "3%"),
+        (f"fit {TABLE} --mechanism poisson --late-hops 3", "can't apply"),
+        (f"invert {TABLE} --mechanism dimer-explosion --trimer-hops 3", "can't apply"),
+        ("predict 1 --atoms-per-site --mechanism poisson --early-hops 1", "can't apply"),
+        ("simulate --early-hops -1", "--early-hops"),
     ],
 )
 def test_bad_input_exits_2_with_one_message(run, line, cause):
@@ -239,3 +247,15 @@ def test_quick_commands_import_no_slow_library(line):
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
     assert "typer" in imported
     assert not {"lmfit", "pandas", "scipy", "matplotlib", "openpyxl"} & set(imported)
+
+
+def test_departures_reach_each_command(run):
+    surface = "--mechanism dimer-diffusion --early-hops 2 --late-hops 8 --traps 2%"
+    (one,) = run(f"predict 0.01 --template gr-ir111 {surface} --json").json()["predictions"]
+    assert one["occupancy"] == pytest.approx(0.2145, abs=2e-4)
+    assert "can't apply to poisson" in run("predict 1 --atoms-per-site --traps 0.1").err
+    run(f"simulate {surface} --count 100000000 -o a.csv")
+    assert "traps 0.02" in Path("a.csv").read_text()
+    done = run(f"invert a.csv {surface} --json -o a.json -o a.png -o a.xlsx -o a.html")
+    assert [row["ratio"] for row in done.json()["rows"]] == pytest.approx([1] * 5, abs=1e-3)
+    assert "had time for 8 hops" in " ".join(str(occufit.load("a.json")).split())

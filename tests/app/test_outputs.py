@@ -114,6 +114,7 @@ def test_workbook_has_numbers_formats_and_a_chart(table1_fit, tmp_path):
         "Deposits",
         "Charts",
         "Curves",
+        "Departures",
         "Data",
         "Settings",
     ]

@@ -35,9 +35,11 @@ def test_noise_free_signals_are_recovered(name, removed, non_negative):
     assert (result.larger.value, result.background.value) == pytest.approx((PER_ATOM, -0.4))
 
 
-@pytest.mark.parametrize("options", [{}, {"errors": False, "non_negative": True}])
+@pytest.mark.parametrize(
+    "options", [{}, {"errors": False, "non_negative": True}, {"unknown": 0.02}]
+)
 def test_intervals_hold_the_truth(options):
-    assert held(120, **options) >= 0.9
+    assert held(40 if "unknown" in options else 120, **options) >= 0.9
 
 
 def test_undetermined_sizes_are_named(dimers):
@@ -45,13 +47,16 @@ def test_undetermined_sizes_are_named(dimers):
     assert not any(size.determined for size in result.sizes[5:8])
     assert "don't determine" in str(result) or "no single size" in str(result)
     assert all(
-        size.determined for size in occufit.deconvolve(dimers, "dimer-diffusion", 5).sizes[2:]
+        size.determined
+        for size in occufit.deconvolve(dimers, "dimer-diffusion", 5, calibration=1).sizes[2:]
     )
 
 
 def test_non_negative_responses_stay_so():
     table = signal("dimer-diffusion", response=[0, 0, 3, -1, 4]).assign(signal_error=0.1)
-    size = occufit.deconvolve(table, "dimer-diffusion", 5, non_negative=True).sizes[3]
+    size = occufit.deconvolve(table, "dimer-diffusion", 5, non_negative=True, calibration=1).sizes[
+        3
+    ]
     assert size.low == size.value == 0 < size.high
 
 
@@ -72,3 +77,12 @@ def test_more_unknowns_than_rows_is_refused(dimers):
         occufit.deconvolve(pd.concat([dimers[:3]] * 2), "dimer-diffusion", 5)
     exact = occufit.deconvolve(dimers[::4], "dimer-diffusion", 5).to_dict()["sizes"][2]
     assert (exact["value"], exact["low"], exact["high"]) == (pytest.approx(3), None, None)
+
+
+def test_departures_enter_the_sizes():
+    surface = {"early_hops": 5, "traps": 0.05}
+    table = occufit.simulate(
+        "dimer-diffusion", atoms_per_site=N, kind="signal", response=RESPONSE, **surface
+    )
+    found = occufit.deconvolve(table, "dimer-diffusion", 5, calibration=1, **surface)
+    np.testing.assert_allclose([size.value for size in found.sizes], RESPONSE, rtol=1e-3)

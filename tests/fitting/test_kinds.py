@@ -139,7 +139,7 @@ def test_no_cluster_is_counted_twice():
 
 def test_wild_histograms_and_pairs_never_crash():
     rng = np.random.default_rng(6)
-    for _ in range(8):
+    for trial in range(8):
         rows = rng.integers(1, 9)
         n = rng.choice(10 ** rng.uniform(-3, 2.5, 2), rows)
         counts = (10 ** rng.uniform(-0.2, 6, (3, rows))).astype(int) + np.array([[0], [1], [0]])
@@ -149,6 +149,7 @@ def test_wild_histograms_and_pairs_never_crash():
             pd.DataFrame({"atoms_per_site": n, "before": counts[1], "after": counts[2]}),
         ]
         options = {"min_size": rng.choice([1, 2]), "start": rng.choice(["dimers", None])}
+        options["surface"] = "real" if trial % 3 == 0 else "ideal"  # sizes of 300 are slow
         result = occufit.fit(tables[slice(*[(0, 1), (1, 2), (0, 2)][rng.integers(3)])], **options)
         assert probabilities(result).sum() == pytest.approx(1)
         assert result.verdict.text in " ".join(str(result).split())

@@ -33,7 +33,7 @@ def test_the_promised_power_is_real(ideal, index):
 
 
 def test_sizes_decide_where_no_count_of_sites_can():
-    plan = occufit.plan(*DIMERS, template="gr-ir111", coverages=[0.01])
+    plan = occufit.plan(*DIMERS, template="gr-ir111", coverages=[0.01], surface="ideal")
     occupancy, sizes, _ = plan.to_dict()["options"]
     assert occupancy["count"] is None
     assert "calibration known to" in occupancy["advice"]
@@ -48,3 +48,11 @@ def test_only_measurable_coverages_are_recommended():
         assert max(option.coverages) <= 0.004
         assert occufit.occupancy(min(option.atoms_per_site), "monomer-diffusion") >= 0.05
     assert plan.options[2].count is None  # under both, no dimer goes
+
+
+@pytest.mark.parametrize("measure", ["sizes", "joint"])
+def test_the_power_on_a_real_surface_is_that_of_the_fit(ideal, measure):
+    options = {option.measure: option for option in ideal.real}
+    assert options["sizes"].count > ideal.options[1].count
+    assert real_power(ideal, measure, 50, "real") == pytest.approx(options[measure].power, abs=0.15)
+    assert "to the atom" in " ".join(str(ideal).split())

@@ -8,14 +8,22 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from occufit.content.outline import Panel, Picture
+from occufit.content.style import style_of
 from occufit.content.text import clipped, printable
 from occufit.fitting.analyses.fit.results import SeriesFit
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.fitting.inference.estimates import Histogram
-from occufit.results.drawing import error_bars, line_look
+from occufit.results.drawing import error_bars, line_look, real_look
 from occufit.results.series import panels
 
 _MAX_HISTOGRAMS = 12
+_STAR: dict[str, Any] = {
+    "linestyle": "none",
+    "marker": "*",
+    "markersize": 8,
+    "mec": "black",
+    "mew": 0.4,
+}
 
 
 def picture(series: SeriesFit, stated: float | str) -> Picture:
@@ -29,7 +37,7 @@ def picture(series: SeriesFit, stated: float | str) -> Picture:
     if panels.tables_with(series, "ratio_low"):
         found.append(partial(panels.ratios, series=series))
     found.append(partial(sensitivity, series=series, stated=stated))
-    flags = [] if series.verdict.adequate else ["No candidate describes these data"]
+    flags = [] if series.verdict.standing.adequate else ["No candidate describes these data"]
     if len(series.histograms) > _MAX_HISTOGRAMS:
         flags.append(f"(the first {_MAX_HISTOGRAMS} of {len(series.histograms)} histograms)")
     return Picture(found, " ".join(flags), panels.CAPTION)
@@ -44,10 +52,20 @@ def sensitivity(ax: Axes, series: SeriesFit, stated: float | str) -> None:
         x, y = [*percent, np.nan, free], [*probability[:-1], np.nan, probability[-1]]
         ax.plot(x, y, markevery=[0, -1], **line_look(name, marker=True))
     position = free if isinstance(stated, str) else 100 * stated
-    ax.axvline(position, color="black", linewidth=0.6, zorder=0, label="stated uncertainty")
+    ax.axvline(position, color="#F0E442", alpha=0.45, linewidth=6, zorder=0)
+    ax.text(position, 0.76, "stated", rotation=90, ha="center", va="center", fontsize=6, zorder=1)
+    for name, fit in series.mechanisms.items():
+        if fit.real:
+            ax.plot(position, fit.real.probability, color=style_of(name).colour, **_STAR)
+    if series.verdict.real:
+        ax.plot([], [], color="black", label="on a real surface", **_STAR)
     ticks = np.arange(0, percent[-1] + 1, 10 if percent[-1] <= 50 else 20)
     ax.set_xticks([*ticks, free], [*(f"{tick:g}" for tick in ticks), "free"])
-    ax.set(ylim=(-0.03, 1.03), xlabel="Calibration uncertainty (%)", ylabel="Probability")
+    ax.set(
+        ylim=(-0.03, 1.03),
+        xlabel="Calibration uncertainty (%)",
+        ylabel="Probability (lines: ideal)",
+    )
 
 
 def histogram(ax: Axes, found: Histogram) -> None:
@@ -59,6 +77,8 @@ def histogram(ax: Axes, found: Histogram) -> None:
         look = line_look(name, marker=len(x) < 25)
         look.update(linewidth=0.9, zorder=2 + 1 / (1 + rank))
         ax.plot(x, expected, **look)
+    for name, expected in found.real.items():
+        ax.plot(x, expected, **real_look(name))
     step = math.ceil(sum(len(label) + 1 for label in found.bins) / 24)
     ax.set_xticks(x[::step], found.bins[::step])
     ax.set(xlabel="Cluster size (atoms)", ylabel="Clusters", ylim=(0, None))
@@ -78,6 +98,9 @@ def before_after(ax: Axes, series: Recalculation) -> None:
     for name in series.rows:
         levels = np.repeat(joined(name, "predicted_left"), 2)
         ax.plot(np.add.outer(x, [-0.5, 0.5]).ravel(), levels, **line_look(name))
+    for name in series.more_curves:
+        levels = np.concatenate([series.featured[name][i]["predicted_left"] for i in indices])
+        ax.plot(np.add.outer(x, [-0.5, 0.5]).ravel(), np.repeat(levels, 2), **real_look(name))
     error_bars(ax, x, rows, "left", color="black", marker="o", label="measured")
     step = math.ceil(len(x) / 5)
     coverage = joined(first, "coverage")

@@ -1,20 +1,21 @@
 """What `fit` returns, and its JSON. docs/outputs.md describes the keys."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from occufit.content.outline import Content, WriteUp
 from occufit.datasets.errors import InputError
-from occufit.fitting.analyses.fit.results import MechanismFit, SeriesFit, Verdict
+from occufit.fitting.analyses.fit.results import MechanismFit, RealFit, SeriesFit, Verdict
 from occufit.fitting.inference.estimates import Rows
 from occufit.formats.strict_json import plain
 from occufit.models.mechanisms import default_mechanisms
 from occufit.results.base import record_of
 from occufit.results.commands import repeat_command
 from occufit.results.fit import sheets
-from occufit.results.fit.sections import overview, section, verdict_methods
+from occufit.results.fit.methods import verdict_methods
+from occufit.results.fit.sections import overview, section
 from occufit.results.series.base import (
     SeriesResult,
     as_rows,
@@ -85,13 +86,26 @@ def fit_keys(series: SeriesFit) -> Data:
         "kind": series.kind,
         "verdict": plain(series.verdict),
         "mechanisms": {
-            name: {**plain(fit), "rows": _all_rows(series.rows[name])}
-            for name, fit in series.mechanisms.items()
+            name: _mechanism_keys(fit, series.rows[name]) for name, fit in series.mechanisms.items()
         },
         "sensitivity": plain(series.sensitivity),
         "histograms": plain(series.histograms),
         **series_keys(series),
     }
+
+
+def _mechanism_keys(fit: MechanismFit, rows: Sequence[Rows]) -> Data:
+    keys = {**plain(replace(fit, real=None)), "rows": _all_rows(rows)}
+    if fit.real:
+        keys["real"] = {**plain(replace(fit.real, rows=())), "rows": _all_rows(fit.real.rows)}
+    return keys
+
+
+def _as_mechanism_fit(data: Data) -> MechanismFit:
+    real = data.get("real")
+    return revived(
+        MechanismFit, data, real=real and revived(RealFit, real, rows=as_rows(real["rows"]))
+    )
 
 
 def _all_rows(tables: Sequence[Rows]) -> Iterator[Data]:
@@ -101,4 +115,5 @@ def _all_rows(tables: Sequence[Rows]) -> Iterator[Data]:
 def as_series_fit(data: Data) -> SeriesFit:
     """A saved series."""
     rows = {name: as_rows(fit["rows"]) for name, fit in data["mechanisms"].items()}
-    return revived(SeriesFit, data | {"tables": data["data"]}, rows=rows)
+    fits = {name: _as_mechanism_fit(fit) for name, fit in data["mechanisms"].items()}
+    return revived(SeriesFit, data | {"tables": data["data"]}, rows=rows, mechanisms=fits)

@@ -6,11 +6,16 @@ from typing import Any
 
 from occufit.content.numbers import assumed, estimate, probability
 from occufit.content.outline import NextStep, Picture, Section
-from occufit.content.tables import Column, Listing, of_rows
+from occufit.content.tables import Column, Listing, Room, of_rows
 from occufit.datasets.tables import Failure
+from occufit.fitting.analyses.fit.phrases import span
 from occufit.fitting.analyses.fit.results import MechanismFit, SeriesFit, Verdict
+from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY
 from occufit.fitting.inference.estimates import Estimate
 from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY, FREE
+from occufit.models.departures import NAMES
+from occufit.models.mechanisms import find_mechanism
+from occufit.models.real import applicable
 from occufit.results.commands import options
 from occufit.results.series.tables import deposit_listings, described
 
@@ -23,18 +28,18 @@ def section(series: SeriesFit, settings: Mapping[str, Any]) -> Section:
 
         return panels.picture(series, settings["calibration_uncertainty"])
 
-    verdict = series.verdict
-    flag = "" if verdict.adequate else "No candidate describes these data."
-    serious = [*verdict.problems, *(one for one in verdict.warnings if one.code != "at-bound")]
+    decision = series.verdict.standing
+    flag = "" if decision.adequate else "No candidate describes these data."
+    serious = [*decision.problems, *(one for one in decision.warnings if one.code != "at-bound")]
     command = plan_command(series, settings)
     return Section(
-        [_ranking(series), *deposit_listings(series, "wide", flag)],
+        [_ranking(series), *_departures(series), *deposit_listings(series, "wide", flag)],
         picture,
         title=series.name,
         basis=f"{described(series)}, {assumed(settings)}",
-        lead=verdict.text,
-        state="chosen" if verdict.chosen else "undecided" if verdict.adequate else "inadequate",
-        remarks=remarks(verdict),
+        lead=series.verdict.text,
+        state="chosen" if decision.chosen else "undecided" if decision.adequate else "inadequate",
+        remarks=remarks(series.verdict),
         alert=" ".join(finding.text for finding in serious),
         next_step=NextStep("find the measurement that would decide", command) if command else None,
     )
@@ -42,43 +47,57 @@ def section(series: SeriesFit, settings: Mapping[str, Any]) -> Section:
 
 def remarks(verdict: Verdict) -> list[str]:
     """The warnings that the verdict's text does not hold already."""
-    return [warning.text for warning in verdict.warnings if warning.text not in verdict.text]
+    texts = [warning.text for warning in verdict.standing.warnings]
+    if verdict.real is None and verdict.adequate:  # a result of release 0.1 doesn't say so itself
+        texts.append(IDEAL_ONLY)
+    return [text for text in texts if text not in verdict.text]
 
 
 def plan_command(series: SeriesFit, settings: Mapping[str, Any]) -> str | None:
     """The command that plans the deciding experiment, if the series is undecided."""
-    if not series.verdict.adequate or series.verdict.chosen:
+    if (keywords := plan_keywords(series, settings)) is None:
         return None
-    first, second = series.verdict.plausible[:2]
-    shared = ("template", "calibration_uncertainty", "scatter", "min_size", "start")
-    given = {name: settings[name] for name in shared}
+    first, second = series.verdict.standing.plausible[:2]
+    return " ".join(["occufit plan --between", first, second, *options(keywords)])
+
+
+def plan_keywords(series: SeriesFit, settings: Mapping[str, Any]) -> dict[str, Any] | None:
+    """What a plan between the two best candidates takes over from the fit."""
+    decision = series.verdict.standing
+    if not decision.adequate or decision.chosen:
+        return None
+    pair = [find_mechanism(name) for name in decision.plausible[:2]]
+    departures = [name for name in NAMES if any(name in applicable(one) for one in pair)]
+    shared = ("template", "calibration_uncertainty", "scatter", "min_size", "start", "surface")
+    given = {name: settings.get(name) for name in (*shared, *departures)}
     given["sites_per_cell"] = series.tables[0].sites_per_cell
     if given["calibration_uncertainty"] == DEFAULT_CALIBRATION_UNCERTAINTY:
         del given["calibration_uncertainty"]
-    return " ".join(["occufit plan --between", first, second, *options(given)])
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def outcome(series: SeriesFit) -> str:
     """The verdict in a few words."""
-    verdict = series.verdict
-    if not verdict.adequate:
-        return f"none fits: {verdict.problems[0].code}"
-    return verdict.chosen or f"undecided ({len(verdict.plausible)} fit)"
+    decision = series.verdict.standing
+    if not decision.adequate:
+        return f"none fits: {decision.problems[0].code}"
+    if decision.chosen and series.verdict.real is None:
+        return f"{decision.chosen} if ideal"
+    return decision.chosen or f"undecided ({len(decision.plausible)} fit)"
 
 
 def overview(series: Sequence[SeriesFit], failed: Sequence[Failure]) -> Listing:
     """One line for each series."""
     rows = []
     for one in series:
-        best = one.mechanisms[one.verdict.best]
+        decision = one.verdict.standing
+        best = one.mechanisms[decision.best].real or one.mechanisms[decision.best]
         leader = (
-            one.verdict.best,
+            decision.best,
             probability(best.probability),
             estimate(best.calibration, ".2f"),
         )
-        rows.append(
-            (one.name, outcome(one), *(leader if one.verdict.adequate else ("-", "-", "-")))
-        )
+        rows.append((one.name, outcome(one), *(leader if decision.adequate else ("-", "-", "-"))))
     rows += [(failure.name, "failed", "-", "-", "-") for failure in failed]
     headers = ("series", "verdict", "best", "prob.", "its calibration")
     name, verdict, *others = of_rows("Summary", headers, rows, "<<<><").columns
@@ -88,24 +107,47 @@ def overview(series: Sequence[SeriesFit], failed: Sequence[Failure]) -> Listing:
     return Listing("Summary", [name, short, replace(verdict, only="wide"), *others], whole=True)
 
 
+def _departures(series: SeriesFit) -> list[Listing]:
+    """What the data allow of each departure. For the report: the verdict has those called for."""
+    rows = []
+    for mechanism in series.verdict.standing.plausible if series.verdict.standing.adequate else ():
+        real = series.mechanisms[mechanism].real
+        for name, found in real.departures.items() if real else ():
+            status = "called for" if found.called_for else "not called for"
+            chance = probability(found.probability)
+            if found.low == found.high:
+                status, chance = "stated", "-"
+            rows.append((mechanism, name.replace("_", " "), status, chance, span(name, found)))
+    headers = ("mechanism", "departure", "status", "probability", "the data allow (95%)")
+    caption = "Departures from the paper's assumptions, if the mechanism is the true one"
+    return [replace(of_rows(caption, headers, rows, "<<<><"), only="wide")] if rows else []
+
+
 def _ranking(series: SeriesFit) -> Listing:
     """The candidates, with their probabilities under an exact and a free calibration too."""
-    names, fits = list(series.mechanisms), list(series.mechanisms.values())
+    ranked = sorted(
+        series.mechanisms.items(), key=lambda item: -(item[1].real or item[1]).probability
+    )
+    names, fits = [name for name, _ in ranked], [fit for _, fit in ranked]
+    columns = [Column("mechanism", names, align="<")]
+    if reals := [fit.real.probability for fit in fits if fit.real]:
+        columns.append(Column("stated", reals, probability, group="real"))
     chances = {
         "stated": [fit.probability for fit in fits],
         "exact": [series.sensitivity.at(0)[name] for name in names],
         "free": [series.sensitivity.at(FREE)[name] for name in names],
     }
-    alone = "from the data alone, 95%"
-    columns = [
-        Column("mechanism", names, align="<"),
-        *(Column(key, values, probability, group="probability") for key, values in chances.items()),
-        Column("calibration", fits, lambda fit: estimate(fit.calibration, ".2f"), "<", alone),
-        Column("scatter, %", fits, _scatter, "<", alone),
-    ]
-    caption = "Probability with the calibration as stated, exact or free"
+    for key, values in chances.items():
+        room: Room | None = "wide" if reals and key == "exact" else None
+        columns.append(Column(key, values, probability, group="ideal", only=room))
+    alone = "ideal, data alone, 95%"
+    columns.append(
+        Column("calibration", fits, lambda fit: estimate(fit.calibration, ".2f"), "<", alone)
+    )
+    columns.append(Column("scatter, %", fits, _scatter, "<", alone))
+    caption = "Probability, by what is assumed of the surface and the calibration"
     if any("scatter" in fit.at_bound for fit in fits):
-        caption += "; * at a bound"
+        caption += " (* bound)"
     return Listing(caption, columns)
 
 
@@ -113,30 +155,3 @@ def _scatter(fit: MechanismFit) -> str:
     found = fit.scatter
     text = estimate(Estimate(100 * found.value, 100 * found.low, 100 * found.high), ".0f")
     return f"{text}*" if "scatter" in fit.at_bound else text
-
-
-def verdict_methods(series: Sequence[SeriesFit], settings: Mapping[str, Any]) -> str:
-    """The noise model and the rule for choosing. Cites lmfit as the third reference."""
-    tables = [table for one in series for table in one.tables]
-    uncertainty, scatter = settings["calibration_uncertainty"], settings["scatter"]
-    if uncertainty == "free":
-        calibration = "left free"
-    else:
-        calibration = (
-            f"log-normal, width {100 * uncertainty:g}%" if uncertainty else "taken as exact"
-        )
-    stray = (
-        "1% to 30%; log-uniform for five or more deposits, uniform for up to three"
-        if scatter is None
-        else f"fixed at {100 * scatter:g}%"
-    )
-    if any((table.deposit_error >= 0).any() for table in tables):
-        stray = f"the stated coverage error where there is one, otherwise {stray}"
-    return (
-        "The true deposit was modelled as the nominal one times a calibration factor common to a "
-        "series and a log-normal scatter for each deposit; maximum-likelihood values were found "
-        "with lmfit [3]. Each mechanism's probability was obtained, from equal prior odds, by "
-        f"integrating its likelihood over the calibration ({calibration}) and the scatter "
-        f"({stray}). A mechanism was chosen only if it alone held at least 95% of the probability "
-        "and passed tests of its goodness of fit."
-    )

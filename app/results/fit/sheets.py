@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from occufit.content.sheets import Chart, ChartSheet, Trace, Worksheet
-from occufit.content.style import style_of
+from occufit.content.style import Style, style_of
 from occufit.datasets.tables import Failure
 from occufit.fitting.analyses.fit.results import SeriesFit
 from occufit.fitting.inference.settings import FREE
@@ -15,7 +15,9 @@ from occufit.results.series.sheets import deposit_sheets, rows_with
 
 _FORMATS = {
     **dict.fromkeys(("probability", "probability_if_exact", "probability_if_free"), "0.000"),
-    "calibration": "0.000",
+    **dict.fromkeys(
+        ("calibration", "real_calibration", "real_probability", "value", "low", "high"), "0.000"
+    ),
     "scatter": "0.0%",
     "aicc": "0.0",
 }
@@ -25,17 +27,20 @@ _CHARTED_HISTOGRAMS = 3
 def sheets(
     series: Sequence[SeriesFit], failed: Sequence[Failure], settings: Mapping[str, Any]
 ) -> list[Worksheet | ChartSheet]:
-    """Verdict, Ranking, the sheets of the deposits, and Histograms if there are any."""
+    """Verdict, Ranking, the sheets of the deposits, and any Histograms and Departures."""
     lines = [line for one in series for line in _verdict(one, settings)]
     lines += [(failure.name, "failed", failure.error) for failure in failed]
     verdicts = Worksheet("Verdict", pd.DataFrame(lines, columns=["series", "item", "text"]))
     ranked = Worksheet("Ranking", ranking(series), _FORMATS)
     histograms = Worksheet(
-        "Histograms", _histograms(series), dict.fromkeys(settings["mechanisms"], "0.0")
+        "Histograms",
+        _histograms(series),
+        {name + mark: "0.0" for name in settings["mechanisms"] for mark in ("", ", real")},
     )
     charts = [chart for one in series for chart in _charts(one, ranked, histograms)]
-    found = [verdicts, ranked, *deposit_sheets(series, charts)]
-    return found if histograms.frame.empty else [*found, histograms]
+    more = (histograms, Worksheet("Departures", _departures(series), _FORMATS))
+    filled = [sheet for sheet in more if not sheet.frame.empty]
+    return [verdicts, ranked, *deposit_sheets(series, charts), *filled]
 
 
 def ranking(all_series: Sequence[SeriesFit]) -> pd.DataFrame:
@@ -56,16 +61,39 @@ def ranking(all_series: Sequence[SeriesFit]) -> pd.DataFrame:
             "scatter_high": fit.scatter.high,
             "aicc": fit.aicc,
             "at_bound": ", ".join(fit.at_bound),
+            **_real_ranking(series, name),
         }
         for series in all_series
         for name, fit in series.mechanisms.items()
     )
 
 
+def _real_ranking(series: SeriesFit, name: str) -> dict[str, object]:
+    if (real := series.mechanisms[name].real) is None:
+        return {}
+    return {
+        "real_probability": real.probability,
+        "real_plausible": name in series.verdict.standing.plausible,
+        "real_calibration": real.calibration.value,
+        "real_calibration_low": real.calibration.low,
+        "real_calibration_high": real.calibration.high,
+    }
+
+
+def _departures(all_series: Sequence[SeriesFit]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"series": series.name, "mechanism": mechanism, "departure": name, **vars(found)}
+        for series in all_series
+        for mechanism in series.verdict.standing.plausible
+        if (real := series.mechanisms[mechanism].real)
+        for name, found in real.departures.items()
+    )
+
+
 def _verdict(series: SeriesFit, settings: Mapping[str, Any]) -> Iterator[tuple[str, str, str]]:
     yield series.name, "outcome", outcome(series)
     yield series.name, "verdict", series.verdict.text
-    yield series.name, "plausible", ", ".join(series.verdict.plausible)
+    yield series.name, "plausible", ", ".join(series.verdict.standing.plausible)
     for remark in remarks(series.verdict):
         yield series.name, "warning", remark
     if command := plan_command(series, settings):
@@ -81,6 +109,7 @@ def _histograms(series: Sequence[SeriesFit]) -> pd.DataFrame:
                 "size": h.bins,
                 "counted": h.counts,
                 **h.expected,
+                **{f"{name}, real": values for name, values in h.real.items()},
             }
         )
         for one in series
@@ -96,9 +125,17 @@ def _charts(series: SeriesFit, ranked: Worksheet, histograms: Worksheet) -> Iter
         traces += [
             Trace(name, histograms, rows, "size", name, style_of(name)) for name in found.expected
         ]
+        for label in (f"{name}, real" for name in found.real):
+            traces.append(Trace(label, histograms, rows, "size", label, Style("#000000", (), "o")))
         title = f"{series.name}, {found.label}"
         yield Chart(title, ("Cluster size (atoms)", "Clusters"), traces, bars=True)
     if series.kind == "before-after":
         rows = rows_with(ranked, series=series.name)
-        trace = Trace("probability", ranked, rows, "mechanism", "probability")
+        trace = Trace(
+            "probability",
+            ranked,
+            rows,
+            "mechanism",
+            "real_probability" if series.verdict.real else "probability",
+        )
         yield Chart(series.name, ("Mechanism", "Probability"), [trace], bars=True)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from occufit.content.numbers import stated_departures
 from occufit.datasets.errors import listed
 from occufit.datasets.tables import OccupancyTable
 from occufit.fitting.analyses.recalculation import Recalculation
@@ -27,6 +28,9 @@ def methods(result: SeriesResult[Recalculation]) -> str:
         "random on identical sites, after which the smallest clusters move and merge until none "
         f"is left [1, 2]. We considered {listed([*map(spoken, settings['mechanisms'])])}."
     ]
+    if any(series.stated.present for series in result.series):
+        stated = stated_departures(settings).removeprefix(", ")
+        sentences.append(f"The surface was taken to depart from that: {stated}.")
     if settings["sites_per_cell"]:
         sentences.append(
             f"One monolayer was taken as {settings['sites_per_cell']:.6g} atoms per site."

@@ -10,8 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from occufit.content.style import style_of
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.recalculation import Recalculation
-from occufit.models.mechanisms import find_mechanism
-from occufit.results.drawing import deposit_axis, error_bars, line_look
+from occufit.results.drawing import deposit_axis, error_bars, line_look, real_look
 from occufit.results.series.sheets import curve_deposits
 
 CAPTION = (
@@ -32,11 +31,15 @@ def occupancy(ax: Axes, series: Recalculation) -> None:
     table = max((series.tables[i] for i in indices), key=lambda t: t.atoms_per_site.max())
     unit, n = deposit_axis(ax, table), curve_deposits(table)
 
-    def curve(name: str, calibration: float = 1.0) -> Array:
-        return 100 * find_mechanism(name).seen_from(table.min_size).occupancy(calibration * n)
+    def curve(name: str, calibration: float = 1.0, featured: bool = True) -> Array:
+        return 100 * series.curve(name, table.min_size, featured=featured).occupancy(
+            calibration * n
+        )
 
     for name in series.rows:
-        ax.plot(n / unit, curve(name), **line_look(name))
+        ax.plot(n / unit, curve(name, featured=False), **line_look(name))
+    for name in series.more_curves:
+        ax.plot(n / unit, curve(name), **real_look(name))
     if band := series.band:
         best, fitted = band
         if math.isfinite(fitted.high - fitted.low):
@@ -79,7 +82,10 @@ def ratios(ax: Axes, series: Recalculation) -> None:
                     ax.plot(x[only], rows[f"ratio_{end}"][only], color=style.colour, **look)
                     bound = "lower bound" if end == "low" else "upper bound"
                     ax.plot([], [], color="black", label=bound, **look)
-        ax.plot([], [], **line_look(name, marker=True))
+        if name in series.more_curves:
+            ax.plot([], [], marker=style.marker, markersize=4.5, **real_look(name))
+        else:
+            ax.plot([], [], **line_look(name, marker=True))
     low, high = ax.dataLim.intervaly
     if high > 8 * low > 0:
         ax.set_yscale("log")

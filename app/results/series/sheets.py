@@ -1,6 +1,7 @@
 """Recalculated deposits and curves as plain numbers, for the CSV file and the workbook."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,6 @@ from occufit.content.sheets import Chart, ChartSheet, Trace, Worksheet
 from occufit.content.style import style_of
 from occufit.datasets.tables import Array, Table
 from occufit.fitting.analyses.recalculation import Recalculation
-from occufit.models.mechanisms import find_mechanism
 
 _FORMATS = {
     **dict.fromkeys(("occupancy", "predicted"), "0.0%"),
@@ -19,17 +19,31 @@ _FORMATS = {
     ),
     **dict.fromkeys(("coverage", "recalculated_deposit"), "0.00000"),
 }
+_REAL_COLUMNS = (
+    "predicted",
+    "predicted_left",
+    "recalculated_deposit",
+    "recalculated_atoms_per_site",
+    "ratio",
+    "ratio_low",
+    "ratio_high",
+)
+_FORMATS |= {f"real_{name}": form for name, form in _FORMATS.items()}
 
 
 def deposits(series: Iterable[Recalculation], *, featured: bool = False) -> pd.DataFrame:
-    """Every row under every mechanism, or only under the `featured` ones."""
-    frames = [
-        pd.DataFrame({"series": one.name, "mechanism": name, **rows}).drop(columns="line")
-        for one in series
-        for name, tables in (one.featured if featured else one.rows).items()
-        for rows in tables
-    ]
-    return pd.concat(frames, ignore_index=True)
+    """Every row under every mechanism, or only under the `featured` ones.
+
+    Where a fit features a curve with departures, its results stand in further columns, real_….
+    """
+    frames = []
+    for one in series:
+        for name in one.featured if featured else one.rows:
+            for index, rows in enumerate(one.rows[name]):
+                real = one.featured[name][index] if name in one.more_curves else {}
+                more = {f"real_{key}": real[key] for key in _REAL_COLUMNS if key in real}
+                frames.append(pd.DataFrame({"series": one.name, "mechanism": name, **rows, **more}))
+    return pd.concat(frames, ignore_index=True).drop(columns="line")
 
 
 def curve_deposits(table: Table) -> Array:
@@ -63,7 +77,11 @@ def _curves(series: Recalculation) -> pd.DataFrame:
             "series": series.name,
             "coverage": n / (table.sites_per_cell or np.nan),
             "atoms_per_site": n,
-            **{m: find_mechanism(m).seen_from(table.min_size).occupancy(n) for m in series.rows},
+            **{name: series.curve(name, table.min_size).occupancy(n) for name in series.rows},
+            **{
+                f"{name}, real": series.curve(name, table.min_size, featured=True).occupancy(n)
+                for name in series.more_curves
+            },
         }
     )
 
@@ -79,5 +97,8 @@ def _occupancy_chart(
         x, title = "coverage", "Nominal coverage (ML)"
     lines = rows_with(curves, series=series.name)
     traces = [Trace(name, curves, lines, x, name, style_of(name)) for name in series.rows]
+    for name in series.more_curves:
+        label = f"{name}, real"
+        traces.append(Trace(label, curves, lines, x, label, replace(style_of(name), bold=True)))
     traces.append(Trace("measured", measured, points, x, "occupancy"))
     yield Chart(series.name, (title, "Occupancy"), traces)

@@ -11,6 +11,7 @@ from occufit.content.numbers import interval, number
 from occufit.content.tables import Column, Listing, Room
 from occufit.datasets.errors import listed, plural
 from occufit.datasets.tables import Array, BeforeAfterTable
+from occufit.fitting.analyses.fit.phrases import with_surface
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.fitting.inference.estimates import Rows
 from occufit.models.mechanisms import spoken
@@ -28,13 +29,18 @@ def described(series: Recalculation) -> str:
     return listed(parts) + (f", 1 ML = {listed(per_cell)} atoms per site" if per_cell else "")
 
 
+def labelled(series: Recalculation, name: str) -> str:
+    """A mechanism's name, marked if its featured rows and curve have departures."""
+    return f"{name}, real" if name in series.departed else name
+
+
 def deposit_listings(
     series: Recalculation, predicted: Room | None, flag: str = ""
 ) -> list[Listing]:
     """A listing for each table. The `predicted` occupancy may be only for where room is wide."""
     listings = []
     for index, table in enumerate(series.tables):
-        by_name = {name: rows[index] for name, rows in series.featured.items()}
+        by_name = {labelled(series, name): rows[index] for name, rows in series.featured.items()}
         first = next(iter(by_name.values()))
         columns = [Column("sample", first["sample"], align="<", optional=True)]
         if table.sites_per_cell:
@@ -50,6 +56,10 @@ def deposit_listings(
             )
             key = "Under each mechanism: the predicted occupancy, then the recalculated deposit."
             columns += _deposit_columns(by_name, table.sites_per_cell is not None, predicted)
+        if surfaces := [
+            with_surface(name, one, about=False) for name, one in series.departed.items()
+        ]:
+            caption += f". Real: {'; '.join(surfaces)}"
         sentences = (f"{series.name}: {described(series)}.", f"{caption}.", key, flag)
         paper_caption = " ".join(filter(None, sentences))
         listings.append(Listing(caption, columns, paper_caption, whole=predicted is None))
@@ -88,7 +98,9 @@ def _deposit_columns(
         yield _numbers("clusters", first["clusters"], ",.0f")
     yield _numbers("occ. %", 100 * first["occupancy"], ".1f", symbol=_OCCUPANCY)
     for name, rows in by_name.items():
-        look = {"group": name, "group_in_words": spoken(name), "part": name}
+        mechanism, comma, mark = name.partition(", ")
+        in_words = spoken(mechanism) + comma + mark
+        look = {"group": name, "group_in_words": in_words, "part": name}
         expected = 100 * rows["predicted"]
         yield _numbers("predicted %", expected, ".1f", symbol=_OCCUPANCY, only=predicted, **look)
         if in_ml:

@@ -1,25 +1,44 @@
 """The analysis of a series, from its tables to the verdict."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from occufit.datasets.errors import InputError, listed
 from occufit.datasets.tables import Array, Series
 from occufit.fitting.analyses.fit.adequacy import Outlier, find_outlier, find_problems, residuals
-from occufit.fitting.analyses.fit.results import MechanismFit, Sensitivity, SeriesFit, Verdict
-from occufit.fitting.analyses.fit.verdict import decide, plausible_set
-from occufit.fitting.analyses.recalculation import recalculation
-from occufit.fitting.inference.estimates import CALIBRATION_RANGE, MAX_SCATTER, Estimate, Finding
-from occufit.fitting.inference.evidence import Model, Summary, Surface
-from occufit.fitting.inference.experiment import Experiment, prepare
-from occufit.fitting.inference.optimum import Optimum, find_optimum
+from occufit.fitting.analyses.fit.curve import Curve, mechanism_fit
+from occufit.fitting.analyses.fit.real import (
+    MAX_DEPOSITS,
+    probabilities,
+    real_fit,
+    surface_for,
+    weigh_all,
+)
+from occufit.fitting.analyses.fit.results import (
+    Decision,
+    MechanismFit,
+    Sensitivity,
+    SeriesFit,
+    Verdict,
+)
+from occufit.fitting.analyses.fit.verdict import Findings, plausible_set, worded
+from occufit.fitting.analyses.recalculation import Recalculation, recalculation
+from occufit.fitting.inference.estimates import Finding
+from occufit.fitting.inference.evidence import Landscape
+from occufit.fitting.inference.experiment import Experiment, prepare, scatter_setting
 from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.settings import FREE, Assumptions
+from occufit.fitting.inference.weighing import Scales, ladder_for
 from occufit.models.mechanisms import Mechanism, spoken
+from occufit.models.real import RealMechanism, on_surfaces
 
 _UNCERTAINTIES = (0.0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, FREE)
+# Faults of the data themselves. An ideal curve names them better than one bent towards them.
+_PLAIN_FAULTS = ("unit-mix-up", "falling-occupancy", "plateau")
 
 
 def analyse(
@@ -35,124 +54,145 @@ def analyse(
             f"{series.tables[0].source}: there is nothing to fit: no row has a count at a "
             "coverage above 0."
         )
-    scatter, fit_scatter, notes = _scatter_setting(experiment, assumptions)
-    surfaces = {m: Surface(experiment.model(m), scatter) for m in mechanisms}
+
+    @cache
+    def verdict_without(deposit: int) -> Verdict:
+        return analyse(series, mechanisms, assumptions, deposit).verdict
+
+    work = _Work(experiment, assumptions, verdict_without if without < 0 else None)
     stated = assumptions.calibration_uncertainty
-    sensitivity = _weigh(surfaces, np.unique([*_UNCERTAINTIES, stated]))
+    uncertainties = np.unique([*_UNCERTAINTIES, stated])
+    evidence = {m: work.curve(m).landscape.log_evidence(uncertainties) for m in mechanisms}
+    sensitivity = _weigh(evidence, uncertainties)
     probability = sensitivity.at(stated)
     ranked = sorted(mechanisms, key=lambda mechanism: -probability[mechanism.name])
-    optima = {m: find_optimum(surfaces[m], fit_scatter) for m in ranked}
-    summaries = {m: surfaces[m].summary() for m in ranked}
-    fits = {
-        m.name: _mechanism_fit(
-            experiment, surfaces[m], optima[m], summaries[m], probability[m.name], fit_scatter
-        )
-        for m in ranked
-    }
+    fits = {m.name: mechanism_fit(experiment, work.curve(m), probability[m.name]) for m in ranked}
+    ideal = work.decision(probability, ranked[0], lambda verdict: verdict)
+    recalculated = recalculation(series, experiment, ranked, work.notes)
 
-    best = ranked[0]
-    model = surfaces[best].model
-    spread = residuals(model, optima[best], fit_scatter)
-    outlier = find_outlier(spread)
-    problems = find_problems(
-        experiment, best, model, summaries[best], optima[best], spread, outlier, assumptions
-    )
-    warnings = [warning for counts in experiment.counts for warning in counts.warnings]
-    explained = any(problem.code in ("falling-occupancy", "plateau") for problem in problems)
-    if outlier and without < 0 and not explained:
-        other = analyse(series, mechanisms, assumptions, outlier.deposit).verdict
-        plausible = () if problems else plausible_set(probability)
-        warnings.append(_outlier_warning(experiment, outlier, plausible, other))
-    warnings += _bound_warnings(best.name, fits[best.name])
-
-    fitted = {m: _fitted_deposits(surfaces[m].model, optima[m]) for m in ranked}
-    histograms = [histogram for c in experiment.counts for histogram in c.histograms(fitted)]
+    real, drawn = None, list(ranked)
+    if work.weighs_real_surface:
+        ends = np.searchsorted(uncertainties, [stated, FREE])
+        exact = {mechanism: evidence[mechanism][ends] for mechanism in ranked}
+        fits, real, departed = _on_real_surface(work, exact, fits, ideal, recalculated)
+        drawn += departed
+    histograms = []
+    if any(counts.table.kind == "sizes" for counts in experiment.counts):
+        fitted = {mechanism: work.curve(mechanism).deposits() for mechanism in drawn}
+        histograms = [found for counts in experiment.counts for found in counts.histograms(fitted)]
+    sized = bool(histograms)
     return SeriesFit(
-        **vars(recalculation(series, experiment, ranked, notes)),
-        verdict=decide(fits, sensitivity, stated, problems, tuple(warnings)),
+        **vars(recalculated),
+        verdict=worded(Findings(ideal, real, fits, sensitivity, stated, sized)),
         mechanisms=fits,
         sensitivity=sensitivity,
         histograms=tuple(histograms),
     )
 
 
-def _scatter_setting(
-    experiment: Experiment, assumptions: Assumptions
-) -> tuple[float | None, bool, list[str]]:
-    """The shared scatter (None if unknown), whether the data can fit it, and notes on that."""
-    deposits = experiment.deposits
-    relevant = experiment.dosed
-    own = relevant & ~np.isnan(deposits.error)
-    notes = []
-    if own.any():
-        which = "all deposits" if own.sum() == relevant.sum() else f"{own.sum()} of the deposits"
-        notes.append(f"The coverage errors take the place of the scatter for {which}.")
-    if own.any() and own.sum() == relevant.sum():
-        return float(np.sqrt(np.mean(deposits.error[own] ** 2))), False, notes
-    if assumptions.scatter is None and relevant.sum() == 1:
-        notes.append("One deposit can't show the scatter; anything from 1% to 30% is allowed for.")
-    return assumptions.scatter, assumptions.scatter is None and bool(relevant.sum() > 1), notes
+class _Work:
+    """One experiment, with each curve that has been fitted to it so far."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        assumptions: Assumptions,
+        verdict_without: Callable[[int], Verdict] | None,
+    ) -> None:
+        self.experiment, self.assumptions = experiment, assumptions
+        self.verdict_without = verdict_without
+        self.scatter, self.fit_scatter, self.notes = scatter_setting(experiment, assumptions)
+        self.curves: dict[Mechanism, Curve] = {}
+        self.weighs_real_surface = assumptions.surface == "real"
+        if self.weighs_real_surface and len(experiment.deposits) > MAX_DEPOSITS:
+            self.weighs_real_surface = False
+            self.notes.append(
+                f"With more than {MAX_DEPOSITS:,} deposits in a series, the real surface is left "
+                "out: the verdict holds on the paper's assumptions only."
+            )
+
+    def curve(self, mechanism: Mechanism) -> Curve:
+        if mechanism not in self.curves:
+            landscape = Landscape(self.experiment.model(mechanism), self.scatter)
+            self.curves[mechanism] = Curve(mechanism, landscape, self.fit_scatter)
+        return self.curves[mechanism]
+
+    def decision(
+        self, probability: Mapping[str, float], best: Mechanism, part: Callable[[Verdict], Decision]
+    ) -> Decision:
+        """Test the best curve. `part` picks the same decision from a verdict on fewer deposits."""
+        experiment, curve = self.experiment, self.curve(best)
+        model = curve.landscape.model
+        spread = residuals(model, curve.optimum, self.fit_scatter)
+        outlier = find_outlier(spread)
+        problems = find_problems(
+            experiment, best, model, curve.summary, curve.optimum, spread, outlier, self.assumptions
+        )
+        plausible = plausible_set(probability)
+        warnings = [warning for counts in experiment.counts for warning in counts.warnings]
+        explained = any(problem.code in ("falling-occupancy", "plateau") for problem in problems)
+        if outlier and self.verdict_without and not explained:
+            other = part(self.verdict_without(outlier.deposit))
+            warnings.append(
+                _outlier_warning(experiment, outlier, () if problems else plausible, other)
+            )
+        if not isinstance(best, RealMechanism):  # only an ideal curve's scatter is reported
+            warnings += _bound_warnings(best.name, mechanism_fit(experiment, curve, math.nan))
+        chosen = best.name if len(plausible) == 1 and not problems else None
+        return Decision(best.name, chosen, plausible, not problems, problems, tuple(warnings))
 
 
-def _weigh(surfaces: dict[Mechanism, Surface], uncertainties: Array) -> Sensitivity:
-    evidence = np.array([surface.log_evidence(uncertainties) for surface in surfaces.values()])
-    evidence -= evidence.max(axis=0)
-    probability = np.exp(evidence - log_sum(evidence.T))
+def _on_real_surface(
+    work: _Work,
+    exact: Mapping[Mechanism, Array],
+    fits: Mapping[str, MechanismFit],
+    ideal: Decision,
+    recalculated: Recalculation,
+) -> tuple[dict[str, MechanismFit], Decision, list[Mechanism]]:
+    """The fits with their real parts, the decision, and the plausible curves with departures."""
+    experiment, assumptions = work.experiment, work.assumptions
+    uncertainty, c = (
+        assumptions.calibration_uncertainty,
+        math.log(fits[ideal.best].calibration.value),
+    )
+    ladder = ladder_for(experiment, 0.0 if math.isnan(c) else c, uncertainty)
+    weighed = weigh_all(
+        Scales(experiment, ladder, uncertainty, work.scatter), exact, assumptions.stated
+    )
+    chances = probabilities(weighed)
+    found, curves = {}, {}
+    for mechanism, cells in weighed.items():
+        name, fit = mechanism.name, fits[mechanism.name]
+        surface = surface_for(cells, ideal_will_do=ideal.adequate and name in ideal.plausible)
+        curves[name] = curve = on_surfaces(mechanism, surface)
+        rows = recalculated.rows[name]
+        if surface.present:
+            rows = tuple(counts.rows(curve) for counts in experiment.counts)
+        found[name] = replace(
+            fit, real=real_fit(mechanism, cells, surface, chances[name], fit.calibration, rows)
+        )
+    probability = {name: chance[0] for name, chance in chances.items()}
+    best = curves[plausible_set(probability)[0]]
+    real = work.decision(probability, best, lambda verdict: verdict.standing)
+    fault = ideal.problems[0].code if ideal.problems else ""
+    # No surface makes the occupancy fall, however well a slow rise may pass the tests.
+    if fault == "falling-occupancy" or (fault in _PLAIN_FAULTS and not real.adequate):
+        real = replace(real, chosen=None, adequate=False, problems=ideal.problems)
+    departed = [curves[name] for name in real.plausible if curves[name] not in weighed]
+    return found, real, departed
+
+
+def _weigh(evidence: Mapping[Mechanism, Array], uncertainties: Array) -> Sensitivity:
+    relative = np.array(list(evidence.values()))
+    relative -= relative.max(axis=0)
+    probability = np.exp(relative - log_sum(relative.T))
     return Sensitivity(
-        uncertainties, {m.name: p for m, p in zip(surfaces, probability, strict=True)}
+        uncertainties, {m.name: p for m, p in zip(evidence, probability, strict=True)}
     )
 
 
-def _mechanism_fit(
-    experiment: Experiment,
-    surface: Surface,
-    optimum: Optimum,
-    summary: Summary,
-    probability: float,
-    fit_scatter: bool,
-) -> MechanismFit:
-    low, high = summary.c_interval
-    at_bound = []
-    # A likelihood that never falls off on one side may have no maximum at all.
-    edges = np.array([-CALIBRATION_RANGE, CALIBRATION_RANGE])[np.isinf([low, high])]
-    if edges.size:
-        level = surface.model.total(edges, np.full(edges.size, optimum.scatter)).value.max()
-        if edges.size == 2 or level > optimum.log_likelihood - 0.05:
-            at_bound.append("calibration")
-    c = math.nan if at_bound else optimum.c
-    ends = [
-        math.exp(end) if math.isfinite(end) else math.nan for end in (min(low, c), max(high, c))
-    ]
-    calibration = Estimate(math.exp(c), *ends)
-
-    low, high = summary.scatter_interval
-    scatter = Estimate(low, low, low) if len(surface.scatters) == 1 else Estimate()
-    if fit_scatter and (low, high) != (0, math.inf):
-        value = optimum.scatter
-        scatter = Estimate(
-            value, min(low, value), max(high, value) if high < math.inf else math.nan
-        )
-        if value in (0, MAX_SCATTER):
-            at_bound.append("scatter")
-
-    constant = sum(counts.constant for counts in experiment.counts)
-    log_likelihood = optimum.log_likelihood + float(surface.model.likelihood.top.sum()) + constant
-    k = sum([edges.size < 2, fit_scatter and math.isfinite(scatter.value)])  # parameters fitted
-    spare = sum(counts.cells for counts in experiment.counts) - k - 1
-    aicc = -2 * log_likelihood + 2 * k + 2 * k * (k + 1) / spare if spare > 0 else math.nan
-    return MechanismFit(probability, log_likelihood, aicc, calibration, scatter, tuple(at_bound))
-
-
-def _fitted_deposits(model: Model, optimum: Optimum) -> Array:
-    """The likeliest true atoms per site of each deposit."""
-    likelihood = model.likelihood
-    sigma = model.sigma(likelihood.everyone, optimum.scatter)
-    u = likelihood.condition(likelihood.everyone, likelihood.nominal + optimum.c, sigma).u
-    return np.exp(np.clip(u, -20, 6.4))
-
-
 def _outlier_warning(
-    experiment: Experiment, outlier: Outlier, plausible: tuple[str, ...], other: Verdict
+    experiment: Experiment, outlier: Outlier, plausible: tuple[str, ...], other: Decision
 ) -> Finding:
     """`plausible` is empty if nothing describes the data; `other` is the verdict without it."""
     names = listed([spoken(name) for name in other.plausible])

@@ -17,9 +17,46 @@ from occufit.fitting.inference.estimates import (
     Histogram,
     Rows,
 )
+from occufit.models.departures import Departures
 
 if TYPE_CHECKING:
     import lmfit
+
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class DepartureFit:
+    """The probability that a departure is present, its value on the curve drawn, and its 95% range.
+
+    The range reaches the ideal value unless the data call for the departure.
+    """
+
+    probability: float
+    value: float = field(metadata={"null": math.inf})
+    low: float
+    high: float = field(metadata={"null": math.inf})
+
+    @property
+    def called_for(self) -> bool:
+        """Whether the data show that it is present."""
+        return self.probability >= CONFIDENCE and self.low != self.high
+
+
+@dataclass(frozen=True)
+class RealFit:
+    """One candidate on a real surface. `rows` are recalculated under the departures' values."""
+
+    probability: float
+    probability_if_free: float
+    calibration: Estimate
+    departures: Mapping[str, DepartureFit] = field(hash=False)
+    rows: tuple[Rows, ...] = field(repr=False, compare=False)
+
+    @property
+    def surface(self) -> Departures:
+        """The surface that stands for this fit: the ideal one, unless the data prefer another."""
+        return Departures(**{name: found.value for name, found in self.departures.items()})
 
 
 @dataclass(frozen=True)
@@ -32,6 +69,7 @@ class MechanismFit:
     calibration: Estimate
     scatter: Estimate
     at_bound: tuple[str, ...]
+    real: RealFit | None = None
 
     @property
     def params(self) -> "lmfit.Parameters":
@@ -53,7 +91,7 @@ class MechanismFit:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Decision:
     """Which mechanism the data support.
 
     `plausible` is the smallest set of candidates that holds 95% of the probability. One is
@@ -64,9 +102,21 @@ class Verdict:
     chosen: str | None
     plausible: tuple[str, ...]
     adequate: bool
-    text: str
     problems: tuple[Finding, ...]
     warnings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True)
+class Verdict(Decision):
+    """The decision on the paper's assumptions, the one on a `real` surface, and both in words."""
+
+    text: str
+    real: Decision | None = None
+
+    @property
+    def standing(self) -> Decision:
+        """The decision that people are given."""
+        return self.real or self
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +143,24 @@ class SeriesFit(Recalculation):
 
     @property
     def featured(self) -> Mapping[str, tuple[Rows, ...]]:
-        return {name: self.rows[name] for name in self.verdict.plausible}
+        """The plausible mechanisms' rows, under their departures if they have any."""
+        reals = {name: self.mechanisms[name].real for name in self.verdict.standing.plausible}
+        return {name: real.rows if real else self.rows[name] for name, real in reals.items()}
+
+    @property
+    def departed(self) -> Mapping[str, Departures]:
+        reals = {name: self.mechanisms[name].real for name in self.verdict.standing.plausible}
+        return {name: real.surface for name, real in reals.items() if real and real.surface.present}
 
     @property
     def band(self) -> tuple[str, Estimate] | None:
-        best = self.verdict.best
-        return (best, self.mechanisms[best].calibration) if self.verdict.adequate else None
+        decision = self.verdict.standing
+        return (decision.best, self.shown(decision.best).calibration) if decision.adequate else None
+
+    def shown(self, name: str) -> MechanismFit | RealFit:
+        """The fit whose calibration goes with the curve and the deposits that are shown."""
+        fit = self.mechanisms[name]
+        return fit.real if fit.real and fit.real.surface.present else fit
 
     def __repr__(self) -> str:
         return f"<SeriesFit {self.name!r}: {self.verdict.text}>"

@@ -10,15 +10,15 @@ from scipy.special import ndtri
 
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.plan.power import DECISIVE, Question
+from occufit.fitting.analyses.plan.real_power import RealQuestion
 from occufit.fitting.inference.kinds.before_after import occupancy_before
-from occufit.fitting.inference.simulation import MEASURES, Design
+from occufit.fitting.inference.simulation import Design
 
-MIN_COUNT, MAX_COUNT = 20, 1_000_000
-_COUNTS = np.geomspace(MIN_COUNT, MAX_COUNT, 24)
+MIN_COUNT = 20
 # Below 5% occupancy, clusters on defects matter; above 95%, neighbours begin to touch.
 _OCCUPANCY_RANGE = (0.05, 0.95)
 # Sizes can be read atom by atom only while clusters are small.
-_MAX_ATOMS_PER_SITE = {"occupancy": 8.0, "sizes": 3.0, "before-after": 3.0}
+_MAX_ATOMS_PER_SITE = {"occupancy": 8.0, "sizes": 3.0, "before-after": 3.0, "joint": 3.0}
 # Ever tighter deposits (calibration uncertainty, scatter), tried when no count is enough.
 _REMEDIES = ((0.02, 1.0), (1.0, 0.01), (0.02, 0.01), (0.01, 0.005), (0.0, 0.0))
 
@@ -56,7 +56,7 @@ class Option:
 
 def plan_options(question: Question, target: float, limits: Limits) -> tuple[Option, ...]:
     """The best design for each way of measuring."""
-    return tuple(_option(question, measure, target, limits) for measure in MEASURES)
+    return tuple(_option(question, measure, target, limits) for measure in question.measures)
 
 
 def _option(question: Question, measure: str, target: float, limits: Limits) -> Option:
@@ -113,7 +113,12 @@ def _designs(question: Question, measure: str, limits: Limits) -> Iterator[Desig
 
     def design(amounts: Sequence[float] | Array) -> Design:
         return Design(
-            measure, tuple(map(float, amounts)), MAX_COUNT, 1, limits.start, limits.min_size
+            measure,
+            tuple(map(float, amounts)),
+            question.max_count,
+            1,
+            limits.start,
+            limits.min_size,
         )
 
     if limits.atoms_per_site:
@@ -130,7 +135,7 @@ def _designs(question: Question, measure: str, limits: Limits) -> Iterator[Desig
         & (grid <= min(limits.max_atoms_per_site, _MAX_ATOMS_PER_SITE[measure]))
     ]
     yield from (design([n]) for n in grid[:: 1 if measure == "occupancy" else 3])
-    for count in (2, 4, 8, 12) if measure == "occupancy" else (3,):
+    for count in question.set_sizes if measure == "occupancy" else (3,):
         for low in range(0, len(grid) - count + 1, 7):
             yield design(grid[low : low + count])  # close together, to average the scatter
             yield design([*grid[low : low + count // 2], *grid[count // 2 - count :]])  # both ends
@@ -144,12 +149,13 @@ def _screen(question: Question, designs: Sequence[Design], target: float) -> lis
     # ln odds scatter like Normal(d²/2, d²), which fixes the typical odds that the target needs.
     z = float(ndtri(target))
     needed = (z + math.sqrt(z * z + 2 * DECISIVE)) ** 2 / 2
+    counts = np.geomspace(MIN_COUNT, question.max_count, 24)
     guesses, reach = [], []
     for design in designs:
-        odds = np.maximum.accumulate(np.maximum(question.typical_odds(design, _COUNTS), 1e-9))
+        odds = np.maximum.accumulate(np.maximum(question.typical_odds(design, counts), 1e-9))
         reach.append(odds[-1])
         if odds[-1] >= needed:
-            count = np.exp(np.interp(math.log(needed), np.log(odds), np.log(_COUNTS)))
+            count = np.exp(np.interp(math.log(needed), np.log(odds), np.log(counts)))
             guesses.append(replace(design, count=round(count)))
     guesses.sort(key=lambda design: _effort(question, design))
     best_by_deposits = {len(design.atoms_per_site): design for design in reversed(guesses)}
@@ -191,8 +197,8 @@ def _solve(question: Question, guess: Design, target: float) -> tuple[Design, di
 
     low = high = _rounded(guess.count)
     step = 1.3
-    while not enough(high) and high < MAX_COUNT:
-        low, high, step = high, min(_rounded(high * step), MAX_COUNT), step**2
+    while not enough(high) and high < question.max_count:
+        low, high, step = high, min(_rounded(high * step), question.max_count), step**2
     while enough(low) and low > MIN_COUNT:
         high, low, step = low, max(_rounded(low / step), MIN_COUNT), step**2
     high = low if enough(low) else high
@@ -206,6 +212,11 @@ def _solve(question: Question, guess: Design, target: float) -> tuple[Design, di
 
 
 def _advice(question: Question, designs: Sequence[Design], target: float) -> str:
+    if isinstance(question, RealQuestion):
+        return (
+            "The departures of one mechanism can mimic the other. State what you know of the "
+            "surface, as with --traps 0, or measure something else."
+        )
     now = (question.assumptions.calibration_uncertainty, question.true_scatter)
     for remedy in dict.fromkeys((min(c, now[0]), min(s, now[1])) for c, s in _REMEDIES):
         better = replace(question.assumptions, calibration_uncertainty=remedy[0], scatter=remedy[1])

@@ -13,6 +13,7 @@ from occufit.datasets.tables import Array, Table
 from occufit.fitting.inference.deposits import Deposits, Indices, Mask
 from occufit.fitting.inference.estimates import Finding, Histogram, Rows
 from occufit.fitting.inference.likelihood import Term
+from occufit.fitting.inference.parabolas import Ladder
 from occufit.fitting.inference.settings import Assumptions
 from occufit.models.mechanisms import Mechanism
 
@@ -43,11 +44,12 @@ class Counts(ABC, Generic[T]):
     """One table, ready for fitting.
 
     `constant` is the part of the log-likelihood that no mechanism changes, and `cells` the number
-    of independent counts.
+    of independent counts. `sizes_needed` is how many sizes its likelihood reads.
     """
 
     constant: float
     cells: int
+    sizes_needed = 8
 
     def __init__(self, table: T, context: Context) -> None:
         self.table, self.context = table, context
@@ -62,6 +64,10 @@ class Counts(ABC, Generic[T]):
     @abstractmethod
     def terms(self, mechanism: Mechanism) -> list[Term]:
         """The table's share of each deposit's log-likelihood."""
+
+    @abstractmethod
+    def tabulated(self, mechanism: Mechanism, ladder: Ladder) -> Array:
+        """The same for a mechanism on many surfaces, as (surface, deposit, rung)."""
 
     @abstractmethod
     def rows(self, mechanism: Mechanism) -> Rows:
@@ -138,6 +144,12 @@ def share_interval(hits: Array, total: Array) -> tuple[Array, Array]:
     low = np.where(hits > 0, betaincinv(np.maximum(hits, 1e-9), misses + 1, 0.025), 0.0)
     high = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1e-9), 0.975), 1.0)
     return low, high
+
+
+def weighted(curves: Array, *counts: Array) -> Array:
+    """Σ count · curve as (surface, deposit, rung), for curves as (outcome, surface, rung)."""
+    total: Array = np.column_stack(counts) @ curves.transpose(1, 0, 2)
+    return total
 
 
 def log_binomial(hits: Array, total: Array) -> float:

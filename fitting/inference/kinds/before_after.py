@@ -18,10 +18,15 @@ from occufit.fitting.inference.kinds.base import (
     share_misfit,
 )
 from occufit.fitting.inference.likelihood import GRID, Term, spline
+from occufit.fitting.inference.parabolas import Ladder
 from occufit.models.distribution import Distribution
 from occufit.models.mechanisms import Mechanism, find_mechanism
+from occufit.models.real import RealMechanism
+from occufit.models.real_steps import diffuse
 
 LOW_COVERAGE = 1e-9
+# Departures have no useful limit at low coverage: clusters would never meet, or all sit in traps.
+UNSTATED_ON_REAL_SURFACE = 0.3
 
 
 def start_distribution(start: str, n: Array, top: int) -> Distribution:
@@ -45,11 +50,31 @@ def share_left(mechanism: Mechanism, start: str, n: Array, min_size: int = 1) ->
 
     Neither start has monomers, so a mechanism's own diffuse1 changes nothing.
     """
+    if isinstance(mechanism, RealMechanism):
+        return _real_share_left(mechanism.seen_from(min_size), start, n)
     n = np.clip(np.where(n > 0, n, LOW_COVERAGE), LOW_COVERAGE, 600)
     after = mechanism.seen_from(min_size).act_on(lambda top: start_distribution(start, n, top), 0)
     return np.clip(
         after.occupied / np.maximum(occupancy_before(start, n, min_size), 1e-300), 1e-9, 1e9
     )
+
+
+def _real_share_left(mechanism: RealMechanism, start: str, n: Array) -> Array:
+    n = np.clip(np.where(n > 0, n, UNSTATED_ON_REAL_SURFACE), LOW_COVERAGE, 600)
+    if start == "dimers":
+        first = mechanism.spread(start_distribution(start, n, mechanism.reach(0)))
+    else:
+        grown = mechanism.deposited(n, 0)
+        first = diffuse(1, grown, np.full(len(grown.occupied), np.inf))
+    before, after = (mechanism.seen(sites, 0).occupied for sites in (first, mechanism.run(first)))
+    return np.clip(after / np.maximum(before, 1e-300), 1e-9, 1e9)
+
+
+@lru_cache(maxsize=64)
+def before_after_curves(mechanism: Mechanism, start: str, min_size: int, ladder: Ladder) -> Array:
+    """ln of the share left, as (surface, rung), with one more rung for an unknown coverage."""
+    n = np.append(np.exp(ladder.u), np.nan)
+    return np.log(share_left(mechanism, start, n, min_size)).reshape(-1, len(n))
 
 
 @lru_cache(maxsize=64)
@@ -86,6 +111,12 @@ class BeforeAfterCounts(Counts[BeforeAfterTable]):
         splines = before_after_splines(mechanism, self.table.start, self.table.min_size)
         first = 2 * self.unknown.astype(np.intp)
         return [Term(splines, first, self.after), Term(splines, first + 1, self.total - self.after)]
+
+    def tabulated(self, mechanism: Mechanism, ladder: Ladder) -> Array:
+        curves = before_after_curves(mechanism, self.table.start, self.table.min_size, ladder)
+        left = np.where(self.unknown[:, None], curves[:, None, -1:], curves[:, None, :-1])
+        values: Array = self.after[:, None] * left - self.total[:, None] * np.log1p(np.exp(left))
+        return values
 
     def misfit(self, mechanism: Mechanism, n: Array) -> tuple[Array, Array]:
         n = np.where(self.unknown, np.nan, n)

@@ -12,8 +12,10 @@ from occufit.fitting.inference.kinds.base import (
     log_binomial,
     share_interval,
     share_misfit,
+    weighted,
 )
 from occufit.fitting.inference.likelihood import GRID, Term, shared_terms, spline
+from occufit.fitting.inference.parabolas import Ladder
 from occufit.fitting.inference.settings import DEFAULT_SITES_COUNTED
 from occufit.models.inversion import invert
 from occufit.models.mechanisms import Mechanism
@@ -24,6 +26,14 @@ def occupancy_splines(mechanism: Mechanism) -> Array:
     """The curves ln R and ln P_0."""
     state = mechanism.at(np.exp(GRID))
     return spline(np.log(np.maximum([state.occupied, state.p[0]], 1e-300)))
+
+
+@lru_cache(maxsize=64)
+def occupancy_curves(mechanism: Mechanism, ladder: Ladder) -> Array:
+    """ln R and ln P_0, as (outcome, surface, rung)."""
+    state = mechanism.at(np.exp(ladder.u))
+    curves: Array = np.log(np.maximum([state.occupied, state.p[0]], 1e-300))
+    return curves.reshape(2, -1, len(ladder.u))
 
 
 class OccupancyCounts(Counts[OccupancyTable]):
@@ -75,6 +85,10 @@ class OccupancyCounts(Counts[OccupancyTable]):
     def terms(self, mechanism: Mechanism) -> list[Term]:
         splines = occupancy_splines(mechanism.seen_from(self.table.min_size))
         return shared_terms(splines, [self.occupied, self.sites - self.occupied])
+
+    def tabulated(self, mechanism: Mechanism, ladder: Ladder) -> Array:
+        curves = occupancy_curves(mechanism.seen_from(self.table.min_size), ladder)
+        return weighted(curves, self.occupied, self.sites - self.occupied)
 
     def misfit(self, mechanism: Mechanism, n: Array) -> tuple[Array, Array]:
         expected = mechanism.seen_from(self.table.min_size).occupancy(n)

@@ -5,8 +5,6 @@ and a histogram of the clusters, and neither tells anything of the other's count
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -20,55 +18,19 @@ from occufit.fitting.inference.kinds.base import (
     log_binomial,
     share_interval,
     share_misfit,
+    weighted,
 )
-from occufit.fitting.inference.kinds.occupancy import occupancy_splines
+from occufit.fitting.inference.kinds.misreading import (
+    WILD_SHARE,
+    Reading,
+    misread_choices,
+    reading,
+    reading_on,
+)
+from occufit.fitting.inference.kinds.occupancy import occupancy_curves, occupancy_splines
 from occufit.fitting.inference.likelihood import GRID, WIDE, Likelihood, Term, shared_terms, spline
+from occufit.fitting.inference.parabolas import Ladder
 from occufit.models.mechanisms import Mechanism
-
-# Besides the clusters sized one atom off, up to an eighth as many may get any size at all.
-WILD_SHARE = 1 / 8
-_FLOOR = 1e-9
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The chance of each bin (first axis): for a size read rightly, one atom off, or wildly."""
-
-    right: Array
-    one_off: Array
-    wild: Array
-
-    def mixed(self, one_off: float, wild: float) -> Array:
-        """The chance of each bin when these shares of the clusters are misread."""
-        wild = max(wild, _FLOOR)
-        return (1 - one_off - wild) * self.right + one_off * self.one_off + wild * self.wild
-
-
-def _at_least(seen: Mechanism, n: Array, top: int) -> Array:
-    """The chance that a visible cluster is read as s atoms or more, for s = 0 … top, three ways."""
-    state = seen.at(n, top + 1)
-    p = state.p / np.maximum(state.occupied, 1e-300)
-    p[0] = 0
-    right = 1 - (np.cumsum(p, axis=0) - p)[:-1]
-    one_off = right + (np.roll(p, 1, axis=0) - p)[:-1] / 2
-    one_off[: seen.min_size + 1] = 1  # the smallest visible size can't be read as less
-    # A heavy tail, so that no size is impossible: half of it lies within ten atoms of the smallest.
-    wild = 10 / (10 + np.maximum(np.arange(top + 1.0) - seen.min_size, 0))
-    return np.array([right, one_off, np.broadcast_to(wild[:, None], right.shape)])
-
-
-@lru_cache(maxsize=16)
-def _at_least_on_grid(seen: Mechanism, top: int) -> Array:
-    return _at_least(seen, np.exp(GRID), top)
-
-
-def reading(seen: Mechanism, smallest: Array, largest: Array, n: Array | None = None) -> Reading:
-    """The chances of these bins at the atoms per site `n`, or on the likelihood's grid."""
-    is_open = np.isinf(largest)
-    first, beyond = smallest.astype(int), np.where(is_open, 0, largest + 1).astype(int)
-    top = 32 * (max(first.max(), beyond.max()) // 32 + 1)  # rounded, so that the cache is of use
-    at_least = _at_least_on_grid(seen, top) if n is None else _at_least(seen, n, top)
-    return Reading(*np.maximum(at_least[:, first] - at_least[:, beyond] * ~is_open[:, None], 0))
 
 
 class SizeCounts(Counts[SizeTable]):
@@ -81,6 +43,8 @@ class SizeCounts(Counts[SizeTable]):
         listed = np.column_stack([smallest, table.largest])[visible]
         ends, bin_of = np.unique([*listed, [table.min_size] * 2], axis=0, return_inverse=True)
         self.smallest, self.largest = ends.T
+        # Two beyond the last bin's edge, and rounded, so that tables can be shared.
+        self.sizes_needed = 16 * (int(ends[np.isfinite(ends)].max() + 1) // 16 + 1)
         self.counts = np.zeros((len(context.deposits), len(ends)))
         self.listed = np.zeros(self.counts.shape, dtype=bool)
         cell = (context.deposit[visible], bin_of.ravel()[:-1])
@@ -147,6 +111,35 @@ class SizeCounts(Counts[SizeTable]):
             self._terms[mechanism] = terms
         return self._terms[mechanism]
 
+    def tabulated(self, mechanism: Mechanism, ladder: Ladder) -> Array:
+        seen = mechanism.seen_from(self.table.min_size)
+        filled = self.counts.sum(axis=0) > 0
+        filled[0] = True  # so that a table with no cluster left in it has a bin too
+        counts = self.counts[:, filled]
+        chances = reading_on(
+            seen, self.smallest[filled], self.largest[filled], ladder, self.sizes_needed
+        )
+        choices = misread_choices(self.context.assumptions.misread)
+        curves = np.log(np.maximum(chances.mixed(*choices[0]), 1e-300))
+        values = weighted(curves, *counts.T)
+
+        # Each curve's best misread rates are found at each deposit's likeliest rung.
+        prior = ((ladder.u - self.context.deposits.nominal[:, None]) / 0.3) ** 2 / 2
+        rung = np.argmax(values - prior, axis=2)
+        deposit, bin_ = np.nonzero(counts)
+        at = (bin_, np.arange(len(rung))[:, None], rung[:, deposit])
+        local = Reading(chances.right[at], chances.one_off[at], chances.wild[at])
+        totals = [
+            np.log(np.maximum(local.mixed(*rates), 1e-300)) @ counts[deposit, bin_]
+            for rates in choices
+        ]
+        values[:, 0] += (np.max(totals, axis=0) - totals[0])[:, None]
+        if self.sites.any():
+            values += weighted(
+                occupancy_curves(seen, ladder), self.occupied, self.sites - self.occupied
+            )
+        return values
+
     def _fit_misread(self, chances: Reading) -> tuple[float, float]:
         """The likeliest misread rates within their limits.
 
@@ -211,13 +204,14 @@ class SizeCounts(Counts[SizeTable]):
         return chi2, cells
 
     def histograms(self, fitted: Mapping[Mechanism, Array]) -> list[Histogram]:
-        binned = {mechanism.name: self._binned(mechanism, n) for mechanism, n in fitted.items()}
+        binned = {mechanism: self._binned(mechanism, n) for mechanism, n in fitted.items()}
         return [
             Histogram(
                 self.context.deposits.label(int(deposit)),
                 tuple(map(bin_label, starts, np.append(starts[1:] - 1, np.inf))),
                 counts,
-                {name: histograms[index][2] for name, histograms in binned.items()},
+                {m.name: h[index][2] for m, h in binned.items() if type(m) is Mechanism},
+                {m.name: h[index][2] for m, h in binned.items() if type(m) is not Mechanism},
             )
             for index, (deposit, (starts, counts, _)) in enumerate(
                 zip(self.present, next(iter(binned.values())), strict=True)

@@ -1,0 +1,62 @@
+"""The part of the methods paragraph that is about the verdict."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from occufit.content.numbers import stated_departures
+from occufit.fitting.analyses.fit.real import LATTICE_FACTOR, MAX_DEPOSITS, PRIOR
+from occufit.fitting.analyses.fit.results import SeriesFit
+from occufit.fitting.inference.surfaces import Range
+
+
+def verdict_methods(series: Sequence[SeriesFit], settings: Mapping[str, Any]) -> str:
+    """The noise model and the rule for choosing. Cites lmfit as the third reference."""
+    tables = [table for one in series for table in one.tables]
+    uncertainty, scatter = settings["calibration_uncertainty"], settings["scatter"]
+    if uncertainty == "free":
+        calibration = "left free"
+    else:
+        calibration = (
+            f"log-normal, width {100 * uncertainty:g}%" if uncertainty else "taken as exact"
+        )
+    stray = (
+        "1% to 30%; log-uniform for five or more deposits, uniform for up to three"
+        if scatter is None
+        else f"fixed at {100 * scatter:g}%"
+    )
+    if any((table.deposit_error >= 0).any() for table in tables):
+        stray = f"the stated coverage error where there is one, otherwise {stray}"
+    paragraph = (
+        "The true deposit was modelled as the nominal one times a calibration factor common to a "
+        "series and a log-normal scatter for each deposit; maximum-likelihood values were found "
+        "with lmfit [3]. Each mechanism's probability was obtained, from equal prior odds, by "
+        f"integrating its likelihood over the calibration ({calibration}) and the scatter "
+        f"({stray})."
+    )
+    return (
+        f"{paragraph} {_surface(series, settings)} A mechanism was chosen only if it alone held at "
+        "least 95% of that probability and passed tests of its goodness of fit."
+    )
+
+
+def _surface(series: Sequence[SeriesFit], settings: Mapping[str, Any]) -> str:
+    def span(found: Range, scale: float = 1) -> str:
+        return f"{scale * found.low:,g} to {scale * found.high:,g}"
+
+    weighed = [one.verdict.real is not None for one in series]
+    if not any(weighed):
+        return "Departures from these assumptions were not weighed, so the verdict depends on them."
+    text = (
+        "It was also integrated over departures from these assumptions: monomers that hop during "
+        f"deposition ({span(PRIOR.early_hops)} hops while one atom per site lands), traps "
+        f"({span(PRIOR.traps, 100)}% of the sites), and a last step that is cut short "
+        f"({span(PRIOR.late_hops)} hops; {span(PRIOR.late_breaks)} breaks per dimer) or followed "
+        f"by {span(PRIOR.trimer_hops)} hops of trimers. Each of the three had a prior chance of "
+        f"{PRIOR.chance:g} and a log-uniform size. Intervals of hops were widened for a lattice "
+        f"factor of {LATTICE_FACTOR[0]:g} to {LATTICE_FACTOR[1]:g}."
+    )
+    if stated := stated_departures(settings):
+        text += f" These were fixed instead: {stated.removeprefix(', ')}."
+    if not all(weighed):
+        text += f" Series of more than {MAX_DEPOSITS:,} deposits were taken as ideal."
+    return text

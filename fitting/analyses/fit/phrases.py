@@ -1,0 +1,66 @@
+"""Departures in words."""
+
+import math
+
+from occufit.datasets.errors import listed
+from occufit.fitting.analyses.fit.results import DepartureFit
+from occufit.models.departures import Departures
+from occufit.models.mechanisms import find_mechanism, spoken
+
+# What each departure says as a clause of its own, and after a mechanism's name.
+_CLAUSES = {
+    "early_hops": "monomers hop {} times while one atom per site lands",
+    "late_hops": "the last step had time for {} {moves}",
+    "trimer_hops": "trimers had time for {} hops",
+    "traps": "{} of the sites are traps",
+}
+_ATTRIBUTES = {
+    "early_hops": "whose monomers hop {} times while one atom per site lands",
+    "late_hops": "that had time for {} {moves}",
+    "trimer_hops": "whose trimers had time for {} hops",
+    "traps": "with {} of the sites as traps",
+}
+
+
+def amount(name: str, value: float) -> str:
+    """A departure's value, to two digits."""
+    if math.isinf(value):
+        return "unlimited"
+    rounded = float(f"{100 * value if name == 'traps' else value:.2g}")
+    return f"{rounded:,g}%" if name == "traps" else f"{rounded:,g}"
+
+
+def span(name: str, found: DepartureFit) -> str:
+    """A departure's range, which may be open at either end."""
+    low, high = amount(name, found.low), amount(name, found.high)
+    if found.low == found.high:
+        return low
+    if math.isinf(found.high):
+        return f"more than {low}" if found.low else "any"
+    return f"{low} to {high}" if found.low else f"up to {high}"
+
+
+def clause(mechanism: str, name: str, found: DepartureFit) -> str:
+    """What the data say of a departure, as in "monomers hop 7 to 15 times while …"."""
+    how_many = span(name, found)
+    if how_many == "any":
+        how_many = "an unknown share" if name == "traps" else "an unknown number of"
+    return _CLAUSES[name].format(how_many, moves=_moves(mechanism))
+
+
+def with_surface(mechanism: str, surface: Departures, *, about: bool = True) -> str:
+    """A mechanism with its departures, as in "dimer diffusion that had time for about 5 hops"."""
+    attributes = []
+    for name, value in surface.present.items():
+        how_many = (
+            f"about {amount(name, value)}" if about and value < math.inf else amount(name, value)
+        )
+        attributes.append(_ATTRIBUTES[name].format(how_many, moves=_moves(mechanism)))
+    if not attributes:
+        return spoken(mechanism)
+    return f"{spoken(mechanism).removesuffix(' alone')} {listed(attributes)}"
+
+
+def _moves(mechanism: str) -> str:
+    last = find_mechanism(mechanism).steps[-1]
+    return "hops" if last.name.startswith("diffuse") else "breaks per dimer"

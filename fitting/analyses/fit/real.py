@@ -1,0 +1,142 @@
+"""Each mechanism on a real surface: its probability, and the departures that the data allow."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from occufit.datasets.tables import Array
+from occufit.fitting.analyses.fit.results import CONFIDENCE, DepartureFit, RealFit
+from occufit.fitting.inference.estimates import Estimate, Rows
+from occufit.fitting.inference.priors import log_sum
+from occufit.fitting.inference.surfaces import Prior, Range, prior_cells
+from occufit.fitting.inference.weighing import Scales, Weighed, refined, weigh
+from occufit.models.departures import IDEAL, NAMES, Departures
+from occufit.models.mechanisms import Mechanism
+from occufit.models.real import applicable
+
+MAX_DEPOSITS = 1000
+# Fitted to a lattice with hops to neighbours, the equations give this much of the true hop rate.
+LATTICE_FACTOR = (0.7, 1.1)
+PRIOR = Prior()
+
+
+def weigh_all(
+    scales: Scales, exact: Mapping[Mechanism, Array], stated: Mapping[str, float]
+) -> dict[Mechanism, Weighed]:
+    """Weigh each mechanism on every surface.
+
+    `exact` has ln evidence on the ideal surface, with the calibration as stated and free.
+    """
+    weighed = {}
+    for mechanism, known in exact.items():
+        found = weigh(scales, mechanism, prior_cells(mechanism, stated, PRIOR))
+        if found.cells.surfaces[0] == IDEAL:
+            # The parabolas err alike on similar curves, so the exact integral corrects them all.
+            # A larger gap belongs to an ideal curve that is far off, and says nothing of the rest.
+            readings = found.readings
+            shift = np.clip(known - [readings.stated[0], readings.free[0]], -0.5, 0.5)
+            readings = replace(
+                readings, stated=readings.stated + shift[0], free=readings.free + shift[1]
+            )
+            readings.stated[0], readings.free[0] = known
+            found = replace(found, readings=readings)
+        weighed[mechanism] = found
+    return refined(scales, weighed)
+
+
+def probabilities(weighed: Mapping[Mechanism, Weighed]) -> dict[str, tuple[float, float]]:
+    """The probability of each mechanism, with the calibration as stated and free."""
+    evidence = np.array(
+        [
+            [log_sum(one.log_mass), log_sum(one.cells.log_weight + one.readings.free)]
+            for one in weighed.values()
+        ]
+    )
+    evidence -= evidence.max(axis=0)
+    shares = np.exp(evidence - log_sum(evidence.T))
+    return {m.name: (float(a), float(b)) for m, (a, b) in zip(weighed, shares, strict=True)}
+
+
+def surface_for(weighed: Weighed, *, ideal_will_do: bool) -> Departures:
+    """The one surface that stands for a mechanism.
+
+    It has no departure beyond the stated ones while that keeps a fair share of the probability:
+    5% if the mechanism stands on the paper's assumptions too, and half otherwise.
+    """
+    posterior, cells = weighed.posterior, weighed.cells
+    if posterior[0] >= (1 - CONFIDENCE if ideal_will_do else 0.5):
+        return cells.surfaces[0]
+    pattern = (cells.width > 0) @ 2 ** np.arange(len(NAMES))
+    likeliest = 1 + np.argmax(np.bincount(pattern, posterior)[1:])
+    candidates = (pattern == likeliest) & (posterior > 0)
+    return cells.surfaces[int(np.argmax(np.where(candidates, weighed.readings.stated, -np.inf)))]
+
+
+def real_fit(
+    mechanism: Mechanism,
+    weighed: Weighed,
+    surface: Departures,
+    chances: tuple[float, float],
+    ideal_calibration: Estimate,
+    rows: tuple[Rows, ...],
+) -> RealFit:
+    """What the weighed cells say of one mechanism."""
+    departures = {
+        name: _departure(weighed, name, getattr(surface, name), PRIOR.range_of(name, mechanism))
+        for name in applicable(mechanism)
+    }
+    calibration = _calibration(weighed)
+    if surface == IDEAL:  # the same fit, but no surer than the departures allow
+        low = np.minimum(calibration.low, ideal_calibration.low)
+        high = np.maximum(calibration.high, ideal_calibration.high)
+        alone = len(weighed.cells) == 1
+        calibration = (
+            ideal_calibration
+            if alone
+            else Estimate(ideal_calibration.value, float(low), float(high))
+        )
+    return RealFit(*chances, calibration, departures, rows)
+
+
+def _calibration(weighed: Weighed) -> Estimate:
+    """Each curve's calibration from the data alone, averaged over the curves' probabilities."""
+    posterior, readings = weighed.posterior, weighed.readings
+    c = float(posterior @ readings.c)
+    half = 1.96 * math.sqrt(posterior @ (readings.c_variance + (readings.c - c) ** 2))
+    if half > math.log(5):  # as wide as the ladder: the data don't bound it
+        return Estimate()
+    return Estimate(math.exp(c), math.exp(c - half), math.exp(c + half))
+
+
+def _departure(weighed: Weighed, name: str, value: float, span: Range) -> DepartureFit:
+    axis, posterior, ideal = NAMES.index(name), weighed.posterior, getattr(IDEAL, name)
+    present = weighed.cells.width[:, axis] > 0
+    if not present.any():  # stated
+        return DepartureFit(float(value != ideal), value, value, value)
+    probability = min(float(posterior[present].sum()), 1.0)
+    edges = np.linspace(math.log(span.low), math.log(span.high), 201)
+    centre, width = np.log(weighed.cells.centre[present, axis]), weighed.cells.width[present, axis]
+    below = posterior[present] @ np.clip((edges - centre[:, None]) / width[:, None] + 0.5, 0, 1)
+
+    # Kept is all that fits within the 95% likelihood ratio of the best, the ideal value included.
+    prior = float(np.exp(weighed.cells.log_weight[present]).sum())
+    likelihood = np.diff(below) / prior * (len(edges) - 1)
+    absent = float(posterior[~present].sum()) / (1 - prior)
+    kept = likelihood >= math.exp(-1.92) * max(likelihood.max(), absent)
+    if probability >= CONFIDENCE:
+        kept |= (below[1:] > 0.025 * probability) & (below[:-1] < 0.975 * probability)
+    ends = [
+        float(np.exp(edges[index]))
+        for index in np.flatnonzero(np.append(kept, False) | np.append(False, kept))
+    ]
+    low, high = (min(ends), max(ends)) if ends else ((span.high,) * 2 if ideal else (span.low,) * 2)
+    low, high = min(low, value), max(high, value)
+    if name != "traps":
+        low, high = low / LATTICE_FACTOR[1], high / LATTICE_FACTOR[0]
+    # Where the data allow the end of the prior's range, they set no limit on that side.
+    low, high = 0.0 if kept[0] else low, math.inf if kept[-1] else high
+    if probability < CONFIDENCE:
+        low, high = min(low, ideal), max(high, ideal)
+    return DepartureFit(probability, value, low, high)

@@ -1,0 +1,146 @@
+"""The prior on a real surface: which departures it may have, and how large.
+
+The departures' ranges are cut into cells, each with one curve at its centre. Cells are cut finer
+where the data can tell neighbouring curves apart.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
+from itertools import product
+
+import numpy as np
+
+from occufit.datasets.tables import Array
+from occufit.fitting.inference.deposits import Indices
+from occufit.models.departures import NAMES, Departures
+from occufit.models.mechanisms import Mechanism
+from occufit.models.real import applicable, own_departures
+
+
+@dataclass(frozen=True)
+class Range:
+    """A departure that is present lies between these, log-uniformly, in so many `cells`."""
+
+    low: float
+    high: float
+    cells: int
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Early motion, traps, and a last step that is not as assumed each have this `chance`.
+
+    A step that has hardly begun is the mechanism before it, so late hops have a lower limit.
+    Dimers break up at a rate that doesn't slow with the coverage, hence their shorter range.
+    After 50 hops, next to no trimer is left.
+    """
+
+    chance: float = 0.2
+    early_hops: Range = Range(0.3, 1000, 9)
+    late_hops: Range = Range(1, 20, 5)
+    late_breaks: Range = Range(0.7, 3, 3)
+    trimer_hops: Range = Range(0.5, 50, 4)
+    traps: Range = Range(0.01, 0.08, 3)
+
+    def range_of(self, name: str, mechanism: Mechanism) -> Range:
+        """The range of a departure, for a mechanism that can have it."""
+        breaks = name == "late_hops" and not mechanism.steps[-1].name.startswith("diffuse")
+        found: Range = self.late_breaks if breaks else getattr(self, name)
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Boxes of departures, as (cell, departure), with the prior weight of each.
+
+    `width` is in ln, and 0 for a departure that is absent or stated. `lower` and `upper` are the
+    positions of the neighbours along each departure, counted from the cell; 0 if there is none.
+    """
+
+    centre: Array
+    width: Array
+    log_weight: Array
+    lower: Indices
+    upper: Indices
+
+    def __len__(self) -> int:
+        return len(self.centre)
+
+    @cached_property
+    def surfaces(self) -> tuple[Departures, ...]:
+        """The surface at the centre of each cell."""
+        return tuple(Departures(*row) for row in self.centre.tolist())
+
+    def steps(self, values: Array) -> Array:
+        """By how much a value of each cell differs from its neighbours', along each departure."""
+        own = np.arange(len(self))[:, None]
+        sides = (np.abs(values[own] - values[own + side]) for side in (self.lower, self.upper))
+        steps: Array = np.maximum(*sides)
+        return steps
+
+    def split(self, index: int, along: Iterable[bool]) -> "Cells":
+        """One cell, cut in three along some of its departures."""
+        pieces = [3 if cut else 1 for cut in along]
+        return _box(self.centre[index], self.width[index], pieces, self.log_weight[index])
+
+
+def joined(parts: Sequence[Cells]) -> Cells:
+    """Several sets of cells as one."""
+    names = (field.name for field in fields(Cells))
+    return Cells(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def _box(centre: Array, width: Array, pieces: Sequence[int], log_weight: float) -> Cells:
+    counts = np.array(pieces)
+    place = np.indices(pieces).reshape(len(pieces), -1).T
+    stride = np.cumprod([1, *pieces[:0:-1]])[::-1]
+    return Cells(
+        centre * np.exp(width * ((place + 0.5) / counts - 0.5)),
+        np.tile(width / counts, (len(place), 1)),
+        np.full(len(place), log_weight - math.log(len(place))),
+        lower=np.where(place > 0, -stride, 0),
+        upper=np.where(place < counts - 1, stride, 0),
+    )
+
+
+def free_departures(mechanism: Mechanism, stated: Mapping[str, float]) -> list[str]:
+    """The departures that are left to the data.
+
+    The last step is either cut short or followed by trimers, so stating one settles the other.
+    """
+    present = own_departures(mechanism, stated).present
+    settled = {"late_hops", "trimer_hops"} if present.keys() & {"late_hops", "trimer_hops"} else ()
+    return [name for name in applicable(mechanism) if name not in (*stated, *settled)]
+
+
+def prior_cells(mechanism: Mechanism, stated: Mapping[str, float], prior: Prior) -> Cells:
+    """The whole prior. The first cell is the surface with nothing but the stated departures."""
+    free = tuple(free_departures(mechanism, stated))
+    return _prior_cells(mechanism, own_departures(mechanism, stated), free, prior)
+
+
+@lru_cache(maxsize=64)
+def _prior_cells(
+    mechanism: Mechanism, base: Departures, free: tuple[str, ...], prior: Prior
+) -> Cells:
+    boxes = []
+    for present, chance in _patterns(free, prior.chance):
+        centre, width, pieces = np.array(base, dtype=float), np.zeros(len(NAMES)), [1] * len(NAMES)
+        for name in present:
+            axis, span = NAMES.index(name), prior.range_of(name, mechanism)
+            centre[axis] = math.sqrt(span.low * span.high)
+            width[axis], pieces[axis] = math.log(span.high / span.low), span.cells
+        boxes.append(_box(centre, width, pieces, math.log(chance)))
+    return joined(boxes)
+
+
+def _patterns(free: Sequence[str], chance: float) -> Iterator[tuple[list[str], float]]:
+    """Each set of departures that may be present together, with its prior chance."""
+    choices = []
+    for group in (["early_hops"], ["late_hops", "trimer_hops"], ["traps"]):
+        if names := [name for name in group if name in free]:
+            choices.append([("", 1 - chance), *((name, chance / len(names)) for name in names)])
+    for picked in product(*choices):
+        yield [name for name, _ in picked if name], math.prod(share for _, share in picked)

@@ -1,0 +1,164 @@
+"""The evidence of a mechanism on every surface that the prior allows."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from occufit.datasets.tables import Array
+from occufit.fitting.inference.experiment import Experiment
+from occufit.fitting.inference.parabolas import Ladder, over_deposits, touch
+from occufit.fitting.inference.priors import log_sum, over_scatter, scatter_nodes
+from occufit.fitting.inference.surfaces import Cells, joined
+from occufit.models.departures import Departures
+from occufit.models.mechanisms import Mechanism
+from occufit.models.real import on_surfaces
+
+# A normal prior on ln calibration of this width is as dense at 0 as the "free" one.
+FREE_WIDTH = 2.04
+# Curves are taken in groups, so that no array has more numbers than this.
+_GROUP = 1_500_000
+# Where ln evidence steps by less than this from cell to cell, the sum is good to a few percent.
+_RESOLVED = 2.0
+_ROUNDS, _SPLITS_PER_ROUND = 5, 10
+
+
+@dataclass(frozen=True)
+class Scales:
+    """What every curve is weighed against: the counts, and what is known of the deposits."""
+
+    experiment: Experiment
+    ladder: Ladder
+    uncertainty: float
+    scatter: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """For each curve: ln evidence with the calibration as stated and free, and the mean and the
+    variance of ln calibration from the data alone."""
+
+    stated: Array
+    free: Array
+    c: Array
+    c_variance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Weighed:
+    """One mechanism's cells and their readings. `steps` is as `Cells.steps`, for the evidence."""
+
+    cells: Cells
+    readings: Readings
+    steps: Array
+
+    @property
+    def log_mass(self) -> Array:
+        """ln of prior weight times evidence, for each cell."""
+        return self.cells.log_weight + self.readings.stated
+
+    @property
+    def posterior(self) -> Array:
+        """The probability of each cell, if the mechanism is the true one."""
+        return np.exp(self.log_mass - log_sum(self.log_mass))
+
+
+def ladder_for(experiment: Experiment, c: float, uncertainty: float) -> Ladder:
+    """Rungs around the nominal deposits, and around them times the calibration e^c."""
+    nominal = experiment.deposits.nominal[experiment.dosed]
+    if not nominal.size:
+        return Ladder(-1, 1)
+    margin = 1.0 + 3 * min(uncertainty, 0.4)
+    first = math.floor(nominal.min() + min(c, 0) - margin)
+    last = math.ceil(nominal.max() + max(c, 0) + margin)
+    return Ladder(min(max(first, -14), 5), max(min(last, 7), -12))
+
+
+def weigh(scales: Scales, mechanism: Mechanism, cells: Cells) -> Weighed:
+    """The prior's cells with their evidence. The first may be ideal, and gets its own formulas."""
+    readings = _joined(
+        [
+            _read(scales, mechanism, part)
+            for part in (cells.surfaces[:1], cells.surfaces[1:])
+            if part
+        ]
+    )
+    return Weighed(cells, readings, cells.steps(readings.stated))
+
+
+def refined(scales: Scales, weighed: Mapping[Mechanism, Weighed]) -> dict[Mechanism, Weighed]:
+    """Cut the cells that matter until their evidence is resolved.
+
+    With many counts the truth may lie between two curves that both miss, and a rival whose
+    curves happen to lie better would win.
+    """
+    found = dict(weighed)
+    for _ in range(_ROUNDS):
+        total = float(log_sum(np.concatenate([one.log_mass for one in found.values()])))
+        cut = {mechanism: _to_cut(one, total) for mechanism, one in found.items()}
+        if not any(cut.values()):
+            break
+        found |= {m: _cut(scales, m, found[m], cells) for m, cells in cut.items() if cells}
+    return found
+
+
+def _to_cut(weighed: Weighed, total: float) -> list[int]:
+    # A parabola's peak lies at most an eighth of the step to a neighbour above the cell's centre.
+    possible = weighed.log_mass + weighed.steps.sum(axis=1) / 8
+    rough = np.flatnonzero(
+        (weighed.steps.max(axis=1) > _RESOLVED) & (possible > total + math.log(0.01))
+    )
+    return [int(i) for i in rough[np.argsort(-weighed.log_mass[rough])][:_SPLITS_PER_ROUND]]
+
+
+def _cut(scales: Scales, mechanism: Mechanism, weighed: Weighed, indices: list[int]) -> Weighed:
+    along = weighed.steps > _RESOLVED
+    parts = [weighed.cells.split(index, along[index]) for index in indices]
+    new, parent = joined(parts), np.repeat(indices, [len(part) for part in parts])
+    readings = _read(scales, mechanism, new.surfaces)
+    steps = np.where(along[parent], new.steps(readings.stated), weighed.steps[parent])
+    log_weight = weighed.cells.log_weight.copy()
+    log_weight[indices] = -np.inf  # their pieces take their place
+    return Weighed(
+        joined([replace(weighed.cells, log_weight=log_weight), new]),
+        _joined([weighed.readings, readings]),
+        np.concatenate([weighed.steps, steps]),
+    )
+
+
+def _joined(parts: Sequence[Readings]) -> Readings:
+    names = (field.name for field in fields(Readings))
+    return Readings(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+def _read(scales: Scales, mechanism: Mechanism, surfaces: Sequence[Departures]) -> Readings:
+    experiment = scales.experiment
+    depth = max(len(experiment.deposits), *(counts.sizes_needed for counts in experiment.counts))
+    size = max(_GROUP // (depth * len(scales.ladder.u)), 1)
+    groups = (surfaces[start : start + size] for start in range(0, len(surfaces), size))
+    curves = (on_surfaces(mechanism, *group) for group in groups)
+    return _joined(
+        [read_curves(scales, experiment.tabulated(one, scales.ladder)) for one in curves]
+    )
+
+
+def read_curves(scales: Scales, values: Array) -> Readings:
+    """Integrate log-likelihoods, as (curve, deposit, rung), over deposits, scatter, calibration."""
+    deposits, ladder = scales.experiment.deposits, scales.ladder
+    nominal, error = deposits.nominal, deposits.error[:, None]
+    uncertainty = min(scales.uncertainty, FREE_WIDTH)
+    # First find each curve's calibration roughly, to draw the parabolas where they will be used.
+    u, local = touch(values, ladder, nominal, math.hypot(min(uncertainty, 0.7), 0.15))
+    c, _ = over_deposits(local, nominal - u, np.array([0.1])).peak(uncertainty)
+    u, local = touch(values, ladder, nominal + c, 0.15)
+    sigma = np.where(np.isnan(error), scatter_nodes(scales.scatter), error)
+    parabola = over_deposits(local, nominal - u, sigma)
+    stated, free = (parabola.over_calibration(width) for width in (uncertainty, FREE_WIDTH))
+
+    weight = np.exp(free - log_sum(free)[:, None])  # of each scatter
+    mean, variance = parabola.peak(FREE_WIDTH)
+    c = (weight * mean).sum(axis=1)
+    spread = (weight * (variance + (mean - c[:, None]) ** 2)).sum(axis=1)
+    sharing = scales.experiment.sharing
+    return Readings(over_scatter(stated, sharing), over_scatter(free, sharing), c, spread)

@@ -1,0 +1,181 @@
+"""The verdict on a real surface."""
+
+import math
+import re
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from real_surfaces import SCENARIOS, rates
+from scipy import special, stats
+
+import occufit
+
+TWELVE, FIVE = np.geomspace(0.6, 6, 12), 0.87 * np.arange(1, 6)
+DIMERS = ["dimer-diffusion", "dimer-explosion"]
+
+
+def exact(name, n=TWELVE, sites=5000, **surface):
+    """Synthetic counts without noise."""
+    occupied = np.round(sites * occufit.occupancy(n, name, **surface))
+    return pd.DataFrame({"atoms_per_site": n, "occupied": occupied, "sites": sites})
+
+
+def sizes(name, clusters=300, **surface):
+    p = occufit.size_distribution(0.87, name, max_size=14, **surface)[1:]
+    return pd.DataFrame(
+        {"atoms_per_site": 0.87, "size": range(1, 15), "count": np.round(clusters * p / p.sum())}
+    )
+
+
+@pytest.fixture(scope="module")
+def slow_dimers():
+    """Dimers that had time for five hops look like dimers that explode."""
+    return occufit.fit(exact("dimer-diffusion", late_hops=5, sites=2000), scatter=0.01)
+
+
+@pytest.fixture(scope="module")
+def early():
+    name = "monomer-diffusion"
+    return occufit.fit([exact(name, FIVE, 1000, early_hops=10), sizes(name, early_hops=10)])
+
+
+def test_table_1_agrees_with_a_fixed_grid_prototype(table1_fit):
+    found = [table1_fit.mechanisms[name].real.probability for name in DIMERS]
+    assert found == pytest.approx([0.44, 0.56], abs=0.015)
+    assert "A real surface agrees." in table1_fit.verdict.text
+    assert "0.70, 0.56 and 0.34 times" in table1_fit.verdict.text
+
+
+def test_probabilities_agree_with_brute_force_over_traps():
+    table = exact("dimer-diffusion", FIVE, 4000, traps=0.05)
+    c, e = np.linspace(-0.5, 0.5, 101)[:, None], np.linspace(-5, 5, 41)
+    n = FIVE[:, None, None] * np.exp(c + 0.02 * e)
+
+    def evidence(name, traps):
+        chance = stats.binom.pmf(
+            table["occupied"].to_numpy()[:, None, None],
+            4000,
+            occufit.occupancy(n, name, traps=traps),
+        )
+        return special.logsumexp(
+            np.log(chance @ stats.norm.pdf(e) + 1e-300).sum(axis=0) - c[:, 0] ** 2 / 0.02
+        )
+
+    shares, prior = [0, *(0.01 * 8 ** (np.arange(0.5, 16) / 16))], [0.8, *[0.2 / 16] * 16]
+    mass = special.softmax([[evidence(name, q) for q in shares] for name in DIMERS] + np.log(prior))
+    stated = {"early_hops": 0, "late_hops": "inf", "trimer_hops": 0, "scatter": 0.02}
+    found = occufit.fit(table, mechanisms=DIMERS, **stated).mechanisms[DIMERS[0]].real
+    assert found.probability == pytest.approx(mass[0].sum(), abs=0.02)
+    assert found.departures["traps"].probability == pytest.approx(
+        1 - mass[0, 0] / mass[0].sum(), abs=0.03
+    )
+
+
+def test_nothing_is_chosen_unless_the_real_surface_chooses_it(slow_dimers, tmp_path):
+    verdict = slow_dimers.verdict
+    assert (verdict.chosen, verdict.real.chosen) == ("dimer-explosion", None)
+    assert "ideal-only" in [warning.code for warning in verdict.warnings]
+    assert re.match(
+        "On the paper's assumptions this is dimer explosion. But dimer diffusion .*about .* fits "
+        "as well, so nothing is chosen",
+        verdict.text,
+    )
+    for extension in ("html", "xlsx"):
+        slow_dimers.save(tmp_path / f"a.{extension}")
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert 'class="verdict undecided"' in page
+    assert "not called for" in page
+    assert "integrated over departures" in page
+    assert openpyxl.load_workbook(tmp_path / "a.xlsx")["Verdict"]["C2"].value.startswith(
+        "undecided"
+    )
+    assert "data support" not in page + str(slow_dimers)
+    assert "occufit plan --between" in str(slow_dimers)
+
+
+def test_released_values_do_not_depend_on_the_real_surface(slow_dimers):
+    ideal = occufit.fit(
+        exact("dimer-diffusion", late_hops=5, sites=2000), scatter=0.01, surface="ideal"
+    )
+    assert ideal.verdict.real is ideal.mechanisms["poisson"].real is None
+    assert "paper's assumptions only" in ideal.verdict.text
+    pd.testing.assert_frame_equal(slow_dimers.ranking()[ideal.ranking().columns], ideal.ranking())
+
+
+def test_a_departure_that_is_called_for_is_given_drawn_and_used(early, tmp_path):
+    assert (early.verdict.adequate, early.verdict.real.chosen) == (False, "monomer-diffusion")
+    real = early.mechanisms["monomer-diffusion"].real
+    found = real.departures["early_hops"]
+    assert 4 < found.low < 10 < found.high < 25
+    assert re.search(
+        r"monomers hop [\d.]+ to \d+ times while one atom per site lands", early.verdict.text
+    )
+    assert (real.departures["traps"].value, real.departures["traps"].low) == (0, 0)
+    np.testing.assert_allclose(early.to_frame()["real_ratio"].dropna()[:5], 1, atol=0.07)
+    assert "monomer diffusion, real" in [line.get_label() for line in early.figure().axes[0].lines]
+    early.save(tmp_path / "a.json")
+    loaded = occufit.load(tmp_path / "a.json")
+    assert (loaded.to_dict(), str(loaded)) == (early.to_dict(), str(early))
+
+
+def test_stated_departures_buy_power_back():
+    table = exact("dimer-explosion", sites=2000)
+    ideal = {"early_hops": 0, "late_hops": math.inf, "trimer_hops": 0, "traps": 0}
+    open_, stated = (
+        occufit.fit(table, **given).mechanisms["dimer-explosion"] for given in ({}, ideal)
+    )
+    assert open_.real.probability < 0.95 < stated.real.probability
+    assert stated.real.probability == pytest.approx(stated.probability, abs=1e-9)
+    known = occufit.fit(exact("dimer-diffusion", traps=0.2), traps="20%")
+    assert known.verdict.real.chosen == "dimer-diffusion"
+    assert "--traps can't apply to poisson, and was left out there." in known.notes
+
+
+@pytest.mark.parametrize(
+    "surface", [{"early_hops": 23}, {"late_hops": 3.3, "traps": 0.04}], ids=str
+)
+def test_large_counts_find_a_curve_between_those_of_the_prior(surface):
+    name = "dimer-diffusion"
+    tables = [exact(name, FIVE, 10**5, **surface), sizes(name, 10**5, **surface)]
+    result = occufit.fit(tables, scatter=0, calibration_uncertainty=0)
+    assert result.verdict.real.chosen == name
+    for key, value in surface.items():
+        assert result.mechanisms[name].real.departures[key].value == pytest.approx(value, rel=0.06)
+
+
+def test_counts_before_and_after_allow_for_unfinished_steps():
+    pair = pd.DataFrame({"before": [2000], "after": [1004]})
+    verdict = occufit.fit(pair, start="dimers").verdict
+    assert verdict.chosen == "dimer-explosion"
+    assert verdict.real.chosen != "dimer-diffusion"
+    between = occufit.fit(
+        pd.DataFrame({"coverage": [0.01], "before": [20000], "after": [16000]}), template="gr-ir111"
+    ).verdict
+    assert (between.adequate, between.real.adequate, between.real.chosen) == (False, True, None)
+
+
+def test_what_no_surface_gives_is_inadequate():
+    table = pd.DataFrame({"atoms_per_site": FIVE, "occupancy": [0.2, 0.5, 0.7, 0.5, 0.3]})
+    verdict = occufit.fit(table).verdict
+    assert [problem.code for problem in verdict.real.problems] == ["falling-occupancy"]
+
+
+def test_a_single_candidate_names_the_calibration_that_it_needs():
+    result = occufit.fit(occufit.table1(), template="gr-ir111", mechanisms="monomer-diffusion")
+    assert "0.70 times the nominal" in result.verdict.text
+
+
+def test_past_a_thousand_deposits_the_real_surface_is_left_out_with_a_note():
+    result = occufit.fit(exact("poisson", np.linspace(0.5, 3, 1001)), mechanisms="poisson")
+    assert result.verdict.real is None
+    assert "more than 1,000 deposits" in " ".join(result.series[0].notes)
+
+
+@pytest.mark.parametrize("number", [6, 8, 12], ids=lambda number: str(SCENARIOS[number]))
+def test_a_quick_version_of_the_lattice_study(number):
+    found = rates(number, "B", 10, side=130)
+    assert found["wrong"] == 0
+    assert found["chosen"] >= 0.7
+    assert found["held"] >= found["intervals"] - 1 >= 5
