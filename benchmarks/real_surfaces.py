@@ -54,8 +54,8 @@ DESIGNS = {
 CALIBRATION, SCATTER = 0.1, 0.03
 PRIORS = {
     "as used": Prior(),
-    "chance 0.1": Prior(chance=0.1),
-    "chance 0.5": Prior(chance=0.5),
+    "chance 0.2": Prior(chance=0.2),
+    "chance 0.6": Prior(chance=0.6),
     "wider ranges": replace(
         Prior(),
         early_hops=Range(0.1, 10_000, 12),

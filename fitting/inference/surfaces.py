@@ -32,12 +32,13 @@ class Range:
 class Prior:
     """Early motion, traps, and a last step that is not as assumed each have this `chance`.
 
+    At 0.2, dimers that diffuse among a few traps were too often taken for dimers that explode.
     A step that has hardly begun is the mechanism before it, so late hops have a lower limit.
     Dimers break up at a rate that doesn't slow with the coverage, hence their shorter range.
     After 50 hops, next to no trimer is left.
     """
 
-    chance: float = 0.2
+    chance: float = 0.4
     early_hops: Range = Range(0.3, 1000, 9)
     late_hops: Range = Range(1, 20, 5)
     late_breaks: Range = Range(0.7, 3, 3)

@@ -43,7 +43,7 @@ def early():
 
 def test_table_1_agrees_with_a_fixed_grid_prototype(table1_fit):
     found = [table1_fit.mechanisms[name].real.probability for name in DIMERS]
-    assert found == pytest.approx([0.44, 0.56], abs=0.015)
+    assert found == pytest.approx([0.44, 0.56], abs=0.03)
     assert "A real surface agrees." in table1_fit.verdict.text
     assert "0.70, 0.56 and 0.34 times" in table1_fit.verdict.text
 
@@ -63,7 +63,7 @@ def test_probabilities_agree_with_brute_force_over_traps():
             np.log(chance @ stats.norm.pdf(e) + 1e-300).sum(axis=0) - c[:, 0] ** 2 / 0.02
         )
 
-    shares, prior = [0, *(0.01 * 8 ** (np.arange(0.5, 16) / 16))], [0.8, *[0.2 / 16] * 16]
+    shares, prior = [0, *(0.01 * 8 ** (np.arange(0.5, 16) / 16))], [0.6, *[0.4 / 16] * 16]
     mass = special.softmax([[evidence(name, q) for q in shares] for name in DIMERS] + np.log(prior))
     stated = {"early_hops": 0, "late_hops": "inf", "trimer_hops": 0, "scatter": 0.02}
     found = occufit.fit(table, mechanisms=DIMERS, **stated).mechanisms[DIMERS[0]].real

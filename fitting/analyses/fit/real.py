@@ -62,11 +62,12 @@ def probabilities(weighed: Mapping[Mechanism, Weighed]) -> dict[str, tuple[float
 def surface_for(weighed: Weighed, *, ideal_will_do: bool) -> Departures:
     """The one surface that stands for a mechanism.
 
-    It has no departure beyond the stated ones while that keeps a fair share of the probability:
-    5% if the mechanism stands on the paper's assumptions too, and half otherwise.
+    It has no departure beyond the stated ones if the data don't speak against that, or, for a
+    mechanism that stands on the paper's assumptions too, as long as that keeps 5%.
     """
     posterior, cells = weighed.posterior, weighed.cells
-    if posterior[0] >= (1 - CONFIDENCE if ideal_will_do else 0.5):
+    enough = 1 - CONFIDENCE if ideal_will_do else math.exp(cells.log_weight[0]) / 2
+    if len(cells) == 1 or posterior[0] >= enough:
         return cells.surfaces[0]
     pattern = (cells.width > 0) @ 2 ** np.arange(len(NAMES))
     likeliest = 1 + np.argmax(np.bincount(pattern, posterior)[1:])
