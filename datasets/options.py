@@ -1,10 +1,10 @@
 """What the user can say about how to read a table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.quantities import QUANTITIES
+from occufit.datasets.quantities import CONDITIONS, COUNT_KINDS, QUANTITIES, TEMPERATURES
 from occufit.datasets.tables import STARTS
 from occufit.datasets.templates import Geometry, geometry
 
@@ -26,6 +26,10 @@ class ReadOptions:
     max_coverage: float | None = None
     min_size: int | None = None
     start: str | None = None
+    flux: float | None = None
+    monolayer: float | None = None
+    pool: Sequence[str] = ()
+    ignore: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         self.geometry()
@@ -36,6 +40,15 @@ class ReadOptions:
                         f"{option}: there is no column role {shown(role)}. "
                         f"Choose from {', '.join(QUANTITIES)}."
                     )
+        for name in ("pool", "ignore"):  # one name needs no list
+            given = getattr(self, name)
+            vars(self)[name] = [given] if isinstance(given, str) else list(given or ())
+        for role in self.pool:
+            if role not in CONDITIONS:
+                raise InputError(f"--pool takes one of {', '.join(CONDITIONS)}, not {shown(role)}.")
+        for flag, value in (("--flux", self.flux), ("--monolayer", self.monolayer)):
+            if value is not None and not 0 < value < 1e6:
+                raise InputError(f"{flag} must be a number above 0, not {value:g}.")
         if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
             raise InputError(f"--decimal must be point or comma, not {shown(self.decimal)}.")
         if self.max_coverage is not None and not self.max_coverage > 0:
@@ -50,3 +63,26 @@ class ReadOptions:
     def geometry(self) -> Geometry:
         """What these options say about the template."""
         return geometry(self.template, self.sites_per_cell, self.cell_area)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One reading of some inputs: the options, what the analysis needs, and the record so far.
+
+    With `steps`, the temperature is the variable, and splits no series. With `verbatim`, the input
+    is occufit's own workbook, whose blanks and series stand as they are. `effective` collects the
+    options that made a difference.
+    """
+
+    options: ReadOptions
+    kinds: Collection[str] = COUNT_KINDS
+    sites_counted: float | None = None
+    steps: bool = False
+    verbatim: bool = False
+    effective: set[str] = field(default_factory=set)
+
+    @property
+    def splitting(self) -> list[str]:
+        """The conditions that make series."""
+        pooled = [*self.options.pool, *(TEMPERATURES if self.steps else ())]
+        return [role for role in CONDITIONS if role not in pooled]

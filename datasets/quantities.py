@@ -4,7 +4,7 @@ A new column is a line here and its names in vocabulary.toml.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 OCCUPANCY, SIZES, PAIR, SIGNAL = ("occupancy",), ("sizes",), ("before-after",), ("signal",)
@@ -17,8 +17,9 @@ class Quantity:
     """What a column can hold.
 
     `kinds` are the kinds of table that use it. `units` are examples for a message; all are listed
-    in the vocabulary. Each entry of `derived_from` names columns that give it together. A `setting`
-    holds for every row of a merged cell, where a measurement would stand once.
+    in the vocabulary, under the role or what it is `measured_as`. Each entry of `derived_from`
+    names columns that give it together. A `setting` holds for every row of a merged cell, where a
+    measurement would stand once. Where a `condition` varies, it splits the series and names them.
     """
 
     role: str
@@ -27,36 +28,75 @@ class Quantity:
     units: str = ""
     derived_from: tuple[str, ...] = ()
     setting: bool = False
+    measured_as: str = ""
+    condition: str = ""
 
 
 _DECLARED = (
+    # The deposit.
     Quantity(
         "coverage",
         ANY,
         units="ML, %ML or atoms/site",
-        derived_from=("atoms_per_site",),
+        derived_from=("atoms_per_site", "deposition_time"),
         setting=True,
     ),
     Quantity("atoms_per_site", ANY, units="atoms/site", setting=True),
+    Quantity("deposition_time", ANY, units="s or min", measured_as="time", setting=True),
+    Quantity("flux", ANY, units="ML/s, ML/min or Å/s", setting=True),
+    # What was counted.
     Quantity(
         "occupancy",
         OCCUPANCY,
         units="fraction or %",
         # Alone, "occupied" may hold fractions. If it doesn't, the message asks for the sites.
-        derived_from=("occupied", "count sites", "count empty", "empty sites", "density"),
+        derived_from=(
+            "occupied",
+            "count sites",
+            "count empty",
+            "empty sites",
+            "density",
+            "mean_size",
+        ),
     ),
-    Quantity("occupied", OCCUPANCY, "count"),
+    Quantity("occupied", OCCUPANCY, "count", derived_from=("layer_count", "height count")),
     Quantity("empty", OCCUPANCY, "count"),
-    Quantity("sites", OCCUPANCY, "count", setting=True),
-    Quantity("area", OCCUPANCY, units="nm2 or um2", setting=True),
     Quantity("density", OCCUPANCY, units="cm-2, um-2 or nm-2", derived_from=("count area",)),
+    Quantity("mean_size", OCCUPANCY, units="atoms", measured_as="size"),
+    Quantity("layer_count", OCCUPANCY, "count"),
+    Quantity("height", OCCUPANCY, units="layers"),
     Quantity("size", SIZES, units="atoms"),
     Quantity("count", SIZES, "count"),
-    Quantity("before", PAIR, "count"),
-    Quantity("after", PAIR, "count"),
+    Quantity("before", PAIR, "count", derived_from=("occupancy_before", "density_before")),
+    Quantity("after", PAIR, "count", derived_from=("occupancy_after", "density_after")),
     Quantity("signal", SIGNAL),
+    # Where it was counted.
+    Quantity("sites", OCCUPANCY + PAIR, "count", setting=True),
+    Quantity(
+        "area",
+        OCCUPANCY + PAIR,
+        units="nm2 or um2",
+        derived_from=("image_size", "image_width image_height"),
+        setting=True,
+    ),
+    Quantity("image_size", OCCUPANCY + PAIR, units="nm or nm2", setting=True),
+    Quantity("image_width", OCCUPANCY + PAIR, units="nm", measured_as="length", setting=True),
+    Quantity("image_height", OCCUPANCY + PAIR, units="nm", measured_as="length", setting=True),
+    Quantity("images", OCCUPANCY + PAIR, setting=True),
+    Quantity("exposure", PAIR, setting=True),
+    # The conditions.
+    Quantity("temperature", ANY, "label", "K or °C", setting=True, condition="T"),
+    Quantity("anneal_temperature", ANY, "label", "K or °C", setting=True, condition="T_anneal"),
+    Quantity("anneal_time", ANY, units="s or min", measured_as="time", setting=True),
+    Quantity("metal", ANY, "label", setting=True, condition="metal"),
+    Quantity("template", ANY, "label", setting=True, condition="template"),
+    Quantity("gas", ANY, "label", setting=True, condition="gas"),
+    Quantity("treatment", ANY, "label", setting=True, condition="treatment"),
+    # Labels and settings.
     Quantity("sample", ANY, "label", setting=True),
     Quantity("series", ANY, "label", setting=True),
+    Quantity("use", ANY, "label", setting=True),
+    Quantity("exclude", ANY, "label", setting=True),
     Quantity("sites_per_cell", ANY, setting=True),
     Quantity("min_size", COUNT_KINDS, setting=True),
     Quantity("start", PAIR, "label", setting=True),
@@ -64,7 +104,17 @@ _DECLARED = (
     Quantity("occupancy_error", OCCUPANCY),
     Quantity("signal_error", SIGNAL),
 )
+# Counts before and after may each have their own of these, as area_before and so on.
+SIDES = ("before", "after")
+SIDED = ("occupancy", "density", "sites", "area", "image_size", "images", "exposure")
 QUANTITIES = {quantity.role: quantity for quantity in _DECLARED}
+QUANTITIES |= {
+    f"{role}_{side}": replace(QUANTITIES[role], role=f"{role}_{side}", kinds=PAIR, derived_from=())
+    for role in SIDED
+    for side in SIDES
+}
+CONDITIONS = tuple(role for role, quantity in QUANTITIES.items() if quantity.condition)
+TEMPERATURES = ("temperature", "anneal_temperature")
 DEPOSIT_ROLES = ("coverage", "atoms_per_site")
 # What each kind of table needs. Where several would do, the first is taken.
 NEEDS = {
@@ -86,8 +136,8 @@ def available(role: str, columns: Collection[str]) -> bool:
 def kinds_in(roles: Collection[str]) -> list[str]:
     """The kinds of table that columns with these roles could make."""
     have = set(roles)
-    if "n" in have:  # the deposit if there is no other, else perhaps a count
-        have.add("count" if available("coverage", have) else "atoms_per_site")
+    if "n" in have:  # the deposit if there is no other, else a count or clusters per cell
+        have |= {"count", "occupancy"} if have.intersection(DEPOSIT_ROLES) else {"atoms_per_site"}
     return [kind for kind, needs in NEEDS.items() if all(available(role, have) for role in needs)]
 
 

@@ -1,63 +1,81 @@
 """Read files into series of measurements.
 
 bytes → sheets of cells → tables with roles → checked measurements → series
-        cells/            layout/             measurements/          here
+        cells/            layout/             measurements/          series.py
 """
 
 import hashlib
 import os
-from collections import defaultdict
-from collections.abc import Collection, Sequence
-from pathlib import PurePath
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from occufit.datasets.cells.detect import read_bytes, read_sheets
-from occufit.datasets.cells.frame import read_frame
+from occufit.datasets.cells.frame import as_frame, read_frame
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.layout.columns import assign
-from occufit.datasets.layout.locate import (
-    Located,
-    describe_headers,
-    header_only,
-    locate,
-    locate_bare,
-)
-from occufit.datasets.layout.wide import locate_wide
-from occufit.datasets.measurements.series import measure
-from occufit.datasets.options import ReadOptions
+from occufit.datasets.layout.find import check_picked, find_tables
+from occufit.datasets.layout.located import Located
+from occufit.datasets.measurements.body import Body
+from occufit.datasets.measurements.measure import measure
+from occufit.datasets.options import Job, ReadOptions
 from occufit.datasets.quantities import COUNT_KINDS
-from occufit.datasets.tables import Dataset, Failure, Series, Source, Table
+from occufit.datasets.series import Piece, described, joined, settled, varying
+from occufit.datasets.tables import Dataset, Failure, OccupancyTable, Series, Source, Table
 
-Input = str | os.PathLike[str] | pd.DataFrame
-Found = dict[str, list[Table | InputError]]
+if TYPE_CHECKING:
+    PandasSeries = pd.Series[Any]
+else:
+    PandasSeries = pd.Series
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file that is in memory only."""
+
+    name: str
+    content: bytes
+
+
+Input = str | os.PathLike[str] | pd.DataFrame | PandasSeries | Mapping[str, Any] | Upload
 
 # A workbook that occufit wrote has this text in A1 of one sheet, and its data on sheets "Data…".
 WORKBOOK_MARK = "occufit workbook format"
 DATA_SHEET = "Data"
 
-_NEEDS = {
-    "occupancy": "coverage with occupancy, occupied + sites, occupied + area or density",
-    "sizes": "coverage, size and count",
-    "before-after": "before and after",
-    "signal": "coverage and signal",
-}
+
+@dataclass
+class Trail:
+    """How far a reading got, for showing the sheets as they were read. It outlasts a refusal."""
+
+    sheets: list[Sheet] = field(default_factory=list)
+    tables: list[Located] = field(default_factory=list)
+    bodies: list[Body] = field(default_factory=list)
 
 
 def read(
-    inputs: Input | Sequence[Input], options: ReadOptions, kinds: Collection[str] = COUNT_KINDS
+    inputs: Input | Sequence[Input],
+    options: ReadOptions,
+    kinds: Collection[str] = COUNT_KINDS,
+    *,
+    sites_counted: float | None = None,
+    steps: bool = False,
+    trail: Trail | None = None,
 ) -> Dataset:
-    """Read one input, or several that describe the same experiments.
+    """Read one input, or several that describe the same experiments. See `Job` for the keywords.
 
     A series with a bad cell is listed as failed. If no series is left, its error is raised.
     """
-    items = [inputs] if isinstance(inputs, str | os.PathLike | pd.DataFrame) else list(inputs)
+    items: list[Any] = list(inputs) if isinstance(inputs, list | tuple | Iterator) else [inputs]
     if not items:
         raise InputError("No table given. Name a file, or pass a DataFrame.")
+    job, trail = Job(options, kinds, sites_counted, steps), trail or Trail()
     sources: list[Source] = []
     notes: list[str] = []
-    files = []
+    found = []
     for number, item in enumerate(items, 1):
         source, sheets = _open(item, f"DataFrame {number}" if len(items) > 1 else "DataFrame")
         if twin := next((other for other in sources if other.sha256 == source.sha256), None):
@@ -68,97 +86,46 @@ def read(
         sources.append(source)
         if options.sheet is not None and (len(items) == 1 or any(s.name for s in sheets)):
             sheets = [_pick_sheet(source.name, sheets, options.sheet)]
-        files.append(_find_tables(source.name, sheets, options, kinds, notes))
-    _check_picked([table for tables in files for _, table in tables], options)
-    found = [_measure_all(tables, options, kinds, notes) for tables in files]
+            job.effective.add("sheet")
+        ours = any(sheet.rows.get(1, {}).get(0) == WORKBOOK_MARK for sheet in sheets)
+        if ours:
+            sheets = [sheet for sheet in sheets if sheet.name.startswith(DATA_SHEET)]
+        trail.sheets += sheets
+        tables = find_tables(source.name, sheets, job, notes)
+        trail.tables += tables
+        found.append((source.name, replace(job, verbatim=ours), tables))
+    check_picked(trail.tables, job)
+    files = [(name, _measure_all(tables, own, notes, trail)) for name, own, tables in found]
     series, failed = [], []
-    for name, tables in _join(found, sources).items():
-        if errors := [table for table in tables if isinstance(table, InputError)]:
+    for name, pieces in joined(files, job.splitting).items():
+        if errors := [piece.table for piece in pieces if isinstance(piece.table, InputError)]:
             failed.append(Failure(name, str(errors[0])))
         else:
-            series.append(Series(name, tuple(t for t in tables if isinstance(t, Table))))
+            series.append(
+                Series(name, tuple(p.table for p in pieces if isinstance(p.table, Table)))
+            )
     if not series:
         raise InputError(failed[0].error)
+    notes += _idle_options(job, series, trail)
     return Dataset(tuple(series), tuple(failed), tuple(sources), tuple(dict.fromkeys(notes)))
 
 
 def _open(item: Input, frame_name: str) -> tuple[Source, list[Sheet]]:
-    if isinstance(item, pd.DataFrame):
-        name, sheets = frame_name, [read_frame(frame_name, item)]
-        content = item.to_csv(lineterminator="\n").encode(errors="replace")
-    elif isinstance(item, str | os.PathLike):
-        name, content = read_bytes(os.fspath(item))
+    if isinstance(item, pd.DataFrame | pd.Series | Mapping):
+        frame = as_frame(frame_name, item)
+        name, sheets = frame_name, [read_frame(frame_name, frame)]
+        content = frame.to_csv(lineterminator="\n").encode(errors="replace")
+    elif isinstance(item, str | os.PathLike | Upload):
+        name, content = (
+            (item.name, item.content) if isinstance(item, Upload) else read_bytes(os.fspath(item))
+        )
         sheets = read_sheets(name, content)
     else:
-        raise InputError(f"A table must be a path or a DataFrame, not {type(item).__name__}.")
+        raise InputError(
+            "A table must be a path, a DataFrame, a Series or a dict of columns, not "
+            f"{type(item).__name__}."
+        )
     return Source(name, hashlib.sha256(content).hexdigest()), sheets
-
-
-def _find_tables(
-    file: str, sheets: list[Sheet], options: ReadOptions, kinds: Collection[str], notes: list[str]
-) -> list[tuple[str, Located]]:
-    """The tables of one file, each with a name if it needs one to tell it from the others."""
-    ours = any(sheet.rows.get(1, {}).get(0) == WORKBOOK_MARK for sheet in sheets)
-    if ours:
-        sheets = [sheet for sheet in sheets if sheet.name.startswith(DATA_SHEET)]
-    tables = _locate_all(sheets, options, kinds, notes)
-    if not tables:
-        raise _nothing_found(file, sheets, kinds)
-    return [("" if ours or len(tables) == 1 else _table_name(t, tables), t) for t in tables]
-
-
-def _check_picked(tables: list[Located], options: ReadOptions) -> None:
-    """Each --column must match somewhere, though not in every table."""
-    columns = [column for table in tables for column in table.columns]
-    for role, name in options.columns.items():
-        if all(column.picked_as != role for column in columns):
-            headers = ", ".join(dict.fromkeys(shown(c.text) for c in columns if c.text))
-            raise InputError(
-                f"{tables[0].sheet.place}: --column {role}={shown(name)} matches no column. "
-                f"The headers are {headers}."
-            )
-
-
-def _measure_all(
-    tables: list[tuple[str, Located]],
-    options: ReadOptions,
-    kinds: Collection[str],
-    notes: list[str],
-) -> Found:
-    """The measurements of one file by series name, which is "" if the file has just one."""
-    found: Found = defaultdict(list)
-    for prefix, table in tables:
-        try:
-            layout = assign(table, kinds)
-            assert layout is not None
-            measured = measure(table, layout, options)
-        except InputError as error:
-            found[prefix].append(error)
-            continue
-        notes += measured.notes
-        for label, result in measured.series.items():
-            found[": ".join(filter(None, (prefix, label)))].append(result)
-    return found
-
-
-def _locate_all(
-    sheets: list[Sheet], options: ReadOptions, kinds: Collection[str], notes: list[str]
-) -> list[Located]:
-    tables: list[Located] = []
-    for sheet in sheets:
-        wide, rest = ([], sheet) if options.columns else locate_wide(sheet)
-        tables += (t for t in (*locate(rest, options.columns), *wide) if assign(t, kinds))
-    if not tables and "occupancy" in kinds and not options.columns:
-        tables = [table for sheet in sheets for table in locate_bare(sheet)]
-    tables = [table for table in tables if not table.sheet.hidden] or tables
-    used = {table.sheet.name for table in tables}
-    for sheet in sheets:
-        if sheet.hidden and sheet.rows:
-            fate = "used" if sheet.name in used else "not used; --sheet reads it"
-            notes.append(f"{sheet.place} is hidden, and was {fate}.")
-        elif sheet.rows and sheet.name not in used:
-            notes.append(f"Skipped {sheet.place}: no table of the needed kind.")
-    return tables
 
 
 def _pick_sheet(file: str, sheets: list[Sheet], wanted: str) -> Sheet:
@@ -172,45 +139,94 @@ def _pick_sheet(file: str, sheets: list[Sheet], wanted: str) -> Sheet:
     raise InputError(f"{file}: there is no sheet {shown(wanted)}. {have}")
 
 
-def _table_name(table: Located, tables: list[Located]) -> str:
-    """The sheet's name; for tables stacked on a sheet, their titles or places too."""
+def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail) -> list[Piece]:
+    """The pieces of one file. Their names tell its sheets and tables apart, where need be."""
+    measured = []
+    for table in tables:
+        try:
+            layout = assign(table, job.kinds)
+            assert layout is not None
+            trail.bodies.append(body := Body(table, layout, job))
+            measured.append(measure(body, layout.kind))
+            notes += body.account(layout.kind)
+        except InputError as error:
+            measured.append([Piece("", table.conditions, error)])
+    several_sheets = len({table.sheet.name for table in tables}) > 1
+    pieces: list[Piece] = []
+    for name in dict.fromkeys(table.sheet.name for table in tables):
+        own = [
+            (t, found) for t, found in zip(tables, measured, strict=True) if t.sheet.name == name
+        ]
+        distinct = len(own) == 1 or _told_apart_by_conditions([found for _, found in own])
+        for table, found in own:
+            prefix = (name if several_sheets else "") if distinct else _table_name(table, own)
+            prefix = "" if job.verbatim else prefix
+            pieces += (replace(p, name=": ".join(filter(None, (prefix, p.name)))) for p in found)
+    return pieces
+
+
+def _told_apart_by_conditions(tables: list[list[Piece]]) -> bool:
+    pieces = settled([piece for found in tables for piece in found])
+    roles = varying(pieces)
+    names = {(piece.name, described(piece.conditions, roles)) for piece in pieces}
+    return bool(roles) and len(names) == len(pieces) and all(piece.conditions for piece in pieces)
+
+
+def _table_name(table: Located, others: list[tuple[Located, list[Piece]]]) -> str:
+    """The sheet, the title and the place of one of several tables on a sheet."""
     sheet = table.sheet
-    if sum(other.sheet.name == sheet.name for other in tables) == 1:
-        return sheet.name
-    titles = [sheet.rows[number] for number in table.above if len(sheet.rows[number]) == 1]
-    title = cell_text(next(iter(titles[-1].values()))) if titles else ""
-    return " ".join(filter(None, (sheet.name, title, f"({sheet.name_rows(table.rows)})")))
+    titles = [[*map(cell_text, sheet.rows[number].values())] for number in table.above]
+    # A digitiser heads each curve with x and the curve's name.
+    names = [
+        row[-1] for row in titles if len(row) == 1 or (len(row) == 2 and row[0].lower() == "x")
+    ]
+    place = sheet.name_rows(table.rows)
+    if sum(other.rows[0] == table.rows[0] for other, _ in others[:50]) > 1:
+        place = "columns " + ", ".join(sheet.column_name(column.index) for column in table.columns)
+    return " ".join(filter(None, (sheet.name, *names[-1:], f"({place})")))
 
 
-def _nothing_found(file: str, sheets: list[Sheet], kinds: Collection[str]) -> InputError:
-    filled = [sheet for sheet in sheets if sheet.rows]
-    if not filled:
-        return InputError(f"{file}: the file has no rows.")
-    if empty := next((sheet for sheet in filled if header_only(sheet)), None):
-        return InputError(f"{empty.place}: there are headers, but no rows of numbers below them.")
-    found = " ".join(
-        f"Found {describe_headers(sheet)}" + (f" on {shown(sheet.name)}." if sheet.name else ".")
-        for sheet in filled[:10]
-    )
-    return InputError(
-        f"{file}: no usable table. {found} Needed: {'; or '.join(_NEEDS[kind] for kind in kinds)}. "
-        'Name the columns with --column, as in --column coverage="my header".'
-    )
+def _idle_options(job: Job, series: list[Series], trail: Trail) -> list[str]:
+    """A note on each option that made no difference."""
+    options = job.options
+    why = {
+        "flux": "no deposit is given as a time",
+        "monolayer": "no deposit is given as a thickness",
+        "cell_area": "no area or density was used",
+        "start": "there are no counts before and after",
+        "decimal": "no number could be read in two ways",
+        "max_coverage": "no row lies above it",
+        "sheet": "no input has sheets",
+    }
+    idle = {
+        f"--{name.replace('_', '-')}": reason
+        for name, reason in why.items()
+        if getattr(options, name) is not None and name not in job.effective
+    }
+    for role in options.units:
+        if f"unit {role}" not in job.effective:
+            idle[f"--unit {role}"] = "no such column was used"
+    for role in options.columns:
+        used = (
+            c.index in body.used
+            for body in trail.bodies
+            for c in body.table.columns
+            if c.picked_as == role
+        )
+        if not any(used):
+            idle[f"--column {role}"] = "this kind of table has no use for it"
+    for role in options.pool:
+        if f"pool {role}" not in job.effective and not _differs(role, series):
+            idle[f"--pool {role}"] = "it doesn't vary"
+    if (
+        job.sites_counted
+        and "sites_counted" not in job.effective
+        and not any(isinstance(t, OccupancyTable) for one in series for t in one.tables)
+    ):
+        idle["--sites-counted"] = "no row is a bare share"
+    return [f"{option} had no effect: {reason}." for option, reason in idle.items()]
 
 
-def _join(files: list[Found], sources: list[Source]) -> Found:
-    """Match series across files by name. Files with one series each are one experiment."""
-    if all(len(found) == 1 for found in files) and len({n for f in files for n in f if n}) <= 1:
-        name = next((name for found in files for name in found if name), "")
-        name = name or " + ".join(PurePath(source.name).stem for source in sources)
-        return {name: [table for found in files for tables in found.values() for table in tables]}
-    joined: Found = defaultdict(list)
-    for found, source in zip(files, sources, strict=True):
-        if list(found) == [""]:
-            raise InputError(
-                f"{source.name}: another file has several series, and this one doesn't say which "
-                "it belongs to. Add a column headed series, or fit the files one by one."
-            )
-        for name, tables in found.items():
-            joined[name or "unnamed"] += tables
-    return joined
+def _differs(role: str, series: list[Series]) -> bool:
+    tables = [table for one in series for table in one.tables]
+    return len({str({**t.conditions, **t.labels}.get(role, [""])[0]) for t in tables}) > 1

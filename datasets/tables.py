@@ -1,5 +1,6 @@
 """Checked measurements: what the reader hands to the fitting."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Labels = NDArray[np.object_]
 
+# Behind a share that has no count, this many sites are assumed.
+DEFAULT_SITES_COUNTED = 1000
 STARTS = ("monomer-diffusion", "dimers")
 
 
@@ -18,7 +21,9 @@ class Table:
 
     `line` orders the rows as in the file, and `place` names them. `coverage` is in ML.
     `deposit_error` is the relative error of the deposit, one standard deviation.
-    Clusters of fewer than `min_size` atoms could not be seen.
+    Clusters of fewer than `min_size` atoms could not be seen. `conditions` has temperatures (K)
+    and times (s) by role, and `labels` the conditions that are words. `unused` has the cells of the
+    other columns, by how a message names them; it is not saved.
     """
 
     kind: ClassVar[str]
@@ -31,16 +36,21 @@ class Table:
     coverage: Array
     atoms_per_site: Array
     deposit_error: Array
+    conditions: Mapping[str, Array] = field(default_factory=dict, kw_only=True)
+    labels: Mapping[str, Labels] = field(default_factory=dict, kw_only=True)
+    unused: Mapping[str, Labels] = field(default_factory=dict, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.place)
 
     def take(self, rows: NDArray[Any]) -> Self:
         """The table with only these rows, given as a mask or as indices."""
-        columns: dict[str, Any] = vars(self)
-        taken: dict[str, Any] = {
-            k: v[rows] for k, v in columns.items() if isinstance(v, np.ndarray)
-        }
+        taken: dict[str, Any] = {}
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray):
+                taken[name] = value[rows]
+            elif isinstance(value, Mapping):
+                taken[name] = {key: column[rows] for key, column in value.items()}
         return replace(self, **taken)
 
     def columns(self) -> dict[str, NDArray[Any]]:
@@ -53,6 +63,8 @@ class Table:
             **self._measured_columns(),
             "sites_per_cell": np.full(len(self), self.sites_per_cell or np.nan),
             "min_size": np.full(len(self), self.min_size if self.min_size > 1 else np.nan),
+            **self.conditions,
+            **self.labels,
             "sample": self.sample,
         }
         return {
@@ -102,16 +114,31 @@ class SizeTable(Table):
 
 @dataclass(frozen=True, eq=False)
 class BeforeAfterTable(Table):
-    """Clusters on equal areas before and after the dimers go, from one of `STARTS`."""
+    """Clusters before and after the dimers go, from one of `STARTS`.
+
+    The exposures are the areas on which they were counted, in any one unit; by default equal.
+    """
 
     kind = "before-after"
     before: Array
     after: Array
     start: str
+    exposure_before: Array = field(default_factory=lambda: np.ones(0))
+    exposure_after: Array = field(default_factory=lambda: np.ones(0))
+
+    def __post_init__(self) -> None:
+        if not self.exposure_before.size:
+            vars(self).update(exposure_before=np.ones(len(self)), exposure_after=np.ones(len(self)))
 
     def _measured_columns(self) -> dict[str, NDArray[Any]]:
         start = np.full(len(self), self.start, dtype=object)
-        return {"before": self.before, "after": self.after, "start": start}
+        columns: dict[str, NDArray[Any]] = {"before": self.before, "after": self.after}
+        if (self.exposure_before != self.exposure_after).any():
+            columns |= {
+                "exposure_before": self.exposure_before,
+                "exposure_after": self.exposure_after,
+            }
+        return columns | {"start": start}
 
 
 @dataclass(frozen=True, eq=False)

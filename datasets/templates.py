@@ -1,6 +1,7 @@
 """Template presets. The counts and densities are arithmetic on the stated geometry."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from occufit.datasets.errors import InputError, shown
@@ -43,8 +44,17 @@ TEMPLATES = (
         "al2o3-ni3al111",
         229,
         6.67e12,
-        "Alumina on Ni3Al(111): dot structure, 4.16 nm (Degen et al. 2005). "
-        "1 ML is taken as a layer of Pd(111).",
+        "Alumina on Ni3Al(111): only the dot lattice, 4.16 nm (Degen et al. 2005). For Pt "
+        "and Fe on the 2.4 nm network, take al2o3-ni3al111-network. 1 ML is a layer of Pd(111).",
+    ),
+    Template(
+        "al2o3-ni3al111-network",
+        76.33,
+        2.00e13,
+        "Alumina on Ni3Al(111): the network, 2.4 nm, on which Pt and Fe nucleate "
+        "(arXiv:2010.12357). It has three times the sites of the 4.16 nm dot lattice, "
+        "al2o3-ni3al111. 1 ML is a layer of Pd(111). Check the spacing: that paper has Pt on the "
+        "network at 573 K, but 1.38 nm apart at room temperature.",
     ),
 )
 
@@ -67,11 +77,17 @@ class Geometry:
         return self.sites_per_cell
 
 
+def preset_named(name: str) -> Template | None:
+    """The preset with this name, in any case and punctuation: "graphene/Ir(111)" works too."""
+    key = re.sub(r"[\W_]", "", re.sub(r"\bon\b", "", unicodedata.normalize("NFKC", name).lower()))
+    key = re.sub(r"^(graphene|g(?=ir|ru))", "gr", key)
+    return next((one for one in TEMPLATES if key == one.name.replace("-", "")), None)
+
+
 def find_template(name: str) -> Template:
-    """The preset with this name, in any case and punctuation: "Gr/Ir(111)" works too."""
-    for template in TEMPLATES:
-        if re.sub(r"[\W_]", "", name.lower()) == template.name.replace("-", ""):
-            return template
+    """The same, or an error that lists the presets."""
+    if preset := preset_named(name):
+        return preset
     raise InputError(
         f"There is no template {shown(name)}. Choose from "
         f"{', '.join(t.name for t in TEMPLATES)}, or give --sites-per-cell N."

@@ -1,5 +1,6 @@
 """The words and units in vocabulary.toml, and the spelling-blind keys that they are found by."""
 
+import math
 import re
 import tomllib
 import unicodedata
@@ -16,6 +17,10 @@ BLOCKERS = frozenset(_DATA["blockers"])
 ERRORS = frozenset(_DATA["errors"])
 MISSING = frozenset(_DATA["missing"])
 SUMMARIES = frozenset(_DATA["summaries"])
+YES, NO = frozenset(_DATA["yes"]), frozenset(_DATA["no"])
+REMARKS = frozenset(_DATA["remarks"])
+OTHER_QUANTITIES = frozenset(_DATA["other_quantities"]) | BLOCKERS
+METALS: list[str] = _DATA["metals"]
 LOOSE_ROLES: list[str] = _DATA["loose"]
 PHRASES: dict[str, list[str]] = _DATA["roles"]
 UNITS: dict[str, dict[str, float]] = _DATA["units"]
@@ -29,21 +34,62 @@ def plain(text: str) -> str:
     return "".join(_SPELLED.get(c, c) for c in text if not unicodedata.combining(c))
 
 
-def tokens(text: str) -> list[str]:
+# Chinese and Japanese have no spaces, so their words are found as such, the longest first.
+_ASIAN = sorted(
+    {
+        plain(word)
+        for words in (*PHRASES.values(), FILLERS, BLOCKERS, ERRORS)
+        for word in words
+        if word >= "\u3000"
+    },
+    key=lambda word: (-len(word), word),
+)
+_ASIAN_WORD = re.compile("|".join(_ASIAN))
+
+
+@lru_cache(maxsize=4096)
+def tokens(text: str) -> tuple[str, ...]:
     """The words of a header."""
-    return re.findall(r"[^\W_]+|[%‰]", plain(text).replace("/", " per "))
+    spaced = plain(text).replace("/", " per ")
+    if not spaced.isascii():
+        spaced = _ASIAN_WORD.sub(r" \g<0> ", spaced)
+    return tuple(re.findall(r"[^\W_]+|[%‰]", spaced))
+
+
+def asian_words(text: str) -> int:
+    """How many known Chinese or Japanese words of several characters stand in a text."""
+    return sum(len(word) > 1 for word in _ASIAN_WORD.findall(plain(text)))
+
+
+def named_size(text: str) -> float | None:
+    """The atoms in "dimers" and the like: 0 for empty sites, and infinity for "larger"."""
+    words = tokens(text)
+    core = tuple(word for word in words if word not in FILLERS)
+    return _SIZE_OF.get(words, _SIZE_OF.get(core))
+
+
+_SIZE_OF = {
+    tokens(name): math.inf if names is _DATA["named_sizes"][-1] else float(size)
+    for size, names in enumerate(_DATA["named_sizes"])
+    for name in names
+}
 
 
 @lru_cache(maxsize=4096)
 def unit_factor(quantity: str, unit: str) -> float | None:
     """The factor from `unit` to the quantity's own unit, or None if it is no unit of that."""
     text = plain(unit)
+    if quantity.endswith("_rate"):  # of a coverage, a length or a density: so much per second
+        amount, _, time = re.sub(r" per |[ ·*.]+(?=[a-z]+\^?-1\W*$)", "/", text).rpartition("/")
+        time = re.sub(r"\^?-1", "", time)
+        factors = unit_factor(quantity.removesuffix("_rate"), amount), unit_factor("time", time)
+        return factors[0] / factors[1] if factors[0] and factors[1] else None
     scale = 1.0
     if power := _SCALE.search(text):
         scale, text = 10.0 ** int(power[1]), text.replace(power[0], " ")
     parts = re.sub(r"[\^{}.$*·\\()\[\]]", "", re.sub(r"^\s*1\s*/", "/", text)).replace("/", " per ")
     words = parts.split()
-    if quantity == "density" and words[:1] in (["clusters"], ["islands"]):
+    if quantity == "density" and words[:1] in (["clusters"], ["islands"], ["atoms"]):
         words = words[1:]
     known = UNITS[quantity]
     for kept in (words, [word for word in words if word not in FILLERS and word != "a"]):
@@ -55,4 +101,5 @@ def unit_factor(quantity: str, unit: str) -> float | None:
 @lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
     """Whether the text is a unit of anything."""
-    return len(text) < 40 and any(unit_factor(quantity, text) for quantity in UNITS)
+    quantities = (*UNITS, "coverage_rate", "length_rate", "density_rate")
+    return len(text) < 40 and any(unit_factor(quantity, text) for quantity in quantities)

@@ -41,15 +41,21 @@ def rezipped(content, change):
     return buffer.getvalue()
 
 
-def xls(rows):
+def xls(sheets):
+    """A list in a cell is rich text, and the format "struck" strikes a cell through."""
     book = xlwt.Workbook()
-    sheet = book.add_sheet("Sheet")
-    for i, row in enumerate(rows):
-        for j, value in enumerate(row):
-            if isinstance(value, Formatted):
-                sheet.write(i, j, value.value, xlwt.easyxf(num_format_str=value.number_format))
-            elif value != "":
-                sheet.write(i, j, value)
+    for name, rows in (sheets if isinstance(sheets, dict) else {"Sheet": sheets}).items():
+        sheet = book.add_sheet(name)
+        for i, row in enumerate(rows):
+            for j, value in enumerate(row):
+                if isinstance(value, list):
+                    sheet.write_rich_text(i, j, value)
+                elif isinstance(value, Formatted) and value.number_format == "struck":
+                    sheet.write(i, j, value.value, xlwt.easyxf("font: struck_out on"))
+                elif isinstance(value, Formatted):
+                    sheet.write(i, j, value.value, xlwt.easyxf(num_format_str=value.number_format))
+                elif value != "":
+                    sheet.write(i, j, value)
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 

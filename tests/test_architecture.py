@@ -16,7 +16,6 @@ ALLOWED = {
     "datasets": {"datasets"},
     "fitting": {"models", "datasets", "fitting"},
 }
-THEIRS = {"_worksheet_path"}  # openpyxl
 
 
 @pytest.mark.parametrize("folder", ALLOWED)
@@ -83,7 +82,7 @@ def test_no_underscore_name_is_read_from_another_module():
                 own.add(node.name)
             elif isinstance(node, ast.Attribute) and re.match("_[a-zA-Z]", node.attr):
                 (own if isinstance(node.ctx, ast.Store) else read).add(node.attr)
-        assert read - own <= THEIRS, name
+        assert read <= own, name
 
 
 def test_every_public_name_exists_and_is_documented():

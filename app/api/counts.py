@@ -49,21 +49,27 @@ def fit(
 ) -> FitResult:
     """Recalculate the deposits, fit each candidate mechanism, and give the verdict.
 
-    `data` is a path or a DataFrame, or a list of them for one joint verdict. The calibration
-    uncertainty is a share (0.1 or "10%") or "free". The scatter is fitted unless given.
+    `data` is a path, a DataFrame, a Series or a dict of columns, or a list of them for one joint
+    verdict. The calibration uncertainty is a share (0.1 or "10%") or "free". The scatter is fitted
+    unless given.
     `progress(done, total)` is called after each series.
 
     The mechanisms are also weighed on a real surface, unless surface="ideal". A departure that you
     state (early_hops, late_hops, trimer_hops, traps) is fixed there; the others are left open.
 
     Reading options: template, sites_per_cell, cell_area (nm²), sheet, columns ({role: header}),
-    units ({role: unit}), decimal, max_coverage (ML), min_size and start.
+    units ({role: unit}), decimal, max_coverage (ML), min_size, start, flux (ML/s), monolayer (Å),
+    pool ([role]) and ignore ([header]).
     """
     options, given = parted(reading)
     assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread, surface, given)
     compared = candidates(mechanisms)
     notes = departure_notes(given, compared)
-    dataset = read(data, options)
+    dataset = read(data, options, sites_counted=sites_counted)
+    if assumed.misread != DEFAULT_MISREAD and not any(
+        t.kind == "sizes" for one in dataset.series for t in one.tables
+    ):
+        notes.append("--misread had no effect: no sizes were counted.")
     series, failed = _each(dataset, lambda one: analyse(one, compared, assumed), progress)
     settings = settings_of(dataset, options, compared) | assumed_settings(assumed)
     return FitResult(
@@ -89,7 +95,7 @@ def recalculate(
     compared = candidates(mechanism)
     for one in compared:
         with_departures(one, given)  # refused now, before the file is read
-    dataset = read(data, options, ("occupancy", "sizes"))
+    dataset = read(data, options, ("occupancy", "sizes"), sites_counted=sites_counted)
     series, failed = _each(dataset, lambda one: recalculation.recalculate(one, compared, assumed))
     settings = (
         settings_of(dataset, options, compared) | {"sites_counted": sites_counted} | recorded(given)

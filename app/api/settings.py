@@ -27,6 +27,10 @@ class Reading(TypedDict, total=False):
     max_coverage: float | None
     min_size: int | None
     start: str | None
+    flux: float | None
+    monolayer: float | None
+    pool: Sequence[str]
+    ignore: Sequence[str]
 
 
 class Keywords(Reading, Stated, total=False):

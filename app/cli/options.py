@@ -99,6 +99,21 @@ Units = Annotated[
     list[str] | None,
     _option("--unit", "ROLE=UNIT", "State a column's unit, as in occupancy=%. Repeatable."),
 ]
+Flux = Annotated[
+    float | None, _option("--flux", "ML_PER_S", "Turns deposition times into coverages.")
+]
+Monolayer = Annotated[
+    float | None,
+    _option("--monolayer", "ANGSTROM", "Thickness of 1 ML, for a quartz balance's readings."),
+]
+Pool = Annotated[
+    list[str] | None,
+    _option("--pool", "ROLE", "Don't split the series by this condition, such as metal."),
+]
+Ignore = Annotated[
+    list[str] | None,
+    _option("--ignore", "HEADER", "Don't use this column; a letter will do. Repeatable."),
+]
 Decimal = Annotated[
     str | None, _option("--decimal", "MARK", "point or comma, where 1,234 is unclear.")
 ]
@@ -125,13 +140,18 @@ Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 
 def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
     """Repeated ROLE=VALUE options."""
-    found = {}
+    found: dict[str, str] = {}
     for item in items or []:
         role, equals, value = item.partition("=")
         if not equals or not value.strip():
             example = 'occupancy="my header"' if flag == "--column" else "occupancy=%"
             raise InputError(f"{flag} takes the form {example}, not {shown(item)}.")
-        found[role.strip().lower().replace("-", "_").replace(" ", "_")] = value.strip().strip('"')
+        role = role.strip().lower().replace("-", "_").replace(" ", "_")
+        if found.setdefault(role, value.strip().strip('"')) != value.strip().strip('"'):
+            raise InputError(
+                f"{flag} {role} is given twice, as {shown(found[role])} and as {shown(value)}. "
+                "A role takes one; run the command once for each."
+            )
     return found
 
 

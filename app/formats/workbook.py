@@ -73,7 +73,7 @@ def _settings(content: Content) -> Iterator[tuple[str, object]]:
     for source in record.inputs:
         yield "input", f"{source.name}, SHA-256 {source.sha256}"
     for name, value in record.settings.items():
-        if value not in (None, {}):
+        if value not in (None, {}, []):
             yield (
                 name,
                 json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else value,

@@ -50,4 +50,6 @@ def _value(kind: Any, data: Any, null: float) -> Any:
 
 def table_keys(table: Table) -> Data:
     """A table of measurements as it is saved."""
-    return {"kind": table.kind, **vars(table)}
+    return {"kind": table.kind} | {
+        key: value for key, value in vars(table).items() if key != "unused"
+    }

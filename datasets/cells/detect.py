@@ -34,19 +34,19 @@ def read_bytes(path: str) -> tuple[str, bytes]:
         raise InputError(
             f"{path}: can't be read ({error.strerror}). If it is open in Excel, close it."
         ) from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{name}: larger than {MAX_BYTES // 10**6} MB, which is the limit.")
     return name, content
 
 
 def read_sheets(name: str, content: bytes) -> list[Sheet]:
     """The sheets of a file in any supported format."""
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{name}: larger than {MAX_BYTES // 10**6} MB, which is the limit.")
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06", _OLE)):
         try:
             return _read_ole(name, content) if content[:4] == _OLE else _read_zip(name, content)
         except InputError:
             raise
-        # The workbook libraries fail in dozens of ways on a damaged file, and document none.
+        # The parsers fail in dozens of ways on a damaged file. Sound
         except Exception as error:
             raise InputError(
                 f"{name}: the workbook is truncated or damaged. Copy it again, or open it in a "

@@ -1,12 +1,32 @@
-"""pandas DataFrames."""
+"""pandas DataFrames, and what can be made into one."""
 
 import datetime
 import numbers
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from occufit.datasets.cells.grid import Cell, Row, Sheet, date_cell
-from occufit.datasets.errors import check_rows
+from occufit.datasets.errors import InputError, check_rows
+
+
+def as_frame(name: str, data: "pd.DataFrame | pd.Series[Any] | Mapping[str, Any]") -> pd.DataFrame:
+    """A dict of columns, or a Series indexed by the deposit, as a DataFrame."""
+    if isinstance(data, pd.Series):
+        if isinstance(data.index, pd.RangeIndex) and data.index.name is None:
+            raise InputError(
+                f"{name}: a Series needs the coverages as its index, as in "
+                "pd.Series(occupancies, index=coverages)."
+            )
+        index = data.index.rename("coverage") if data.index.names == [None] else data.index
+        return data.set_axis(index).to_frame(data.name or "occupancy")
+    try:
+        return data if isinstance(data, pd.DataFrame) else pd.DataFrame(dict(data))
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{name}: each key needs a list of values, all of one length ({error})."
+        ) from None
 
 
 def read_frame(name: str, frame: pd.DataFrame) -> Sheet:

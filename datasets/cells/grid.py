@@ -1,19 +1,17 @@
 """A sheet of cells: what every file format becomes before anything is interpreted."""
 
-import re
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 
-from occufit.datasets.errors import check_cells, plural, shown
+from occufit.datasets.errors import check_cells, check_rows, plural, shown
 
 
 @dataclass(frozen=True, slots=True)
-class Percent:
-    """A number that the spreadsheet shows with a % sign; 45.3% has the fraction 0.453."""
+class WithUnit:
+    """A number that the spreadsheet shows with a unit, as it is shown: 45.3 for 45.3%."""
 
-    fraction: float
+    number: float
+    unit: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,8 +22,9 @@ class Unreadable:
     reason: str
 
 
-Cell = float | str | Percent | Unreadable
+Cell = float | str | WithUnit | Unreadable
 Row = dict[int, Cell]
+Range = tuple[int, int, int, int]  # first row, first column, last row, last column
 
 UNCOMPUTED = Unreadable(
     "=",
@@ -44,26 +43,12 @@ def date_cell(text: str) -> Unreadable:
     )
 
 
-def number_cell(value: float, number_format: str | None) -> Cell:
-    """A number with its Excel format. 0.0% shows 0.453 as 45.3%; 0.0"%" shows 45.3 so."""
-    divisor = _percent_divisor(number_format or "")
-    return Percent(value / divisor) if divisor else float(value)
-
-
-@lru_cache(maxsize=1024)
-def _percent_divisor(number_format: str) -> int:
-    active = re.sub(r'"[^"]*"|[\\_*].|\[[^]]*]', "", number_format)
-    if "%" in active:
-        return 1
-    return 100 if "%" in re.sub(r"[_*].", "", number_format) else 0
-
-
 def cell_text(cell: Cell | None) -> str:
     """The cell as a label."""
     if isinstance(cell, float):
         return f"{cell:.15g}"
-    if isinstance(cell, Percent):
-        return f"{100 * cell.fraction:.12g}%"
+    if isinstance(cell, WithUnit):
+        return f"{cell.number:.12g}{'' if cell.unit == '%' else ' '}{cell.unit}"
     return cell.text if isinstance(cell, Unreadable) else cell or ""
 
 
@@ -77,7 +62,9 @@ class Sheet:
     """The filled cells of a sheet, by row number (from 1, ascending) and column index (from 0).
 
     `merged` repeats the value of each merged range at the other places that it covers.
-    `separator` is set for text files, `index` (the labels of rows 2, 3 …) for DataFrames.
+    `struck` has the row and column of each cell that is struck through. `separator` is set for
+    text files, `quoted_first` if their lines of numbers start with a quoted name, and `index` (the
+    labels of rows 2, 3 …) for DataFrames.
     """
 
     file: str
@@ -87,7 +74,9 @@ class Sheet:
     hidden: bool = False
     hidden_rows: frozenset[int] = frozenset()
     comment_rows: frozenset[int] = frozenset()
+    struck: frozenset[tuple[int, int]] = frozenset()
     separator: str = ""
+    quoted_first: bool = False
     index: tuple[str, ...] = ()
     across: bool = False
     notes: tuple[str, ...] = ()
@@ -142,6 +131,7 @@ class Sheet:
             merged=_swapped(self.merged),
             hidden_rows=frozenset(),
             comment_rows=frozenset(),
+            struck=frozenset((column + 1, row - 1) for row, column in self.struck),
             across=True,
         )
 
@@ -154,22 +144,52 @@ def _swapped(rows: dict[int, Row]) -> dict[int, Row]:
     return dict(sorted(swapped.items()))
 
 
-def spread_merges(
-    place: str, rows: dict[int, Row], ranges: Iterable[tuple[int, int, int, int]]
-) -> dict[int, Row]:
-    """`Sheet.merged` for ranges of (first row, first column, last row, last column)."""
-    merged: dict[int, Row] = defaultdict(dict)
-    last_row = max(rows, default=0)
-    last_column = max((max(row) for row in rows.values()), default=0)
-    cells = 0
-    for top, left, bottom, right in ranges:
-        value = rows.get(top, {}).get(left)
-        if value is None:
-            continue
-        numbers = range(top, min(bottom, last_row) + 1)
-        columns = range(left, min(right, last_column) + 1)
-        cells += len(numbers) * len(columns)
-        check_cells(place, cells)
-        for number in numbers:
-            merged[number].update(dict.fromkeys(columns, value))
-    return dict(merged)
+@dataclass
+class Draft:
+    """A sheet as a file's reader collects it, in the order of storage."""
+
+    name: str = ""
+    hidden: bool = False
+    rows: dict[int, Row] = field(default_factory=lambda: defaultdict(dict))
+    ranges: list[Range] = field(default_factory=list)
+    hidden_rows: set[int] = field(default_factory=set)
+    struck: set[tuple[int, int]] = field(default_factory=set)
+
+    def finished(self, file: str, notes: tuple[str, ...] = ()) -> Sheet:
+        """The sheet in the order shown, and without the values that merged cells cover."""
+        merged = self._spread_merges(file)
+        rows = {number: row for number, row in sorted(self.rows.items()) if row}
+        check_rows(file, len(rows))
+        for number, row in rows.items():
+            if (columns := list(row)) != sorted(columns):
+                rows[number] = dict(sorted(row.items()))
+        return Sheet(
+            file,
+            self.name,
+            rows,
+            merged,
+            self.hidden,
+            frozenset(self.hidden_rows),
+            struck=frozenset(self.struck),
+            notes=notes,
+        )
+
+    def _spread_merges(self, file: str) -> dict[int, Row]:
+        merged: dict[int, Row] = defaultdict(dict)
+        last_row, cells = max(self.rows, default=0), 0
+        last_column = (
+            max((max(row) for row in self.rows.values() if row), default=0) if self.ranges else 0
+        )
+        for top, left, bottom, right in self.ranges:
+            value = self.rows.get(top, {}).get(left)
+            numbers = range(top, min(bottom, last_row) + 1)
+            columns = range(left, min(right, last_column) + 1)
+            cells += len(numbers) * len(columns)
+            check_cells(file, cells)
+            for number in numbers:
+                row = self.rows.get(number, {})
+                for column in [c for c in row if c in columns and (number, c) != (top, left)]:
+                    del row[column]
+                if value is not None:
+                    merged[number].update(dict.fromkeys(columns, value))
+        return dict(merged)

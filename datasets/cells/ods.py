@@ -3,23 +3,22 @@
 They are parsed as a stream, because one element may stand for a million repeated rows.
 """
 
+import math
 import re
+from collections import defaultdict
+from itertools import product
 from xml.parsers import expat
 
-from occufit.datasets.cells.grid import (
-    UNCOMPUTED,
-    Cell,
-    Percent,
-    Row,
-    Sheet,
-    date_cell,
-    spread_merges,
-)
+from occufit.datasets.cells.display import lowered, number_cell, raised, unit_in
+from occufit.datasets.cells.grid import UNCOMPUTED, Cell, Draft, Row, Sheet, WithUnit, date_cell
+from occufit.datasets.cells.values import is_error
 from occufit.datasets.errors import MAX_ROWS, InputError, check_cells, check_rows, check_xml_rows
 
 _VALUE = re.compile(rb":value-type=")
 _CELLS = ("table-cell", "covered-table-cell")
-_NOT_CONTENT = ("annotation", "frame", "shapes")
+_NOT_CONTENT = ("annotation", "shapes", "note", "tracked-changes", "dde-links")
+_DRAWN = ("draw:", "dr3d:")
+_SHOWN_NUMBER = re.compile(r"[.,]?\d(?:[\d.,'/\s]*\d)?(?:[eE][-+]?\d+)?")
 
 
 def read_ods(file: str, xml: bytes) -> list[Sheet]:
@@ -50,57 +49,61 @@ class _Document:
         self.file = file
         self.sheets: list[Sheet] = []
         self.open: dict[str, dict[str, str]] = {}  # attributes of the latest element of each name
-        self.hidden_styles: set[str] = set()
+        self.looks: dict[str, set[str]] = defaultdict(set)  # of each style: hidden, struck, …
+        self.spans: list[set[str]] = []
         self.text: list[str] = []
-        self.ignoring = 0
+        self.ignoring = 0  # how deep inside something that is not the cell's own text
         self.cells = 0
         self._new_sheet()
 
     def _new_sheet(self) -> None:
-        self.rows: dict[int, Row] = {}
+        self.draft = Draft()
         self.row: Row = {}
-        self.ranges: list[tuple[int, int, int, int]] = []
-        self.hidden_rows: set[int] = set()
+        self.struck: list[int] = []
+        self.column_styles: list[str] = []
         self.number, self.column = 1, 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         name = tag.rpartition(":")[2]
-        if name in _NOT_CONTENT:
+        if self.ignoring or name in _NOT_CONTENT or tag.startswith(_DRAWN):
             self.ignoring += 1
-        if self.ignoring:
             return
-        self.open[name] = {key.rpartition(":")[2]: value for key, value in attributes.items()}
+        self.open[name] = own = {key.rpartition(":")[2]: value for key, value in attributes.items()}
         if name in _CELLS:
             self.text = []
+            if attributes.get("calcext:value-type") == "error":
+                own["value-type"] = "error"
         elif name in ("p", "s", "line-break"):
             self.text.append(" ")
-        elif name == "table-properties" and self.open[name].get("display") == "false":
-            self.hidden_styles.add(self.open.get("style", {}).get("name", ""))
+        elif name == "span":
+            self.spans.append(self.looks[own.get("style-name", "")])
+        elif name == "table-column":
+            repeats = min(int(own.get("number-columns-repeated", 1)), 16384)
+            self.column_styles += [own.get("default-cell-style-name", "")] * repeats
+        elif name in ("table-properties", "text-properties"):
+            self.looks[self.open.get("style", {}).get("name", "")] |= _looks(own)
 
     def characters(self, text: str) -> None:
-        if not self.ignoring:
-            self.text.append(text)
+        looks = set().union(*self.spans)
+        if not self.ignoring and "hidden" not in looks:
+            self.text.append(
+                raised(text) if "raised" in looks else lowered(text) if "lowered" in looks else text
+            )
 
     def end(self, tag: str) -> None:
         name = tag.rpartition(":")[2]
         if self.ignoring:
-            if name in _NOT_CONTENT:
-                self.ignoring -= 1
+            self.ignoring -= 1
+        elif name == "span":
+            self.spans.pop()
         elif name in _CELLS:
             self._end_cell(self.open[name], covered=name != "table-cell")
         elif name == "table-row":
             self._end_row(self.open[name])
         elif name == "table":
-            self.sheets.append(
-                Sheet(
-                    self.file,
-                    self.open[name].get("name", ""),
-                    self.rows,
-                    merged=spread_merges(self.file, self.rows, self.ranges),
-                    hidden=self.open[name].get("style-name") in self.hidden_styles,
-                    hidden_rows=frozenset(self.hidden_rows),
-                )
-            )
+            self.draft.name = self.open[name].get("name", "")
+            self.draft.hidden = "hidden" in self.looks[self.open[name].get("style-name", "")]
+            self.sheets.append(self.draft.finished(self.file))
             self._new_sheet()
 
     def _end_cell(self, attributes: dict[str, str], covered: bool) -> None:
@@ -108,38 +111,65 @@ class _Document:
         cell = "" if covered else _cell(attributes, "".join(self.text))
         if cell != "":
             check_cells(self.file, self.cells + len(self.row) + repeats)
-            self.row.update(dict.fromkeys(range(self.column, self.column + repeats), cell))
+            columns = range(self.column, self.column + repeats)
+            self.row.update(dict.fromkeys(columns, cell))
+            style = attributes.get("style-name") or self.open["table-row"].get(
+                "default-cell-style-name"
+            )
+            if (
+                "struck"
+                in self.looks[style or "".join(self.column_styles[self.column : self.column + 1])]
+            ):
+                self.struck += columns
             down = int(attributes.get("number-rows-spanned", 1)) - 1
             right = int(attributes.get("number-columns-spanned", 1)) - 1
             if down or right:
                 corner = (self.number + down, self.column + right)
-                self.ranges.append((self.number, self.column, *corner))
+                self.draft.ranges.append((self.number, self.column, *corner))
         self.column += repeats
 
     def _end_row(self, attributes: dict[str, str]) -> None:
-        repeats = int(attributes.get("number-rows-repeated", 1))
+        repeats, draft = int(attributes.get("number-rows-repeated", 1)), self.draft
         if self.row:
             self.cells += repeats * len(self.row)
-            check_rows(self.file, len(self.rows) + repeats)
+            check_rows(self.file, len(draft.rows) + repeats)
             check_cells(self.file, self.cells)
             numbers = range(self.number, self.number + repeats)
-            self.rows.update({number: dict(self.row) for number in numbers})
+            draft.rows.update({number: dict(self.row) for number in numbers})
+            draft.struck.update(product(numbers, self.struck))
             if attributes.get("visibility", "visible") != "visible":
-                self.hidden_rows.update(numbers)
+                draft.hidden_rows.update(numbers)
         self.number += repeats
-        self.row, self.column = {}, 0
+        self.row, self.struck, self.column = {}, [], 0
+
+
+def _looks(properties: dict[str, str]) -> set[str]:
+    position = properties.get("text-position", "0")
+    looks = {
+        "hidden": properties.get("display") in ("false", "none"),
+        "struck": properties.get("text-line-through-style", "none") != "none",
+        "raised": re.match("super|[1-9]", position),
+        "lowered": re.match("sub|-", position),
+    }
+    return {name for name, holds in looks.items() if holds}
 
 
 def _cell(attributes: dict[str, str], paragraphs: str) -> Cell:
-    text = paragraphs.strip()
+    text, kind = paragraphs.strip(), attributes.get("value-type")
+    if kind == "error" or (is_error(text) and not text.startswith("##")):  # ### is a narrow column
+        return text if is_error(text) else "#N/A"
     if "date-value" in attributes or "time-value" in attributes:
         return date_cell(attributes.get("date-value", text))
-    if "value" in attributes and attributes.get("value-type") != "error":
-        value = float(attributes["value"])
-        if attributes.get("value-type") == "percentage" and not _shows(text, value):
-            return Percent(value)
-        return Percent(value / 100) if text.endswith("%") else value
-    return UNCOMPUTED if "formula" in attributes and not paragraphs else text
+    try:
+        value = float(attributes.get("value", ""))
+    except ValueError:
+        return UNCOMPUTED if "formula" in attributes and not paragraphs else text
+    if "formula" in attributes and value == 0 and not paragraphs:
+        return UNCOMPUTED
+    if kind == "percentage" and not _shows(text, value):
+        return WithUnit(100 * value, "%")
+    unit = "" if kind == "currency" else unit_in(_SHOWN_NUMBER.sub(" ", text, count=1))
+    return WithUnit(value, unit) if unit and math.isfinite(value) else number_cell(value, "")
 
 
 def _shows(text: str, value: float) -> bool:

@@ -12,8 +12,8 @@ from occufit.datasets.vocabulary import is_unit
 
 # A quoted text, or a word with what belongs to it: "0.43 ± 0.02", "19.2 %", "area (nm2)", "θ / ML".
 _WORD = re.compile(
-    r'"[^"]*"|[^ \t]+(?:(?<=[\d%]) ?(?:±|\+/?-) ?[\d.,]+%?|(?<=±) [\d.,]+%?|(?<=[\d)]) (?:%|ML\b)'
-    r"| \([^)]*\)| \[[^]]*]| / [^ \t]+|(?<=[(\[]%) [^ \t]+)*"
+    r'"[^"]*"|[^ \t]+(?:(?<=[\d%]) ?(?:±|\+/?-) ?[\d.,]+%?|(?<=±) [\d.,]+%?'
+    r"|(?<=[\d)]) (?:%|ML\b|K\b|°C)| \([^)]*\)| \[[^]]*]| / [^ \t]+|(?<=[(\[]%) [^ \t]+)*"
 )
 _PHRASE = re.compile(r"[^ \t]+(?: [^ \t]+)*")
 _MAX_HEADER_WORDS = 14

@@ -10,6 +10,7 @@ from occufit.datasets.cells.grid import Row, Sheet
 from occufit.datasets.cells.spaced import split_spaced, words
 from occufit.datasets.cells.values import is_missing, is_value
 from occufit.datasets.errors import MAX_ROWS, InputError, check_cells, check_rows
+from occufit.datasets.vocabulary import asian_words
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,12 +18,17 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LEGACY = {"cp1252": "Windows-1252", "gb18030": "GBK", "cp932": "Shift-JIS"}
 _INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\xad\x1a]")
 _FILLED_LINE = re.compile(r'^[ \t,;|"]*[^\s,;|"]', re.MULTILINE)
 _RULE = re.compile(r"[\s|:+]*[-=_]{3}[-=_\s|:+]*")
 # As MATLAB writes them. "% ML" is a unit, and "% occupied,coverage" a header.
 _PERCENT_COMMENT = re.compile(r"%+ (?!\s*ML\b)[^\t,;|]*")
-_SAMPLE_LINES = 300
+# "0,01, 0,192": decimal commas, and a comma with a space between the numbers.
+_COMMAS_TWICE = re.compile(
+    r"(?=.*\d,\d)\s*-?\d+(,\d+)?([eE][-+]?\d+)?(, -?\d+(,\d+)?([eE][-+]?\d+)?)+\s*"
+)
+_SAMPLE_LINES, _MAX_QUOTED_LINES = 300, 40
 _MAX_LINES = 1_100_000  # with blank ones; Excel may save all of its 1,048,576 rows
 
 
@@ -30,7 +36,7 @@ def decode(file: str, content: bytes) -> tuple[str, tuple[str, ...]]:
     """The text with plain line ends, and a note if the encoding had to be guessed.
 
     Statistical detectors garble Å, µ and ² in short headers, so the order is fixed: a byte-order
-    mark, UTF-16 by its zero bytes, UTF-8, then cp1252.
+    mark, UTF-16 by its zero bytes, UTF-8, GBK or Shift-JIS if that gives known words, then cp1252.
     """
     encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "")
     start = content[:2000]
@@ -42,8 +48,11 @@ def decode(file: str, content: bytes) -> tuple[str, tuple[str, ...]]:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{file}: the file is truncated, or is not text.") from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        notes = ("The file is not UTF-8; it was read as Windows-1252.",)
+        content = content.removeprefix(codecs.BOM_UTF8)
+        known = {name: asian_words(content[:20_000].decode(name, "replace")) for name in _LEGACY}
+        encoding = max(known, key=lambda name: known[name])
+        text = content.decode(encoding, errors="replace")
+        notes = (f"The file is not UTF-8; it was read as {_LEGACY[encoding]}.",)
     text = text.rstrip("\0").replace("Ų", "Å²")  # Å² in cp1252 happens to be valid UTF-8
     if "\0" in text or text.startswith("%PDF"):
         raise InputError(f"{file}: neither text nor a workbook. Save the table as .xlsx or .csv.")
@@ -63,14 +72,23 @@ def read_text(file: str, text: str, notes: tuple[str, ...] = ()) -> Sheet:
         lines[0] = ""
     comments = _strip_comments(lines)
     sample = [line for n, line in enumerate(lines, 1) if line.strip() and n not in comments]
-    separator = declared[1] if declared else _find_separator(sample)
+    numbered = [
+        line for line in sample[:_SAMPLE_LINES] if re.match(r'\s*"?[-\d]|"[^"]*"\s+[-\d]', line)
+    ]
+    if not declared and numbered and all(map(_COMMAS_TWICE.fullmatch, numbered)):
+        lines, separator = [line.replace(", ", ";") for line in lines], ";"
+    else:
+        separator = declared[1] if declared else _find_separator(sample)
+    quoted = bool(numbered) and all(re.match(r'"[^"]*"[\s,;]+[^"\s,;]', line) for line in numbered)
     if separator == " ":
         check_cells(file, sum(len(line.split()) for line in lines))
         rows = split_spaced(file, lines, comments)
     else:
         check_cells(file, text.count(separator))
         rows = dict(_split(file, lines, separator, comments))
-    return Sheet(file, "", rows, comment_rows=comments, separator=separator, notes=notes)
+    return Sheet(
+        file, "", rows, comment_rows=comments, separator=separator, quoted_first=quoted, notes=notes
+    )
 
 
 def _strip_comments(lines: list[str]) -> frozenset[int]:
@@ -143,15 +161,12 @@ def _split(
     while index < len(lines):
         number, line = index + 1, lines[index]
         index += 1
-        if '"' in line:
-            # A quoted field may hold line breaks. A quote that never closes must not swallow rows.
-            if number not in comments and _open_quote(line, separator):
-                ends = (i for i in range(index, min(index + 20, len(lines))) if '"' in lines[i])
-                end = next(ends, None)
-                closing = rf'([^"]|"")*"\s*({re.escape(separator)}|$)'
-                if end is None or not re.match(closing, lines[end]):
-                    raise InputError(f"{file}, line {number}: a quotation mark is never closed.")
-                line, index = " ".join(lines[index - 1 : end + 1]), end + 1
+        if '"' in line and number not in comments and _open_quote(line, separator):
+            fields, taken = _joined(
+                file, number, lines[index - 1 : index + _MAX_QUOTED_LINES], separator
+            )
+            index += taken - 1
+        elif '"' in line:
             try:
                 fields = _fields(line, separator)
             except csv.Error:
@@ -163,6 +178,19 @@ def _split(
         row: Row = {column: field for column, field in enumerate(fields) if field}
         if row:
             yield number, row
+
+
+def _joined(file: str, number: int, lines: list[str], separator: str) -> tuple[list[str], int]:
+    """The fields of a row whose quoted fields hold line breaks, and the lines that it takes.
+
+    The reader is strict, since a quote that never closes would swallow rows.
+    """
+    ended = (f"{line}\n" for line in lines)
+    reader = csv.reader(ended, delimiter=separator, skipinitialspace=True, strict=True)
+    try:
+        return [" ".join(field.split()) for field in next(reader)], reader.line_num
+    except csv.Error:
+        raise InputError(f"{file}, line {number}: a quotation mark is never closed.") from None
 
 
 def _open_quote(line: str, separator: str) -> bool:

@@ -3,13 +3,13 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from occufit.datasets.cells.grid import Cell, Percent, Unreadable, cell_text
+from occufit.datasets.cells.grid import Cell, Unreadable, WithUnit, cell_text
 from occufit.datasets.errors import shown
-from occufit.datasets.vocabulary import MISSING, is_unit
+from occufit.datasets.vocabulary import MISSING, is_unit, unit_factor
 
 _NUMBER = r"[-+]?(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
 _VALUE = re.compile(
@@ -18,9 +18,12 @@ _VALUE = re.compile(
     re.ASCII,
 )
 _POWER = re.compile(r" ?[x×*·] ?10\^([-+]?\d+)")
+# A raised or lowered character straight after a number, unless that is "× 10".
+_MARKED = re.compile(r"(?<=\d)(?<![x×*·]10)(?<![x×*·] 10)(?:[⁺⁻⁰¹²³⁴-⁹₀-₉ᵃ-ᶻ]|\^)")
+_RATIO = re.compile(r"(\d+) ?(?:/|of|out of|von|sur) ?(\d+)", re.ASCII)
 _PLAIN = re.compile(r"-?(?:0\.\d+|\d+(?:\.\d{1,2}|\.\d{4,})?)", re.ASCII)
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_SHEET_ERROR = re.compile(r"#[A-Z/0]+!|Err:\d+|#{3,}", re.IGNORECASE)
+_SHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[!?]|#N/?[ADV]|Err:\d+|#{3,}", re.IGNORECASE)
 _RANGE = re.compile(r"(\d+) ?(?:-|–|—|\.\.|to|à|bis) ?(\d+)")
 _OPEN = re.compile(r"(?:>=|≥) ?(\d+)|(\d+) ?(?:\+|or more|and more|et plus|und mehr)|> ?(\d+)")
 _BELOW = re.compile(r"(<=|≤|<) ?(\d+)")
@@ -38,29 +41,37 @@ class CellError(Exception):
     """Why a cell is not a number. The caller adds the place."""
 
 
+def is_error(text: str) -> bool:
+    """Whether the text is a spreadsheet's error, such as #DIV/0!."""
+    return _SHEET_ERROR.fullmatch(text) is not None
+
+
 def is_missing(cell: Cell | None) -> bool:
     """Whether the cell says that there is no measurement."""
     if isinstance(cell, str):
-        return cell.lower() in MISSING or _SHEET_ERROR.fullmatch(cell) is not None
+        return cell.lower() in MISSING or is_error(cell)
     return cell is None
 
 
 def is_value(cell: Cell | None) -> bool:
     """Whether the cell looks like a measurement, as opposed to a name or a unit."""
     if isinstance(cell, str):
-        return bool(_PLAIN.fullmatch(cell) or _match(cell) or _size_bin(cell))
+        return bool(_PLAIN.fullmatch(cell) or _match(cell) or _size_bin(cell) or parse_ratio(cell))
     return cell is not None
 
 
 @lru_cache(maxsize=4096)
 def _match(text: str) -> re.Match[str] | None:
-    if len(text) > 80:
+    if len(text) > 80 or _MARKED.search(text):
         return None
     text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", text.lstrip("'"))
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
     text = re.sub(r'^="(.*)"$', r"\1", text)
     match = _VALUE.fullmatch(_POWER.sub(r"e\1", " ".join(text.split())))
     if match is None or (match["unit"] and not is_unit(match["unit"])):
+        return None
+    if any(unit_factor(kind, match["unit"] or "") for kind in ("temperature", "height")):
+        # "350 K" and "2 layers" are titles or headings
         return None
     if text.startswith("(") and not match["error"]:  # an accountant's minus, or a doubtful value
         return None
@@ -99,8 +110,8 @@ def parse_value(cell: Cell, mark: str, expect: str = "") -> Value:
     """
     if isinstance(cell, Unreadable):
         raise CellError(cell.reason)
-    if isinstance(cell, Percent):
-        value = Value(100 * cell.fraction, unit="%")
+    if isinstance(cell, WithUnit):
+        value = Value(cell.number, unit=cell.unit)
     elif isinstance(cell, float) or _PLAIN.fullmatch(cell):
         value = Value(float(cell))
     elif match := _match(cell):
@@ -113,6 +124,11 @@ def parse_value(cell: Cell, mark: str, expect: str = "") -> Value:
         if error == error and unit == "%" and not first and number < 1 <= error:
             raise CellError(f"{shown(cell)} is unclear. Give the value and its error in one unit.")
         value = Value(number, error, unit if unit.startswith("%") else first + unit)
+    elif _MARKED.search(cell):
+        raise CellError(
+            f"{shown(cell)} has a raised or lowered mark, which may be a footnote or a power. "
+            "Remove the mark; write a power as 1e12 or 1×10^12."
+        )
     else:
         raise CellError(f"{shown(cell)} is not a number. Correct it, or leave the cell empty.")
     if not abs(value.number) < 1e100:
@@ -151,6 +167,29 @@ def _size_bin(text: str) -> tuple[float, float] | None:
         return float(match[1] or match[2] or int(match[3]) + 1), math.inf
     if match := _BELOW.fullmatch(text):
         return 1.0, float(match[2]) - 1 if match[1] == "<" else float(match[2])
+    return None
+
+
+def number_in(cell: Cell | None) -> float:
+    """A cell's number for a first look, or NaN."""
+    try:
+        return math.nan if cell is None else parse_value(cell, "", "small").number
+    except CellError:
+        return math.nan
+
+
+def parse_ratio(cell: Cell | None) -> tuple[float, float] | None:
+    """The two counts in a cell such as 192/1000."""
+    match = _RATIO.fullmatch(cell.lstrip("'")[:40]) if isinstance(cell, str) else None
+    return (float(match[1]), float(match[2])) if match else None
+
+
+def plain_numbers(cells: Sequence[Cell | None]) -> list[float] | None:
+    """The cells' numbers if all are plain ones, as in most large tables: a quick way through."""
+    kinds = set(map(type, cells))
+    texts: Any = cells
+    if kinds == {float} or (kinds == {str} and all(map(_PLAIN.fullmatch, texts))):
+        return list(map(float, texts))
     return None
 
 

@@ -1,78 +1,73 @@
-"""xlsx and xlsm workbooks.
+"""xlsx and xlsm workbooks, transitional or Strict.
 
-openpyxl's read-only mode gives the values in bounded memory. What that mode leaves out (hidden
-rows, merged ranges) is picked from the sheet's XML.
+Only the parts that decide what a cell shows are read, so that an odd style, name or drawing can't
+spoil the rest. Sheets are parsed as a stream.
 """
 
-import io
+import posixpath
 import re
-import warnings
 import zipfile
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from xml.etree import ElementTree
+from xml.parsers import expat
 
-from occufit.datasets.cells.grid import (
-    UNCOMPUTED,
-    Cell,
-    Percent,
-    Row,
-    Sheet,
-    date_cell,
-    number_cell,
-    spread_merges,
-)
-from occufit.datasets.errors import MAX_ROWS, check_cells, check_rows, check_xml_rows
+from occufit.datasets.cells.display import lowered, number_cell, raised
+from occufit.datasets.cells.grid import UNCOMPUTED, Cell, Draft, Sheet, date_cell
+from occufit.datasets.cells.values import is_missing
+from occufit.datasets.errors import MAX_ROWS, InputError, check_cells, check_rows, check_xml_rows
 
-_STRICT_NAMESPACES = {
-    b"http://purl.oclc.org/ooxml/spreadsheetml/main": (
-        b"http://schemas.openxmlformats.org/spreadsheetml/2006/main"
-    ),
-    b"http://purl.oclc.org/ooxml/officeDocument/relationships": (
-        b"http://schemas.openxmlformats.org/officeDocument/2006/relationships"
-    ),
-}
 _VALUE = re.compile(rb"[<:](?:v|is)>")
-_HIDDEN_ROW = re.compile(rb'row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="(\d+)"')
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+):([A-Z]+\d+)"')
-_FORMULA = re.compile(rb"[<:]f[ >/]")
+_ESCAPED = re.compile(r"_x(00[01][0-9A-Fa-f]|005[Ff])_")
+# The built-in number formats that matter: percentages, and dates and times.
+_BUILT_IN = {9: "0%", 10: "0%"} | dict.fromkeys(
+    [*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59)], "d"
+)
+
+
+@dataclass(frozen=True)
+class _Style:
+    number_format: str = ""
+    struck: bool = False
+
+
+_PLAIN = _Style()
 
 
 def read_xlsx(file: str, archive: zipfile.ZipFile) -> list[Sheet]:
-    """The worksheets of a workbook."""
-    for member in archive.namelist():
-        if "worksheets/" in member and member.endswith(".xml"):
-            _check_size(file, archive.read(member))
-    import openpyxl  # slow, and needed by no other format and no refusal
+    """A sheet for each tab of the workbook. That of a chart is empty."""
+    members = {name.lower(): name for name in archive.namelist()}
 
-    plain = _as_transitional(archive)
-    # Programs that can't calculate store 0 for every formula, and ask Excel to recalculate.
-    stale = any(
-        re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(member))
-        for member in archive.namelist()
-        if member.endswith("workbook.xml")
-    )
+    def part(name: str) -> bytes:
+        xml = archive.read(members[name.lower()])
+        if b"<!DOCTYPE" in xml[:4096]:
+            raise InputError(f"{file}: not a plain workbook. Open it and save it anew.")
+        return xml
+
+    main = next(name for name in members if re.fullmatch(r"xl/workbook\d*\.xml", name))
+    links = ElementTree.fromstring(part(f"xl/_rels/{posixpath.basename(main)}.rels"))
+    targets, kinds = {}, {}
+    for link in links:
+        target = posixpath.normpath(posixpath.join("/xl", link.attrib["Target"]))[1:]
+        targets[link.attrib["Id"]], kinds[target] = target, posixpath.basename(link.attrib["Type"])
+    shared = {kind: name for name, kind in kinds.items() if name.lower() in members}
+    for name, kind in kinds.items():
+        if kind == "worksheet":
+            _check_size(file, part(name))
+
+    book = ElementTree.fromstring(part(main))
+    # Programs that can't calculate store 0 for a formula, and ask Excel to recalculate.
+    stale = any(one.get("fullCalcOnLoad") in ("1", "true") for one in book.findall("{*}calcPr"))
+    styles = _styles(part(shared["styles"])) if "styles" in shared else {}
+    strings = _Strings().read(part(shared["sharedStrings"])) if "sharedStrings" in shared else []
     sheets = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions that don't concern values
-        book: Any = openpyxl.load_workbook(plain, read_only=True, data_only=True, keep_links=False)
-        formulas: Any = None
-        for worksheet in book.worksheets:
-            xml = archive.read(worksheet._worksheet_path)
-            rows, empty_text = _values(file, worksheet)
-            if _FORMULA.search(xml):
-                formulas = formulas or openpyxl.load_workbook(plain, read_only=True)
-                rows = _mark_uncomputed(rows, empty_text, formulas[worksheet.title], stale)
-            ranges = [_corners(*ends) for ends in _MERGED.findall(xml)]
-            sheets.append(
-                Sheet(
-                    file,
-                    worksheet.title,
-                    rows,
-                    merged=spread_merges(file, rows, ranges),
-                    hidden=worksheet.sheet_state != "visible",
-                    hidden_rows=frozenset(map(int, _HIDDEN_ROW.findall(xml))),
-                )
-            )
+    for tab in book.findall("{*}sheets/{*}sheet"):
+        draft = Draft(_unescaped(tab.attrib["name"]), tab.get("state", "visible") != "visible")
+        target = next((targets.get(v, "") for k, v in tab.attrib.items() if k.endswith("}id")), "")
+        if kinds.get(target) == "worksheet":
+            _Cells(draft, strings, styles, stale).parse(part(target))
+        sheets.append(draft.finished(file))
     return sheets
 
 
@@ -83,65 +78,159 @@ def _check_size(file: str, xml: bytes) -> None:
     check_cells(file, xml.count(b"</v>") + xml.count(b"</is>"))
 
 
-def _as_transitional(archive: zipfile.ZipFile) -> Any:
-    """A file that openpyxl can read: Strict OOXML differs in its namespaces."""
-    if b"purl.oclc.org/ooxml" not in archive.read("_rels/.rels"):
-        return archive.fp
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as copy:
-        for member in archive.namelist():
-            content = archive.read(member)
-            for strict, transitional in _STRICT_NAMESPACES.items():
-                content = content.replace(strict, transitional)
-            copy.writestr(member, content)
-    return buffer
+def _styles(xml: bytes) -> dict[str, _Style]:
+    """The styles that change what a cell shows, by their number as cells give it."""
+    root = ElementTree.fromstring(xml)
+    formats = {str(number): code for number, code in _BUILT_IN.items()}
+    for one in root.findall("{*}numFmts/{*}numFmt"):
+        formats[one.get("numFmtId", "")] = one.get("formatCode", "")
+    struck = {
+        str(index)
+        for index, font in enumerate(root.findall("{*}fonts/{*}font"))
+        if any(_is_on(one.attrib) for one in font.findall("{*}strike"))
+    }
+    return {
+        str(index): _Style(formats.get(one.get("numFmtId", ""), ""), one.get("fontId") in struck)
+        for index, one in enumerate(root.findall("{*}cellXfs/{*}xf"))
+    }
 
 
-def _corners(first: bytes, last: bytes) -> tuple[int, int, int, int]:
-    from openpyxl.utils import coordinate_to_tuple
-
-    (top, left), (bottom, right) = (coordinate_to_tuple(end.decode()) for end in (first, last))
-    return top, left - 1, bottom, right - 1
+def _is_on(attributes: dict[str, str]) -> bool:
+    return attributes.get("val", "1") in ("1", "true")
 
 
-def _cells(worksheet: Any) -> Iterator[Any]:
-    worksheet.reset_dimensions()  # a wrong dimension record would lose cells without a word
-    for row in worksheet.iter_rows():
-        yield from row
+def _unescaped(text: str) -> str:
+    """The format writes a control character as _x000D_, and the underscore of such a text likewise.
+
+    Other codes are left alone: release 0.1 wrote labels such as scan_x0100_y0200 as they are.
+    """
+    return _ESCAPED.sub(lambda match: chr(int(match[1], 16)), text) if "_x" in text else text
 
 
-def _values(file: str, worksheet: Any) -> tuple[dict[int, Row], set[tuple[int, int]]]:
-    """The filled cells, and the places of formulas whose stored result is empty text."""
-    rows: dict[int, Row] = {}
-    empty_text = set()
-    for cell in _cells(worksheet):
-        value = cell.value
-        converted: Cell
-        if value is None:
-            if cell.data_type == "str":
-                empty_text.add((cell.row, cell.column - 1))
-            continue
-        if isinstance(value, str | bool):
-            converted = str(value).strip()
-        elif isinstance(value, int | float):
-            converted = number_cell(value, cell.number_format)
+@lru_cache(maxsize=16384)
+def _column(letters: str) -> int:
+    return (
+        sum((ord(letter) - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1]))
+        - 1
+    )
+
+
+def _place(reference: str) -> tuple[int, int]:
+    letters = reference.rstrip("0123456789")
+    return int(reference[len(letters) :]), _column(letters)
+
+
+class _Strings:
+    """Collects texts, which may be made of runs with their own looks. Each has a flag: struck."""
+
+    def __init__(self) -> None:
+        self.found: list[tuple[str, bool]] = []
+        self.characters: list[str] = []
+        self.runs: list[tuple[str, bool]] = []
+        self.shift: Callable[[str], str] = str
+        self.struck = self.phonetic = False
+
+    def read(self, xml: bytes) -> list[tuple[str, bool]]:
+        self.parse(xml)
+        return self.found
+
+    def parse(self, xml: bytes) -> None:
+        parser = expat.ParserCreate()
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = self.start, self.end
+        parser.CharacterDataHandler = self.characters.append
+        parser.Parse(xml, True)
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        name = tag.rpartition(":")[2]
+        self.characters.clear()
+        if name == "vertAlign":
+            self.shift = {"superscript": raised, "subscript": lowered}.get(
+                attributes.get("val", ""), str
+            )
+        elif name == "strike":
+            self.struck = _is_on(attributes)
+        elif name == "rPh":  # a reading aid over Japanese text
+            self.phonetic = True
+
+    def end(self, tag: str) -> None:
+        name = tag.rpartition(":")[2]
+        if name == "t" and not self.phonetic:
+            self.runs.append((self.shift(_unescaped("".join(self.characters))), self.struck))
+        elif name in ("r", "rPh"):
+            self.shift, self.struck, self.phonetic = str, False, False
+        elif name in ("si", "is"):
+            text = "".join(text for text, _ in self.runs).strip()
+            self.found.append((text, bool(text) and all(struck for _, struck in self.runs)))
+            self.runs.clear()
+
+
+class _Cells(_Strings):
+    """Collects the cells of one sheet."""
+
+    def __init__(
+        self, draft: Draft, strings: list[tuple[str, bool]], styles: dict[str, _Style], stale: bool
+    ) -> None:
+        super().__init__()
+        self.draft, self.strings, self.styles, self.stale = draft, strings, styles, stale
+        self.number, self.column = 0, -1
+        self.attributes: dict[str, str] = {}
+        self.stored: str | None = None
+        self.formula = False
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        name = tag.rpartition(":")[2]
+        if name == "v":
+            self.characters.clear()
+        elif name == "c":
+            self.attributes, self.stored, self.formula = attributes, None, False
+            here = attributes.get("r")
+            self.number, self.column = _place(here) if here else (self.number, self.column + 1)
+        elif name == "row":
+            self.number, self.column = int(float(attributes.get("r", self.number + 1))), -1
+            if attributes.get("hidden") in ("1", "true"):
+                self.draft.hidden_rows.add(self.number)
+        elif name == "f":
+            self.formula = True
+        elif name == "mergeCell":
+            if corners := re.fullmatch(r"([A-Z]+\d+):([A-Z]+\d+)", attributes.get("ref", "")):
+                self.draft.ranges.append((*_place(corners[1]), *_place(corners[2])))
         else:
-            converted = date_cell(str(value))
-        if converted != "":
-            rows.setdefault(cell.row, {})[cell.column - 1] = converted
-        else:
-            empty_text.add((cell.row, cell.column - 1))
-    check_rows(file, len(rows))
-    return rows, empty_text
+            super().start(tag, attributes)
 
+    def end(self, tag: str) -> None:
+        name = tag.rpartition(":")[2]
+        if name == "v":
+            self.stored = "".join(self.characters).strip()
+        elif name == "c":
+            style = self.styles.get(self.attributes.get("s", "0"), _PLAIN)
+            cell, struck = self._cell(style)
+            if cell != "":
+                self.draft.rows[self.number][self.column] = cell
+                if struck or style.struck:
+                    self.draft.struck.add((self.number, self.column))
+        elif name != "row":
+            super().end(tag)
 
-def _mark_uncomputed(
-    rows: dict[int, Row], empty_text: set[tuple[int, int]], worksheet: Any, stale: bool
-) -> dict[int, Row]:
-    places = [(c.row, c.column - 1) for c in _cells(worksheet) if c.data_type == "f"]
-    stored = [rows.get(row, {}).get(column) for row, column in places]
-    placeholders = stale and all(value in (None, 0.0, Percent(0.0)) for value in stored)
-    for (row, column), value in zip(places, stored, strict=True):
-        if placeholders or (value is None and (row, column) not in empty_text):
-            rows.setdefault(row, {})[column] = UNCOMPUTED
-    return dict(sorted(rows.items()))
+    def _cell(self, style: _Style) -> tuple[Cell, bool]:
+        kind, stored = self.attributes.get("t", "n"), self.stored
+        if self.found:
+            return self.found.pop()
+        if kind == "e":
+            return stored if stored and is_missing(stored) else "#N/A", False
+        if not stored:
+            computed_as_empty = kind == "str" and stored is not None
+            return UNCOMPUTED if self.formula and not computed_as_empty else "", False
+        if kind == "s":
+            return self.strings[int(stored)]
+        if kind == "b":
+            return str(stored in ("1", "true")), False
+        if kind == "d":
+            return date_cell(stored.replace("T", " ")), False
+        try:
+            value = float(stored if kind == "n" else "")
+        except ValueError:
+            return _unescaped(stored), False
+        if self.formula and self.stale and value == 0:
+            return UNCOMPUTED, False
+        return number_cell(value, style.number_format), False

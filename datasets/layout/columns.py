@@ -1,17 +1,22 @@
 """Decide which column plays which role, and which kind of table that makes."""
 
+import math
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import product
 
 from occufit.datasets.cells.grid import UNCOMPUTED
-from occufit.datasets.cells.values import CellError, is_value, parse_size, parse_value
+from occufit.datasets.cells.values import CellError, is_value, number_in, parse_size
 from occufit.datasets.errors import shown
-from occufit.datasets.layout.locate import Column, Located
+from occufit.datasets.layout.located import COUNT_ROLES, Column, Located
 from occufit.datasets.quantities import (
     ANY,
     DEPOSIT_ROLES,
     QUANTITIES,
+    SIDED,
+    SIDES,
+    available,
     has_error,
     is_label,
     kinds_in,
@@ -36,6 +41,8 @@ def assign(table: Located, wanted: Collection[str]) -> Layout | None:
     roles = _candidates(table)
     picked = {role for role, columns in roles.items() if columns[0].picked_as}
     notes = _drop_uncomputed(table, roles)
+    if "before-after" not in wanted or "before-after" not in kinds_in(roles):
+        _forget_sides(roles)
     _settle_n(table, roles)
     kinds = [kind for kind in kinds_in(roles) if kind in wanted]
     telling = [QUANTITIES[role] for role in picked if QUANTITIES[role].kinds != ANY]
@@ -59,6 +66,14 @@ def assign(table: Located, wanted: Collection[str]) -> Layout | None:
     return Layout(kinds[0], used, tuple(notes))
 
 
+def _forget_sides(roles: Roles) -> None:
+    """Where there is no pair of counts, "occupancy after annealing" is just an occupancy."""
+    for role, side in product(SIDED, SIDES):
+        if (columns := roles.pop(f"{role}_{side}", [])) and role != "exposure":
+            rivals = [*roles.get(role, []), *columns]
+            roles[role] = [column for column in rivals if column.picked_as] or rivals
+
+
 def _candidates(table: Located) -> Roles:
     roles: Roles = defaultdict(list)
     left = ""
@@ -69,10 +84,10 @@ def _candidates(table: Located) -> Roles:
             role = f"{left}_error" if has_error(left) else ""
         left = role
         cells = (table.sheet.rows[number].get(column.index) for number in table.rows)
-        textual = is_label(role)
+        textual = is_label(role) or role.startswith(("image_size", "area", "height"))
         # A column of words that happens to bear a known name holds remarks.
         kept = column.picked_as or role == "count"  # without it, rows would be single clusters
-        if role and (kept or any(c if textual else is_value(c) for c in cells)):
+        if role and (kept or any(c is not None if textual else is_value(c) for c in cells)):
             roles[role].append(column)
     if not kinds_in(roles):  # then the message should be about the cells, not the headers
         for column in table.columns:
@@ -81,7 +96,7 @@ def _candidates(table: Located) -> Roles:
     for role, columns in roles.items():
         exact = [column for column in columns if column.header and column.header.exact]
         # "Occupancy" beside "occupancy, corrected" is for the user to settle.
-        rivals = columns if role in ("occupancy", "coverage") else exact or columns
+        rivals = columns if role in ("occupancy", "coverage", "layer_count") else exact or columns
         roles[role] = [column for column in columns if column.picked_as] or rivals
     return dict(roles)
 
@@ -106,46 +121,70 @@ def _drop_uncomputed(table: Located, roles: Roles) -> list[str]:
 
 def _numbers(table: Located, column: Column) -> dict[int, float]:
     """The readable numbers at the top of a column, by row, for a first look."""
-    numbers = {}
-    for number in table.rows[:200]:
-        try:
-            cell = table.sheet.rows[number].get(column.index, "")
-            numbers[number] = parse_value(cell, "", "small").number
-        except CellError:
-            continue
-    return numbers
+    numbers = {n: number_in(table.sheet.rows[n].get(column.index)) for n in table.rows[:200]}
+    return {row: number for row, number in numbers.items() if not math.isnan(number)}
 
 
 def _settle_n(table: Located, roles: Roles) -> None:
-    """A column headed n is atoms per site in the paper, but often a count elsewhere."""
+    """A column headed n is atoms per site in the paper; elsewhere clusters per cell, or a count."""
     for column in roles.pop("n", []):
         has_count = bool(roles.keys() & {"occupied", "count"})
+        has_total = available("area", roles) or bool(roles.keys() & {"size", "sites", "empty"})
         alone = roles.keys().isdisjoint(DEPOSIT_ROLES)
+        if not alone and _is_clusters_per_cell(table, column, roles):
+            roles.setdefault("occupancy", []).append(column)
+            continue
         if not column.text.startswith("N") and (alone or _proportional(table, column, roles)):
             role = "atoms_per_site"
-        elif not has_count and roles.keys() & {"size", "sites", "area", "empty"}:
+        elif not has_count and (has_total or "mean_size" in roles or "height" in roles):
             role = "count"
-        elif has_count and not roles.keys() & {"size", "sites", "area", "empty", "occupancy"}:
+        elif has_count and not has_total and "occupancy" not in roles:
             role = "sites"
         else:
             continue
         roles.setdefault(role, [column])
 
 
+def _is_clusters_per_cell(table: Located, column: Column, roles: Roles) -> bool:
+    """Fractions that follow the table's own counts, or that are all it has of them."""
+    n = _numbers(table, column)
+    if not n or max(n.values()) > 1 or all(value.is_integer() for value in n.values()):
+        return False
+    if roles.keys() & {"size", "signal", "before"}:
+        return False
+    off_coverage = _spread(n, _numbers(table, roles["coverage"][0])) if "coverage" in roles else 1.0
+    source = next((r for r in ("occupancy", "density", "occupied", "count") if r in roles), None)
+    if source is None:
+        return "mean_size" in roles or off_coverage > 0.01
+    counted = _numbers(table, roles[source][0])
+    total = next((r for r in ("sites", "area") if r in roles and source in COUNT_ROLES), None)
+    if total:
+        totals = _numbers(table, roles[total][0])
+        counted = {row: counted[row] / totals[row] for row in counted if totals.get(row)}
+    equal = all(abs(n[row] - counted[row]) < 0.006 for row in n.keys() & counted.keys())
+    return equal or _spread(n, counted) < min(off_coverage, 0.05)
+
+
+def _spread(values: dict[int, float], others: dict[int, float]) -> float:
+    """How far the ratio of two columns is from constant."""
+    ratios = [values[row] / others[row] for row in values if others.get(row) and values[row]]
+    return max(ratios) / min(ratios) - 1 if ratios and min(ratios) > 0 else math.inf
+
+
 def _proportional(table: Located, column: Column, roles: Roles) -> bool:
     if "coverage" not in roles:
         return False
     n, coverage = _numbers(table, column), _numbers(table, roles["coverage"][0])
-    ratios = [n[row] / coverage[row] for row in n if coverage.get(row)]
     needed_as_count = len(set(coverage.values())) < 3 and all(v.is_integer() for v in n.values())
-    return bool(ratios) and max(ratios) < 1.05 * min(ratios) and not needed_as_count
+    return _spread(n, coverage) < 0.05 and not needed_as_count
 
 
 def _is_histogram(table: Located, roles: Roles) -> bool:
     """Tell a histogram from an occupancy table that also lists a typical size for each image."""
-    if not roles.keys() & {"occupancy", "density", "sites", "empty", "area"}:
+    if not (available("area", roles) or roles.keys() & {"occupancy", "density", "sites", "empty"}):
         return True
-    deposits = _numbers(table, (roles.get("coverage") or roles["atoms_per_site"])[0])
+    deposit = next(role for role in (*DEPOSIT_ROLES, "deposition_time") if role in roles)
+    deposits = _numbers(table, roles[deposit][0])
     try:
         cells = (table.sheet.rows[row].get(roles["size"][0].index, 0.0) for row in deposits)
         bins = set(zip(deposits.values(), (parse_size(cell, "") for cell in cells), strict=True))

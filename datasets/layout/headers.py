@@ -1,24 +1,76 @@
 """What a header means: its role and its unit."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 
-from occufit.datasets.quantities import DEPOSIT_ROLES, has_error
+from occufit.datasets.layout.titles import conditions_in
+from occufit.datasets.quantities import DEPOSIT_ROLES, SIDED, SIDES, has_error
 from occufit.datasets.vocabulary import (
     BLOCKERS,
     ERRORS,
     FILLERS,
     LOOSE_ROLES,
+    METALS,
     PHRASES,
     is_unit,
     tokens,
     unit_factor,
 )
 
-_ROLE_OF = {phrase.replace(" ", ""): role for role, known in PHRASES.items() for phrase in known}
+_ROLE_OF = {"".join(tokens(phrase)): role for role, known in PHRASES.items() for phrase in known}
+# Latin names of one or two letters turn up in too many headers to be looked for inside them.
+_LONGEST_FIRST = {
+    role: sorted(
+        (" ".join(tokens(p)) for p in known if len(p) > 2 or not p.isascii()), key=len, reverse=True
+    )
+    for role, known in PHRASES.items()
+}
 _POWER = re.compile(r"[x×*]? ?\b(?:x?10(?:\^|[⁰¹²³⁴-⁹⁻])|1[eE])\S+\s*$")
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^][]*)]")
+# A number that can only be a factor: 0.01, x100, 1e3, and 1012 for a power that lost its place.
+_FACTOR = re.compile(
+    r"(?<![\w.(])\(?(?:[x×*/] ?\d[\d.]*|0[.,]0*1|10\d{0,2}|10{4,}|1[eE][-+]?\d+|10 ?-\d+)(?![\w.])"
+)
+_FOOTNOTE = re.compile(r"(?:(?<=[)\]])|(?<=[^\W\d]{4}))(?:[¹²³⁴-⁹*†‡]|\^[a-z]\)?)+$")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_LAYERS = re.compile(
+    r"(?:(?:≥|>=?) ?)?(?:\d\+?|one|two|three|single|double)[ -]?"
+    r"(?:layers?|lagen?|couches?|capas?|strat[oi]|层|層|ML high)"
+    r"(?: (?:high|clusters?|or more))*|(?:mono|bi|tri|multi)layer (?:clusters|islands)",
+    re.IGNORECASE,
+)
+_ANNEALING = {"anneal", "annealing", "annealed", "heating", "flash", "recuit"}
+# The unit tells these apart: (role by the name, kind of unit) gives the role.
+_BY_UNIT = {
+    ("occupied", "occupancy"): "occupancy",
+    ("density", "occupancy"): "occupancy",
+    ("n", "occupancy"): "occupancy",
+    ("occupied", "density"): "density",
+    ("count", "density"): "density",
+    ("n", "density"): "density",
+    ("coverage", "atoms_per_site"): "atoms_per_site",
+    ("n", "atoms_per_site"): "atoms_per_site",
+    ("image_size", "area"): "area",
+    ("picture", "area"): "area",
+    ("picture", "length"): "image_size",
+    ("balance", "length"): "coverage",
+    ("size", "height"): "height",
+    ("coverage", "time"): "deposition_time",
+    ("temperature", "time"): "deposition_time",
+    ("gas", "time"): "deposition_time",
+    ("anneal_temperature", "time"): "anneal_time",
+    ("coverage", "temperature"): "temperature",
+    ("deposition_time", "temperature"): "temperature",
+    ("template", "temperature"): "temperature",
+    ("sample", "temperature"): "temperature",
+    ("after", "temperature"): "anneal_temperature",
+    ("coverage", "gas"): "gas",
+    ("gas", "coverage"): "coverage",
+    ("metal", "coverage"): "coverage",
+    ("coverage", "coverage_rate"): "flux",
+}
 
 
 @dataclass(frozen=True)
@@ -33,19 +85,17 @@ class Header:
 def split_unit(text: str) -> tuple[str, str]:
     """The name and the unit: in brackets, after a slash or a comma, or as the last words."""
     brackets = [round_ or square for round_, square in _BRACKETS.findall(text)]
-    units = [inside for inside in brackets if is_unit(inside)]
+    units = [inside for inside in brackets if is_unit(inside) or _FACTOR.search(inside)]
     if units:
-        return _without(text, units[-1]), units[-1].strip()
-    for cut in re.finditer(r"[\s_/,:]+|(?=%)", text):
+        return reduce(_without, units, text), " ".join(dict.fromkeys(u.strip() for u in units))
+    outside = _BRACKETS.sub(lambda match: "#" * len(match[0]), text)
+    for cut in re.finditer(r"[\s_/,:]+|(?=%)", outside):
         name, rest = text[: cut.start()], text[cut.end() :]
-        if (
-            tokens(name)
-            and "/" in cut[0]
-            and is_unit("/" + rest)
-            and _exact(tokens(name)) != "area"
-        ):
+        if not tokens(name):
+            continue
+        if "/" in cut[0] and is_unit("/" + rest) and _exact(tokens(name)) != "area":
             return name, "/" + rest
-        if tokens(name) and is_unit(rest):
+        if is_unit(rest):
             return name, re.sub(r"^(in|en)[ _]", "", rest)
     if text.startswith("%"):
         return text[1:], "%"
@@ -66,15 +116,30 @@ def recognise(text: str) -> Header | None:
     """The meaning of a header, or None if it is nothing that occufit uses."""
     if len(text) > 120:
         return None
+    text = _FOOTNOTE.sub("", text.translate(_FULL_WIDTH).strip())
+    text = re.sub(r"[<⟨〈](\w+)[>⟩〉]|(\w)\u0304", r"mean \1\2", text)  # ⟨s⟩, and s with a bar
+    if _LAYERS.fullmatch(text):
+        return Header("layer_count")
+    whole = _ROLE_OF.get("".join(tokens(text))) if text not in METALS else None
+    header = _recognise(text if whole else conditions_in(text)[1])
+    if header is None or header.role in ("other", "picture", "balance"):
+        return None
+    if not header.unit and re.match(r"[tT](?![a-z])", text):  # t is a time, and T a temperature
+        return replace(with_unit(header, "s" if text[0] == "t" else "K"), unit="")
+    return header
+
+
+def _recognise(text: str) -> Header | None:
     name, unit = split_unit(text)
-    if power := _POWER.search(name):  # "density ×10^12 (cm-2)"
-        name, unit = name[: power.start()], f"{power[0]} {unit}".strip()
+    # "density ×10^12 (cm-2)". A factor that can't be converted is refused along with the unit.
+    if factor := _POWER.search(name) or _FACTOR.search(name):
+        name, unit = name.replace(factor[0], " ", 1), f"{factor[0]} {unit}".strip()
     # "R_occ" and "NumberOfClusters" are several words, but "ML" is one.
     words = tokens(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
     if not _BRACKETS.search(text) and (role := _exact(tokens(text))):
         return with_unit(Header(role), unit if "%" in unit else "")
-    if not words and unit:
-        return header_of_unit(unit)
+    if not words or (words == ("height",) and unit_factor("height", unit)):
+        return header_of_unit(unit) if unit else None
     if ERRORS & set(words):
         rest = [word for word in words if word not in ERRORS and word != "type"]
         if not set(rest) - FILLERS:
@@ -83,14 +148,31 @@ def recognise(text: str) -> Header | None:
         role = "coverage" if role == "atoms_per_site" else role
         return Header(f"{role}_error", unit) if role and has_error(role) else None
     if role := _exact(words):
-        return with_unit(Header(role), unit)
+        return _sided(role, (), unit) if role in SIDES else with_unit(Header(role), unit)
+    for side in SIDES:
+        if (rest_words := _beside(words, side)) is not None:
+            return _sided(side, [word for word in rest_words if word not in _ANNEALING], unit)
     role = _loose(words)
     return with_unit(Header(role, exact=False), unit) if role else None
 
 
+def _sided(side: str, words: Sequence[str], unit: str) -> Header | None:
+    """A header with "before" or "after": a count, unless its other words or its unit say more."""
+    exact = _exact(words) if set(words) - FILLERS else "occupied"
+    role = exact or _loose(words) or ("" if BLOCKERS & set(words) else "occupied")
+    if unit_factor("temperature", unit):
+        return with_unit(Header(side), unit)
+    header = with_unit(Header("exposure" if role == "gas" else role, exact=bool(exact)), unit)
+    if header.role in SIDED:
+        return replace(header, role=f"{header.role}_{side}")
+    if header.role in ("occupied", "count", "n"):
+        return replace(header, role=side)
+    return header if header.role in (*DEPOSIT_ROLES, "signal", "empty") else None
+
+
 def header_of_unit(unit: str) -> Header | None:
     """The role of a column that is headed by a unit alone, such as "ML"."""
-    for role in DEPOSIT_ROLES:
+    for role in (*DEPOSIT_ROLES, "height"):
         if unit_factor(role, unit) and not unit_factor("occupancy", unit):
             return Header(role, unit)
     return None
@@ -98,19 +180,22 @@ def header_of_unit(unit: str) -> Header | None:
 
 def with_unit(header: Header, unit: str) -> Header:
     """The header with this unit, which can change its role: "clusters (%)" is an occupancy."""
-    role = header.role
-    if role in ("occupied", "density") and unit_factor("occupancy", unit):
-        role = "occupancy"
-    elif role in ("occupied", "count", "n") and unit_factor("density", unit):
-        role = "density"
-    elif role in ("coverage", "n") and unit_factor("atoms_per_site", unit):
-        role = "atoms_per_site"
-    elif role == "extent" and unit_factor("area", unit):
-        role = "area"
-    return replace(header, role=role, unit=unit)
+    # A factor that is not understood leaves the kind of unit as it is.
+    bare = unit if is_unit(unit) else _FACTOR.sub("", unit).strip()
+    changes = (
+        new
+        for (old, kind), new in _BY_UNIT.items()
+        if old == header.role and unit_factor(kind, bare)
+    )
+    return replace(header, role=next(changes, header.role), unit=unit)
 
 
-def _exact(words: list[str]) -> str | None:
+def has_factor(unit: str) -> bool:
+    """Whether a text in a unit's place holds a number that scales the column."""
+    return bool(_FACTOR.search(unit) or _POWER.search(unit))
+
+
+def _exact(words: Sequence[str]) -> str | None:
     words = [word for word in words if word not in "%‰"]
     if role := _ROLE_OF.get("".join(words)):
         return role
@@ -120,25 +205,29 @@ def _exact(words: list[str]) -> str | None:
             (_ROLE_OF[w] for w in ("total", "gesamt", "count", "number") if w in words), None
         )
     role = _ROLE_OF.get("".join(core))
-    if role == "size" and {"mean", "average", "avg", "moyenne", "total"} & set(words):
+    if role == "size" and {"mean", "average", "avg", "moyenne", "medio", "media"} & set(words):
+        return "mean_size"
+    if role == "size" and "total" in words:
         return None
     if len(core) == 2 and not role and _ROLE_OF.get(core[0]) == _ROLE_OF.get(core[1]):
         return _ROLE_OF.get(core[0])  # a name and its symbol
-    if len(core) == 2 and not role and "occupied" in map(_ROLE_OF.get, core):
-        return next((r for r in map(_ROLE_OF.get, core) if r in ("before", "after")), None)
     return role
 
 
-def _loose(words: list[str]) -> str | None:
+def _beside(words: Sequence[str], role: str) -> list[str] | None:
+    """The other words, if the longest name of this role that stands among them is taken out."""
     line = f" {' '.join(words)} "
+    for phrase in _LONGEST_FIRST[role]:
+        if f" {phrase} " in line:
+            return line.replace(f" {phrase} ", " ").split()
+    return None
+
+
+def _loose(words: Sequence[str]) -> str | None:
     for role in LOOSE_ROLES:
-        for phrase in sorted(PHRASES[role], key=len, reverse=True):
-            if len(phrase) > 2 and f" {phrase} " in line:
-                others = set(line.replace(f" {phrase} ", " ").split())
-                if role in ("before", "after"):  # "occupancy after annealing" is an occupancy
-                    rest = _loose([word for word in words if word in others])
-                    role = rest if rest and rest != "occupied" else role
-                sized = role != "signal" and others & {"size", "area", "taille", "grosse"}
-                scaled = any(re.fullmatch(r"x|x?10+|x?1e\d*", word) for word in others)
-                return None if others & BLOCKERS or sized or scaled else role
+        if (beside := _beside(words, role)) is not None:
+            others = set(beside)
+            sized = role != "signal" and others & {"size", "area", "taille", "grosse"}
+            scaled = any(re.fullmatch(r"x|x?10+|x?1e\d*", word) for word in others)
+            return None if others & BLOCKERS or sized or scaled else role
     return None

@@ -3,8 +3,9 @@
 They are stacked into one row per count, so that the later stages see an ordinary histogram.
 """
 
+import math
 import re
-from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, product, takewhile
 from typing import NamedTuple
@@ -12,22 +13,26 @@ from typing import NamedTuple
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import CellError, is_missing, is_value, parse_value
 from occufit.datasets.errors import InputError, check_rows, shown
+from occufit.datasets.layout.header_rows import picked
 from occufit.datasets.layout.headers import Header, header_of_unit, recognise
-from occufit.datasets.layout.locate import (
+from occufit.datasets.layout.located import (
     COUNT_ROLES,
     Column,
     Located,
-    check_one_table,
+    between,
     makes_a_table,
     names_in,
 )
-from occufit.datasets.quantities import DEPOSIT_ROLES
-from occufit.datasets.vocabulary import unit_factor
+from occufit.datasets.layout.strays import check_one_table
+from occufit.datasets.layout.titles import title_conditions
+from occufit.datasets.quantities import ANY, DEPOSIT_ROLES, QUANTITIES
+from occufit.datasets.vocabulary import named_size, tokens, unit_factor
 
 _KEYS = (*DEPOSIT_ROLES, "size")
-_KEPT = (*_KEYS, "coverage_error", "sample", "series", "sites_per_cell", "min_size")
+_KEPT = (*_KEYS, "min_size", *(role for role, one in QUANTITIES.items() if one.kinds == ANY))
 _HEADING = re.compile(r"(?P<name>\D*?)(?P<link>[\s=:(]*)(?P<value>(?:[≥≤<>]=? ?)?\d.*?)\)?")
 _SHARE = re.compile(r"%(?! ?ML)|percent|fraction|share|relative|probab|normali", re.IGNORECASE)
+_CLUSTERS = (("clusters",), ("islands",))
 _HEADING_INDEX, _COUNT_INDEX = 10**6, 10**6 + 1  # the two new columns, beyond any real one
 
 
@@ -54,7 +59,7 @@ class _Head:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Stacked(Sheet):
+class Stacked(Sheet):
     """A sheet with a row for each count. Places still name the cells of the original."""
 
     original: Sheet
@@ -82,28 +87,24 @@ class _Stacked(Sheet):
         return self.original.cell_place(number, index if column == _COUNT_INDEX else column)
 
 
-def locate_wide(sheet: Sheet) -> tuple[list[Located], Sheet]:
+def locate_wide(sheet: Sheet, chosen: Mapping[str, str]) -> tuple[list[Located], Sheet]:
     """The wide histograms on a sheet, each stacked, and the sheet without them."""
     numbers = list(sheet.rows)
-    found = (_head(sheet, before, number) for before, number in pairwise([0, *numbers]))
+    found = (_head(sheet, before, number, chosen) for before, number in pairwise([0, *numbers]))
     heads = [head for head in found if head]
     if not heads:
         return [], sheet
     ends = [*(head.heading_row for head in heads[1:]), numbers[-1] + 1]
     tables, rest, start = [], dict(sheet.rows), 0
     for head, end in zip(heads, ends, strict=True):
-        rows = _rows_below(sheet, _between(numbers, head.row, end))
+        rows = _rows_below(sheet, between(numbers, head.row, end))
         if _holds_counts(sheet, head, rows):
-            above = tuple(_between(numbers, start, head.heading_row))
+            above = tuple(between(numbers, start, head.heading_row))
             tables.append(_stacked(sheet, head, above, rows))
             start = rows[-1]
             for number in {head.heading_row, head.row, *rows}:
                 del rest[number]
     return tables, replace(sheet, rows=rest)
-
-
-def _between(numbers: list[int], after: int, before: int) -> list[int]:
-    return numbers[bisect_right(numbers, after) : bisect_left(numbers, before)]
 
 
 def _rows_below(sheet: Sheet, numbers: list[int]) -> list[int]:
@@ -118,9 +119,11 @@ def _only_words(row: Row) -> bool:
     return not any(is_value(cell) or is_missing(cell) for cell in row.values())
 
 
-def _head(sheet: Sheet, before: int, number: int) -> _Head | None:
+def _head(sheet: Sheet, before: int, number: int, chosen: Mapping[str, str]) -> _Head | None:
     """The header that ends in this row. The headings stand in it, or in the row before."""
     row, previous = sheet.rows[number], sheet.rows.get(before, {})
+    if not any(isinstance(cell, str) and not cell[0].isdigit() for cell in row.values()):
+        return None
     names = names_in(row)
     corner = next((i for i, h in names.items() if h.role in _KEYS), None)
     if corner is None:
@@ -132,21 +135,53 @@ def _head(sheet: Sheet, before: int, number: int) -> _Head | None:
         for i, header in names.items()
         if header.role not in (*wanted, "n") or not _HEADING.fullmatch(cell_text(row[i]))
     }
-    if makes_a_table(names.values()):
+    tally = _tally(row, corner) if wanted == ("size",) else {}
+    if not tally and makes_a_table(names.values()):
         return None
     # A label beside numbers is theirs. One over the counts, with no numbers, is for the row below.
     labels = {i: header for i, header in names_in(previous).items() if header.role in wanted}
     over = [] if any(map(is_value, previous.values())) else [i for i in labels if i > corner]
     label = labels[over[0]] if over else _fractions_label(row, corner)
-    heading_row, headings = number, _headings(row, corner, label, wanted)
+    heading_row, headings = number, tally or _headings(row, corner, label, wanted)
     if not headings and not any(map(is_value, row.values())):
         label = next((header for i, header in labels.items() if i <= corner), None)
         heading_row, headings = before, _headings(previous, corner, label, wanted)
         if any(i in row and (i not in names or names[i].role not in COUNT_ROLES) for i in headings):
             return None
     kept = {i: header for i, header in names.items() if header.role in _KEPT}
-    columns = (Column(i, cell_text(c), kept.get(i)) for i, c in row.items() if i not in headings)
-    return _Head(number, heading_row, headings, tuple(columns)) if headings else None
+    columns = {i: Column(i, cell_text(c), kept.get(i)) for i, c in row.items() if i not in headings}
+    for role, name in chosen.items() if headings else ():
+        for i in picked(
+            sheet, {i: [c.text] for i, c in columns.items()}, f"--column {role}=", name
+        ):
+            columns[i] = replace(columns[i], header=Header(role), picked_as=role)
+    return _Head(number, heading_row, headings, tuple(columns.values())) if headings else None
+
+
+def _tally(row: Row, corner: int) -> dict[int, _Heading]:
+    """Headings that name their sizes: empty, monomers, dimers … and larger."""
+    sizes = {i: named_size(cell) for i, cell in row.items() if i > corner and isinstance(cell, str)}
+    named = {i: size for i, size in sizes.items() if size is not None}
+    numbered = _headings({i: c for i, c in row.items() if i not in named}, corner, None, ("size",))
+    definite = [size for size in named.values() if 0 < size < math.inf]
+    if not definite and not (named and numbered):
+        return {}
+    bins = (re.findall(r"\d+", heading.value) for heading in numbered.values())
+    largest = max([*definite, *(float(found[-1]) for found in bins)])
+    labels = {
+        i: f"{largest + 1:.0f}+" if size == math.inf else f"{size:.0f}" for i, size in named.items()
+    }
+    # Beside named sizes, a heading such as "4+" or "≥5" needs no label.
+    labels |= {
+        i: cell_text(c)
+        for i, c in row.items()
+        if i > corner and re.fullmatch(r"[≥>]=? ?\d+|\d+\+", cell_text(c))
+    }
+    return dict(
+        sorted(
+            (numbered | {i: _Heading(Header("size"), text) for i, text in labels.items()}).items()
+        )
+    )
 
 
 def _fractions_label(row: Row, corner: int) -> Header | None:
@@ -200,7 +235,10 @@ def _holds_counts(sheet: Sheet, head: _Head, rows: list[int]) -> bool:
     model = head.headings[first]
     for index, cell in sheet.rows[head.heading_row].items():
         heading = head.headings.get(index)
-        unclear = index > min(keys) and not heading and re.search(r"\d", cell_text(cell))
+        # "Clusters" may be the larger ones or all of them.
+        vague = re.search(r"\d", cell_text(cell)) or tokens(cell_text(cell)) in _CLUSTERS
+        kept = any(column.index == index and column.header for column in head.columns)
+        unclear = index > min(keys) and not heading and not kept and vague
         if unclear or (heading and _meaning(heading) != _meaning(model)):
             raise InputError(
                 f"{sheet.cell_place(head.heading_row, index)}: the heading "
@@ -215,6 +253,7 @@ def _holds_counts(sheet: Sheet, head: _Head, rows: list[int]) -> bool:
                     f"shares, but this says {shown(cell_text(cell))}. Enter the counts."
                 )
     texts = [n for n in rows if n not in sheet.comment_rows and _only_words(sheet.rows[n])]
+    texts = [number for number in texts if not title_conditions(sheet.rows[number])]
     check_one_table(sheet, (head.heading_row, head.row), data, texts, [*keys, *head.headings])
     return True
 
@@ -227,9 +266,7 @@ def _meaning(heading: _Heading) -> tuple[str, str]:
 
 def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[int]) -> Located:
     check_rows(sheet.place, len(numbers) * len(head.headings))
-    first = min(head.headings)
-    role, unit = _meaning(head.headings[first])
-    kept = {column.index for column in head.columns if column.header}
+    role, unit = _meaning(head.headings[min(head.headings)])
     # The counts of one deposit stay together, as they would in a list.
     order = (
         product(numbers, head.headings)
@@ -242,26 +279,26 @@ def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[in
         row = {**sheet.merged.get(number, {}), **sheet.rows[number]}
         position += 1 if (number, index) in ((last[0] + 1, last[1]), (last[0], last[1] + 1)) else 2
         last = cells[position] = number, index
-        rows[position] = {i: cell for i, cell in row.items() if i < first or i in kept}
+        title = _only_words(row) and title_conditions(row)
+        rows[position] = {i: cell for i, cell in row.items() if title or i not in head.headings}
         if index in sheet.rows[number]:
             rows[position][_COUNT_INDEX] = row[index]
         if not _only_words(rows[position]):
             # A row with no coverage may be a sum, so it must not inherit the one above.
             rows[position] = dict.fromkeys(head.keys, "n/a") | rows[position]
             rows[position][_HEADING_INDEX] = head.headings[index].value
-    stacked = _Stacked(
+    stacked = Stacked(
         sheet.file,
         sheet.name,
         rows,
         hidden=sheet.hidden,
         hidden_rows=frozenset(p for p, (n, _) in cells.items() if n in sheet.hidden_rows),
         comment_rows=frozenset(p for p, (n, _) in cells.items() if n in sheet.comment_rows),
+        struck=frozenset((p, _COUNT_INDEX) for p, cell in cells.items() if cell in sheet.struck),
         notes=sheet.notes,
         original=sheet,
         head=head,
         cells=cells,
     )
     new = Column(_HEADING_INDEX, "", Header(role, unit)), Column(_COUNT_INDEX, "", Header("count"))
-    unused = ", ".join(shown(column.text) for column in head.columns if not column.header)
-    notes = (f"Not used in {sheet.place}: {unused}.",) if unused else ()
-    return Located(stacked, (*head.columns, *new), above, list(cells), notes)
+    return Located(stacked, (*head.columns, *new), above, list(cells))

@@ -5,22 +5,36 @@ A bad cell is recorded against its row and raised later, so that it costs only i
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from occufit.datasets.cells.grid import Cell, cell_text
-from occufit.datasets.cells.values import CellError, decimal_mark, is_missing, is_value, parse_value
+from occufit.datasets.cells.grid import Cell, Row, cell_text
+from occufit.datasets.cells.values import (
+    CellError,
+    decimal_mark,
+    is_missing,
+    is_value,
+    parse_value,
+    plain_numbers,
+)
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.layout.columns import Layout
-from occufit.datasets.layout.locate import Column, Located, check_one_table
-from occufit.datasets.options import DECIMAL_MARKS, ReadOptions
+from occufit.datasets.layout.headers import has_factor, recognise
+from occufit.datasets.layout.located import Column, Located
+from occufit.datasets.layout.strays import check_one_table, summing_rows
+from occufit.datasets.layout.titles import flux_in, title_conditions
+from occufit.datasets.options import DECIMAL_MARKS, Job
 from occufit.datasets.quantities import DEPOSIT_ROLES, QUANTITIES, is_label
 from occufit.datasets.tables import Array, Labels
-from occufit.datasets.vocabulary import SUMMARIES, tokens
+from occufit.datasets.vocabulary import SUMMARIES, is_unit, tokens
 
 Mask = NDArray[np.bool_]
+
+_DITTO = frozenset(['"', "''", "〃", "”", "ditto", "idem", "same", "同上"])
 
 
 @dataclass(frozen=True)
@@ -38,59 +52,91 @@ class Numbers:
 class Body:
     """The measurement rows of one table, and the record of what was done with them."""
 
-    def __init__(self, table: Located, layout: Layout, options: ReadOptions) -> None:
-        self.table, self.sheet, self.options = table, table.sheet, options
+    def __init__(self, table: Located, layout: Layout, job: Job) -> None:
+        self.table, self.sheet, self.job, self.options = table, table.sheet, job, job.options
         self.roles = layout.roles
         self.notes = [*table.sheet.notes, *table.notes, *layout.notes]
         self.used: dict[int, str] = {}  # column index: how it was read
         self.problems: dict[int, str] = {}  # position in `rows`: message
         self.skipped: dict[str, list[int]] = defaultdict(list)  # reason: row numbers
+        self.titles: list[int] = []  # rows between the measurements that state conditions
         self.rows = self._measurement_rows()
         self.kept = np.ones(len(self.rows), dtype=bool)
+        self.left_out: list[int] = []  # positions that the table's owner marked so
+        self.merged_rows: list[int] = []  # row numbers that were added to an earlier row
         self._sheet_mark: str | None = None
 
+    def _indices(self, roles: Iterable[str]) -> list[int]:
+        return [column.index for role in roles for column in self.roles.get(role, [])]
+
     def _measurement_rows(self) -> list[int]:
-        numeric = [c.index for role, cs in self.roles.items() if not is_label(role) for c in cs]
-        series = {column.index for column in self.roles.get("series", [])}
-        deposit = [c.index for r in DEPOSIT_ROLES for c in self.roles.get(r, [])]
+        numeric = self._indices(role for role in self.roles if not is_label(role))
+        labelled = set(
+            self._indices(role for role in self.roles if is_label(role) and role != "sample")
+        )
+        deposit, last = self._indices((*DEPOSIT_ROLES, "deposition_time")), max(numeric)
         rows: list[int] = []
         label = ""
         for number in self.table.rows:
             row = self.sheet.rows[number]
-            follows_summary, label = bool(label), _summary_label(row, max(numeric), series)
+            follows_summary, label = bool(label), _summary_label(row, last, labelled)
             # Beside a coverage, SD or SEM may as well be someone's initials or a method.
-            if label.lower() in ("sd", "sem", "std", "min", "max"):
+            if label and label.lower() in ("sd", "sem", "std", "min", "max"):
                 dosed = any(is_value(row.get(index)) for index in deposit)
                 label = "" if dosed and not follows_summary else label
             cells = [row[index] for index in numeric if index in row]
             if number in self.sheet.comment_rows:
-                self.skipped["a comment"].append(number)
+                self._set_aside(number, "a comment")
             elif label:
                 self.skipped[f"labelled {shown(label)}"].append(number)
             elif any(is_value(cell) or is_missing(cell) for cell in cells) or _typos(cells):
-                rows.append(number)
+                if len(row) <= 3 and _is_labelled_title(row, numeric):
+                    self._set_aside(number, "no numbers")
+                else:
+                    rows.append(number)
             else:
-                self.skipped["no numbers"].append(number)
+                self._set_aside(number, "no numbers")
         texts = self.skipped.get("no numbers", [])
-        check_one_table(self.sheet, self.table.above, rows, texts, numeric)
-        return rows
+        check_one_table(self.sheet, self.table.above, rows, texts, sorted(numeric))
+        return self._without_sums(rows, deposit)
+
+    def _set_aside(self, number: int, reason: str) -> None:
+        row = self.sheet.rows[number]
+        if title_conditions(row) or flux_in(" ".join(map(cell_text, row.values()))):
+            self.titles.append(number)
+        else:
+            self.skipped[reason].append(number)
+
+    def _without_sums(self, rows: list[int], deposit: list[int]) -> list[int]:
+        counts = [role for role in self.roles if QUANTITIES[role].holds == "count"]
+        measured = self._indices(counts or ("occupancy", "density", "signal"))
+        keys = self._indices(["size"]) or deposit
+        sums = summing_rows(self.sheet, rows, keys, measured)
+        if sums:
+            self.skipped["the sum or the mean of the rows above"] = sums
+        return [number for number in rows if number not in sums] if sums else rows
 
     def cells(self, role: str, column: Column) -> list[Cell | None]:
-        """The cells of a column, one for each row."""
-        rows, merged = self.sheet.rows, self.sheet.merged if QUANTITIES[role].setting else {}
+        """The cells of a column, one for each row. A row that is left out has only its settings."""
+        setting = QUANTITIES[role].setting
+        rows, merged = self.sheet.rows, self.sheet.merged if setting else {}
         cells = [rows[number].get(column.index) for number in self.rows]
         for position, number in enumerate(self.rows if merged else ()):
             if cells[position] is None and number in merged:
                 cells[position] = merged[number].get(column.index)
+        for position in () if setting else self.left_out:
+            cells[position] = None
         return cells
 
     def mark(self, cells: list[Cell | None]) -> str:
         """The decimal mark: the user's, else the column's, else that of the other columns."""
         if self.options.decimal:
+            self.job.effective.add("decimal")
             return DECIMAL_MARKS[self.options.decimal]
         if self._sheet_mark is None:
-            roles = [(r, c) for r, cs in self.roles.items() if not is_label(r) for c in cs]
-            self._sheet_mark = decimal_mark(x for r, c in roles for x in self.cells(r, c)[:2000])
+            indices = self._indices(role for role in self.roles if not is_label(role))
+            rows = (self.sheet.rows[number] for number in self.rows[:2000])
+            self._sheet_mark = decimal_mark(row.get(index) for row in rows for index in indices)
         return decimal_mark(cells[:2000]) or self._sheet_mark
 
     def _counts_all_end_in_zeros(self) -> bool:
@@ -100,12 +146,20 @@ class Body:
         cells = (cell for role, column in columns for cell in self.cells(role, column))
         return all(c.endswith(".000") for c in cells if isinstance(c, str) and is_value(c))
 
+    def unit(self, role: str, column: Column) -> str:
+        """A column's unit: the user's, else its header's."""
+        if role in self.options.units:
+            self.job.effective.add(f"unit {role}")
+        return self.options.units.get(role) or (column.header.unit if column.header else "")
+
     def read(self, role: str, column: Column, expect: str = "", *, needed: bool = True) -> Numbers:
         """A column's numbers. A bad cell is a problem of its row if the column is `needed`."""
         cells = self.cells(role, column)
-        mark = self.mark(cells)
         values, errors = np.full((2, len(cells)), np.nan)
         units = np.full(len(cells), "", dtype=object)
+        if (plain := plain_numbers(cells)) and max(map(abs, plain)) < 1e100:
+            return Numbers(role, column, np.array(plain), errors, units, self.unit(role, column))
+        mark = self.mark(cells)
         for position, cell in enumerate(cells):
             if cell is None or is_missing(cell):
                 continue
@@ -116,8 +170,10 @@ class Body:
             except CellError as error:
                 if needed:
                     self.problem(position, column, str(error))
-        unit = self.options.units.get(role) or (column.header.unit if column.header else "")
-        return Numbers(role, column, values, errors, units, unit)
+        for word in set(units) - {""}:  # a number format may repeat the name, as in 192 clusters
+            if not is_unit(word) and recognise(word):
+                units[units == word] = ""
+        return Numbers(role, column, values, errors, units, self.unit(role, column))
 
     def only(self, role: str) -> Column | None:
         """The one column with this role. Several must hold the same."""
@@ -127,13 +183,18 @@ class Body:
                 raise InputError(f"{self.sheet.place}: {self.rivals(role, columns[0], other)}")
         return columns[0] if columns else None
 
-    def counts(self, role: str, *, whole: bool = True) -> Array:
+    def counts(self, role: str, column: Column | None = None, *, whole: bool = True) -> Array:
         """A column of counts; all NaN if there is none."""
-        column = self.only(role)
+        column = column or self.only(role)
         if column is None:
             return self.blank()
         numbers = self.read(role, column, "unclear" if self._counts_all_end_in_zeros() else "whole")
         values = numbers.values
+        if has_factor(numbers.header_unit):
+            raise InputError(
+                f"{self.sheet.place}, column {shown(column.text)}: counts can't have a factor. "
+                "Enter them in full, since their size sets the counting error."
+            )
         has_unit = (numbers.cell_units != "") | ("%" in numbers.header_unit)
         fractional = (np.abs(values - np.round(values)) > 1e-6) & whole
         self.refuse(values < 0, column, "a count can't be negative ({:g}).", values)
@@ -158,6 +219,25 @@ class Body:
         # An apostrophe before = is how a CSV file keeps a label from being run as a formula.
         return np.array([re.sub(r"^'(?=[-=+@])", "", text) for text in texts], dtype=object)
 
+    def fill_down(self, blank: Mask, what: str, *columns: NDArray[Any]) -> None:
+        """Give the blank rows the values of the row above, with a note."""
+        above = np.maximum.accumulate(np.where(blank, -1, np.arange(len(blank))))
+        filled = np.flatnonzero(blank & (above >= 0))
+        for column in columns:
+            column[filled] = column[above[filled]]
+        if filled.size:
+            rows = self.sheet.name_rows([self.rows[position] for position in filled])
+            self.notes.append(f"The {what} is blank in {rows}; it was taken from the row above.")
+
+    def empty_cells(self, role: str, column: Column) -> Mask:
+        """The rows in which a column says "as above": by a blank, or by a ditto mark."""
+        return np.array([cell is None or cell in _DITTO for cell in self.cells(role, column)], bool)
+
+    def leave_out(self, rows: Mask, reason: str) -> None:
+        """Skip rows as the table's owner asks. Whatever they hold is not read."""
+        self.skip(rows, reason, even_if_bad=True)
+        self.left_out += np.flatnonzero(rows).tolist()
+
     def blank(self) -> Array:
         """A column with nothing in it."""
         return np.full(len(self.rows), np.nan)
@@ -181,7 +261,7 @@ class Body:
         place = self.sheet.cell_place(self.rows[position], column.index)
         self.problems.setdefault(position, f"{place}: {message}")
 
-    def refuse(self, bad: Mask, column: Column, message: str, *values: Array) -> None:
+    def refuse(self, bad: Mask, column: Column, message: str, *values: NDArray[Any]) -> None:
         """Record a problem for each bad row. The row's `values` fill the message's braces."""
         for position in np.flatnonzero(bad):
             text = message.format(*(v[position] for v in values)) if values else message
@@ -194,12 +274,28 @@ class Body:
                 self.kept[position] = False
                 self.skipped[reason].append(self.rows[position])
 
+    def unused_columns(self) -> list[Column]:
+        """The columns with a header or a value that were not used."""
+        columns = {column.index: column for column in self.table.columns if column.text}
+        filled = set().union(*(self.sheet.rows[number] for number in self.rows))
+        indices = (filled | columns.keys()) - self.used.keys() - self.table.elsewhere
+        return [columns.get(index) or Column(index, "", None) for index in sorted(indices)]
+
+    def named(self, column: Column) -> str:
+        """A column as a note names it."""
+        place = f"{'row' if self.sheet.across else 'column'} {self.sheet.column_name(column.index)}"
+        return f"{shown(column.text)} ({place})" if column.text else place
+
     def account(self, kind: str) -> list[str]:
         """The notes on this table: rows and columns used, assumptions, and each row skipped."""
         sheet = self.sheet
         rows = [number for number, kept in zip(self.rows, self.kept, strict=True) if kept]
+        rows = sorted([*rows, *self.merged_rows])
         columns = ", ".join(text for _, text in sorted(self.used.items()))
-        notes = [f"Read {sheet.place}, {sheet.name_rows(rows)} ({kind}): {columns}.", *self.notes]
+        notes = [f"Read {sheet.place}, {sheet.name_rows(rows)} ({kind}): {columns}."]
+        if unused := self.unused_columns():
+            notes.append(f"Not used in {sheet.place}: {', '.join(map(self.named, unused))}.")
+        notes += self.notes
         if hidden := [number for number in rows if number in sheet.hidden_rows]:
             notes.append(f"Hidden in the file, but used: {sheet.name_rows(hidden)}.")
         for reason, numbers in self.skipped.items():
@@ -207,17 +303,23 @@ class Body:
         return notes
 
 
-def _summary_label(row: dict[int, Cell], last_column: int, series: set[int]) -> str:
+def _summary_label(row: dict[int, Cell], last_column: int, labels: set[int]) -> str:
     """The label of a row such as "Total" or "Mean 0.01 ML". Remarks on the right don't count."""
     for index, cell in row.items():
-        if index <= last_column and isinstance(cell, str) and cell[0].isalpha():
+        if isinstance(cell, str) and cell[0].isalpha() and index <= last_column:
             words = [word for word in tokens(cell) if not word.isdigit()]
             named = " ".join(words) in SUMMARIES or (
                 words and words[0] in SUMMARIES - {"max", "min"}
             )
-            if (named or cell == "Σ") and (index not in series or len(words) == 1):
+            if (named or cell == "Σ") and (index not in labels or len(words) == 1):
                 return cell
     return ""
+
+
+def _is_labelled_title(row: Row, numeric: list[int]) -> bool:
+    """Whether a row is a name with its value, such as "T (K)" and 200, between two blocks."""
+    index, cell = next(iter(row.items()))
+    return index in numeric and not is_value(cell) and bool(title_conditions(row))
 
 
 def _typos(cells: list[Cell]) -> bool:

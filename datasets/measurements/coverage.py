@@ -1,117 +1,92 @@
 """The deposit of each row, in ML and in atoms per site."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from occufit.datasets.cells.grid import cell_text
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.layout.headers import recognise
 from occufit.datasets.measurements.body import Body, Numbers
-from occufit.datasets.measurements.units import converted, factors, scaled
+from occufit.datasets.measurements.geometry import Templates, need_cell_area, note_override
+from occufit.datasets.measurements.timing import has_flux, monolayers_per_nm, read_flux, read_time
+from occufit.datasets.measurements.units import converted, factor_of, factors, scaled
+from occufit.datasets.quantities import DEPOSIT_ROLES
 from occufit.datasets.tables import Array
-from occufit.datasets.templates import Geometry, geometry
-from occufit.datasets.vocabulary import unit_factor
+from occufit.datasets.templates import Geometry
 
 
 @dataclass(frozen=True)
 class Deposits:
-    """Per row: ML, atoms per site, the relative error and sites per cell. NaN where unknown."""
+    """Per row: ML, atoms per site, relative error, sites per cell, and seconds. NaN if unknown."""
 
     coverage: Array
     atoms_per_site: Array
     error: Array
     sites_per_cell: Array
+    time: Array
 
 
-def table_geometry(body: Body) -> Geometry:
-    """The user's geometry, completed by lines such as "Sites per cell: 87" above the table."""
-    given, template, sites_per_cell = body.options.geometry(), None, None
-    for number in body.table.above:
-        line = ": ".join(cell_text(cell) for cell in body.sheet.rows[number].values())
-        for name, value in re.findall(r"([^\W\d][\w /]*?) *[:=][ :]*([\w./()-]+(?:,\d+)?)", line):
-            header = recognise(name)
-            if header and header.role == "sites_per_cell" and re.fullmatch(r"\d+([.,]\d+)?", value):
-                sites_per_cell = float(value.replace(",", ".")) or None
-            elif name.lower() == "template":
-                template = value
-    try:
-        stated = geometry(template, sites_per_cell)
-    except InputError:  # "Template: graphene" is a remark
-        stated = geometry(None, sites_per_cell)
-    if given.sites_per_cell is None:
-        area = given.cell_area or stated.cell_area
-        return Geometry(stated.sites_per_cell, area, "stated above the table")
-    _note_override(body, np.array([stated.sites_per_cell or np.nan]), given.sites_per_cell)
-    return Geometry(given.sites_per_cell, given.cell_area or stated.cell_area, given.origin)
-
-
-def need_cell_area(body: Body, known: Geometry) -> float:
-    """The area of a cell in nm², for tables that give areas or densities."""
-    if known.cell_area is None:
-        raise InputError(
-            f"{body.sheet.place}: an area or a density needs the size of a template cell. "
-            "Give --template NAME or --cell-area NM2."
-        )
-    return known.cell_area
-
-
-def read_deposits(body: Body, known: Geometry) -> Deposits:
-    """The deposits, from a coverage column, a column of atoms per site, or both."""
+def read_deposits(body: Body, known: Templates, *, needed: bool) -> Deposits:
+    """The deposits, from a coverage, atoms per site, both, or else time × flux."""
     coverage, n, error = body.blank(), body.blank(), body.blank()
     if "atoms_per_site" in body.roles:
         _, n, error = _read(body, "atoms_per_site", known)
     if "coverage" in body.roles:
         quantity, values, error = _read(body, "coverage", known)
         coverage, n = (values, n) if quantity == "coverage" else (coverage, values)
+    timed = body.roles.keys().isdisjoint(DEPOSIT_ROLES) and "deposition_time" in body.roles
+    timed = timed and (needed or has_flux(body))
+    time = read_time(body, "deposition_time", needed=timed or body.job.steps)
+    if timed:
+        coverage = scaled(time, read_flux(body))
 
     sites_per_cell, origin = _stated_sites_per_cell(body, coverage, n)
-    overridden = body.options.geometry().sites_per_cell is not None
-    if known.sites_per_cell and (overridden or np.isnan(sites_per_cell).all()):
-        _note_override(body, sites_per_cell, known.sites_per_cell)
-        sites_per_cell, origin = np.full(len(n), known.sites_per_cell), known.origin
-    if (~np.isnan(coverage) & np.isnan(sites_per_cell)).any():
-        known.need_sites_per_cell(body.sheet.place)
+    if known.overriding or np.isnan(sites_per_cell).all():
+        note_override(body, sites_per_cell, known.sites_per_cell)
+        sites_per_cell, origin = known.sites_per_cell, known.origin
+    if (~np.isnan(coverage) & np.isnan(sites_per_cell) & body.kept).any():
+        Geometry().need_sites_per_cell(body.sheet.place)
     values_used = np.unique(sites_per_cell[~np.isnan(sites_per_cell)])
     if values_used.size:
-        listed = ", ".join(f"{value:.6g}" for value in values_used[:10])
-        body.notes.append(f"1 ML is {listed} atoms per site ({origin}).")
+        values_text = ", ".join(f"{value:.6g}" for value in values_used[:10])
+        body.notes.append(f"1 ML is {values_text} atoms per site ({origin}).")
     n = np.where(np.isnan(coverage), n, coverage * sites_per_cell)
     coverage = np.where(np.isnan(coverage), n / sites_per_cell, coverage)
-    return Deposits(coverage, n, error, sites_per_cell)
+    return Deposits(coverage, n, error, sites_per_cell, time)
 
 
-def _note_override(body: Body, stated: Array, used: float) -> None:
-    if (other := stated[np.abs(stated / used - 1) > 0.01]).size:
-        body.notes.append(
-            f"The table implies {other[0]:.4g} sites per cell; your option, {used:g}, was used."
-        )
-
-
-def _read(body: Body, role: str, known: Geometry) -> tuple[str, Array, Array]:
+def _read(body: Body, role: str, known: Templates) -> tuple[str, Array, Array]:
     """The quantity ("coverage" or "atoms_per_site"), the values and their relative errors."""
-    candidates = [body.read(role, column, "small", needed=False) for column in body.roles[role]]
-    # Beside a column in ML, one in seconds or Å is not a rival.
-    usable = [c for c in candidates if not c.header_unit or _quantity(c)] or candidates
-    first = body.read(role, usable[0].column, "small")
-    quantity = _quantity(first) or role
+    columns = body.roles[role]
+    # Beside a column in ML, one in Å or in an unknown unit is not a rival.
+    kinds = {column.index: _quantity(role, body.unit(role, column)) for column in columns}
+    usable = [c for c in columns if kinds[c.index] not in (None, "length")] or columns
+    first = body.read(role, usable[0], "small")
+    unit = first.header_unit or max(set(first.cell_units), key=len)
+    quantity = _quantity(role, unit) or role
     values, factor = converted(body, first, quantity, "ML" if role == "coverage" else "atoms/site")
-    for other in usable[1:]:
-        theirs = other.values * (unit_factor(quantity, other.header_unit) or 1)
+    for column in usable[1:]:
+        other = body.read(role, column, "small", needed=False)
+        theirs = other.values * (factor_of(quantity, other.header_unit) or 1)
         if (np.abs(theirs - values) > 1e-3 * values).any():
-            raise InputError(f"{body.sheet.place}: {body.rivals(role, first.column, other.column)}")
+            raise InputError(f"{body.sheet.place}: {body.rivals(role, first.column, column)}")
     what = "coverage" if role == "coverage" else "number of atoms per site"
     body.refuse(values < 0, first.column, f"the {what} is negative ({{:g}}).", first.values)
     error = _relative_errors(body, first, quantity, values, factor)
     if quantity == "density":  # atoms per area
         return "atoms_per_site", values * need_cell_area(body, known), error
+    if quantity == "length":  # a quartz balance's thickness
+        place = f"{body.sheet.place}, column {shown(first.column.text)}"
+        per_nm = np.full(len(values), monolayers_per_nm(body, place, unit))
+        return "coverage", scaled(values, per_nm), error
     return quantity, values, error
 
 
-def _quantity(numbers: Numbers) -> str | None:
-    quantities = (numbers.role, "atoms_per_site", "density")
-    return next((q for q in quantities if unit_factor(q, numbers.header_unit)), None)
+def _quantity(role: str, unit: str) -> str | None:
+    if not unit:
+        return role
+    return next(
+        (q for q in (role, "atoms_per_site", "density", "length") if factor_of(q, unit)), None
+    )
 
 
 def _relative_errors(
@@ -145,6 +120,7 @@ def _stated_sites_per_cell(body: Body, coverage: Array, n: Array) -> tuple[Array
     if column := body.only("sites_per_cell"):
         values = body.read("sites_per_cell", column, "small").values
         body.refuse(values <= 0, column, "sites per cell must be above 0, not {:g}.", values)
+        body.use("sites_per_cell", column)
         values[values <= 0] = 1  # the row is refused, but the arithmetic goes on
         stated = np.unique(values[~np.isnan(values)])
         if stated.size == 1:  # often typed only once, beside the first row

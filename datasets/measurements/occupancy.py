@@ -4,21 +4,34 @@ from typing import Any
 
 import numpy as np
 
+from occufit.datasets.cells.values import is_missing, parse_ratio
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.layout.locate import Column
+from occufit.datasets.layout.located import Column
 from occufit.datasets.measurements.body import Body
-from occufit.datasets.measurements.coverage import need_cell_area
-from occufit.datasets.measurements.units import converted, density_unit, factors, fractions, scaled
+from occufit.datasets.measurements.exposure import (
+    has_area,
+    image_count,
+    is_per_image,
+    read_area,
+    read_sites,
+)
+from occufit.datasets.measurements.geometry import Templates, need_cell_area
+from occufit.datasets.measurements.heights import is_tally_by_height, sum_heights
+from occufit.datasets.measurements.units import (
+    converted,
+    density_unit,
+    factors,
+    fractions,
+    read_converted,
+    scaled,
+)
 from occufit.datasets.tables import Array
-from occufit.datasets.templates import Geometry
 
 
-def read_occupancy(body: Body, n: Array, known: Geometry) -> dict[str, Any]:
+def read_occupancy(body: Body, n: Array, known: Templates) -> dict[str, Any]:
     """The measured fields of an `OccupancyTable`. Counts outrank fractions, which must agree."""
     roles = body.roles
-    if "occupied" in roles and not roles.keys() & {"sites", "empty", "area"}:
-        _without_totals(body)
-    occupied, sites = _counts(body, known)
+    occupied, sites = _typed_as_ratios(body) or _counts(body, known)
     body.skip(sites == 0, "no sites counted")
     occupancy = np.divide(occupied, sites, out=body.blank(), where=sites > 0)
     counted = ~np.isnan(occupancy)
@@ -29,7 +42,7 @@ def read_occupancy(body: Body, n: Array, known: Geometry) -> dict[str, Any]:
         numbers = body.read("occupancy", column, "small", needed=bool(np.isnan(occupancy).any()))
         values, own_factor, unit = fractions(body, numbers, n)
         differ = np.abs(values - occupancy) > _rounding(values) + (0 if first is None else 1e-3)
-        if "area" in roles and not roles.keys() & {"sites", "empty"}:
+        if has_area(body) and not roles.keys() & {"sites", "empty"}:
             differ &= np.abs(values - occupancy) > 0.03 * values  # cell areas are known to 1-2%
         if first is not None and (differ & ~counted).any():
             raise InputError(f"{body.sheet.place}: {body.rivals('occupancy', first, column)}")
@@ -45,12 +58,17 @@ def read_occupancy(body: Body, n: Array, known: Geometry) -> dict[str, Any]:
         )
         if (np.isnan(occupancy) & ~np.isnan(values)).any():
             body.use("occupancy", column, unit)
+        else:
+            body.use("occupancy", column, f"{unit} (only compared)")
         if first is None:
             first, factor, errors = column, own_factor, scaled(numbers.errors, own_factor)
             body.refuse(errors <= 0, column, "an error must be above 0.")
         occupancy = np.where(np.isnan(occupancy), values, occupancy)
     if np.isnan(occupancy).all() and "density" in roles:
-        occupancy, errors, factor = _from_density(body, known)
+        occupancy, errors = from_density(body, "density", known)
+    if np.isnan(occupancy).all() and "mean_size" in roles:
+        occupancy = _from_mean_size(body, n)
+        sites = np.where(np.isnan(sites) & (occupied > 0), occupied / occupancy, sites)
     body.skip(np.isnan(occupancy), "no occupancy")
     return {
         "occupancy": occupancy,
@@ -59,31 +77,73 @@ def read_occupancy(body: Body, n: Array, known: Geometry) -> dict[str, Any]:
     }
 
 
+def _no_totals(body: Body, column: Column) -> InputError:
+    return InputError(
+        f"{body.sheet.place}: {shown(column.text)} counts clusters, but no column gives "
+        "the sites, the empty sites or the image area. Add one or name it with --column "
+        "sites=HEADER; if these are percentages, say --column occupancy=HEADER."
+    )
+
+
 def _without_totals(body: Body) -> None:
     """A column "occupied" with nothing to divide by is of use only if it holds fractions."""
+    if "mean_size" in body.roles and not body.roles.keys() & {"occupancy", "density"}:
+        return
     columns = body.roles.pop("occupied")
     if body.roles.keys() & {"occupancy", "density"}:
         return
     numbers = body.read("occupied", columns[0], needed=False)
     if (numbers.values[numbers.cell_units != "%"] > 1).any():
-        raise InputError(
-            f"{body.sheet.place}: {shown(columns[0].text)} counts clusters, but no column gives "
-            "the sites, the empty sites or the image area. Add one or name it with --column "
-            "sites=HEADER; if these are percentages, say --column occupancy=HEADER."
-        )
+        raise _no_totals(body, columns[0])
     body.roles["occupancy"] = columns
 
 
-def _counts(body: Body, known: Geometry) -> tuple[Array, Array]:
+def _typed_as_ratios(body: Body) -> tuple[Array, Array] | None:
+    """Occupied sites and all sites, if a column has them as 192/1000."""
+    for role in ("occupancy", "occupied"):
+        for column in body.roles.get(role, []):
+            cells = body.cells(role, column)
+            if not any(map(parse_ratio, cells[:200])):
+                continue
+            pairs = [parse_ratio(cell) or (np.nan, np.nan) for cell in cells]
+            occupied, sites = np.array(pairs).T
+            other = np.isnan(sites) & ~np.array([is_missing(cell) for cell in cells])
+            body.refuse(other, column, "write this like the others, as 192/1000.")
+            _check_at_most(body, "occupied", column, occupied, sites)
+            body.use(role, column, "occupied/sites")
+            body.roles[role].remove(column)
+            return occupied, sites
+    return None
+
+
+def _check_at_most(body: Body, what: str, column: Column, count: Array, sites: Array) -> None:
+    message = f"{{:.10g}} {what} sites out of {{:.10g}}. "
+    message += "Check the row, or pick the columns with --column."
+    body.refuse(count > sites, column, message, count, sites)
+
+
+def _counts(body: Body, known: Templates) -> tuple[Array, Array]:
     """Occupied sites and all sites, NaN where they were not counted."""
     roles = body.roles
-    # Sites worked out from an area need not be a whole number.
-    occupied, empty, sites = (
-        body.counts("occupied"),
-        body.counts("empty"),
-        body.counts("sites", whole=False),
-    )
-    if {"occupied", "empty", "sites"} <= roles.keys():
+    by_height = "height" in roles and "occupied" in roles and is_tally_by_height(body)
+    if "layer_count" in roles and "occupied" not in roles:
+        body.notes.append("Clusters of all heights were added up; a height is not a size.")
+        layers = np.array([body.counts("layer_count", column) for column in roles["layer_count"]])
+        occupied = np.where(np.isnan(layers).all(axis=0), np.nan, np.nansum(layers, axis=0))
+        roles["occupied"] = roles["layer_count"][:1]
+        if not (has_area(body) or roles.keys() & {"sites", "empty", "occupancy"}):
+            raise _no_totals(body, roles["occupied"][0])
+    else:
+        if "occupied" in roles and not (
+            by_height or has_area(body) or roles.keys() & {"sites", "empty"}
+        ):
+            _without_totals(body)
+        mean = "occupied" in roles and "images" in roles and is_per_image(roles["occupied"][0])
+        occupied = np.round(
+            body.counts("occupied", whole=not mean) * (image_count(body) if mean else 1)
+        )
+    empty, sites = body.counts("empty"), read_sites(body)
+    if {"occupied", "empty", "sites"} <= roles.keys() and not by_height:
         body.refuse(
             np.abs(occupied + empty - sites) > 0.5,
             roles["sites"][0],
@@ -93,26 +153,22 @@ def _counts(body: Body, known: Geometry) -> tuple[Array, Array]:
             empty,
             sites,
         )
-    sites = np.where(np.isnan(sites), occupied + empty, sites)
     # Beside an occupancy, an area only refines the error bars, and is not worth a refusal.
-    use_area = np.isnan(sites).all() and (known.cell_area or "occupancy" not in roles)
-    if use_area and (column := body.only("area")):
-        area, _ = converted(body, body.read("area", column), "area", "nm2")
-        body.refuse(area <= 0, column, "an area must be above 0, not {:g}.", area)
-        cell_area = need_cell_area(body, known)
-        body.notes.append(f"Areas were turned into sites at {cell_area:.4g} nm2 per cell.")
-        sites = area / cell_area
-        body.refuse(sites > 1e12, column, "this area holds over 1e12 sites. Check its unit.")
+    needed = "occupancy" not in roles and "occupied" in roles
+    countless = np.isnan(sites).all() and "empty" not in roles
+    if countless and has_area(body) and (needed or not np.isnan(known.cell_area).any()):
+        area = read_area(body, needed=needed)
+        sites = area / need_cell_area(body, known) if not np.isnan(area).all() else sites
+        if (sites > 1e12).any():
+            raise InputError(f"{body.sheet.place}: an area holds over 1e12 sites. Check its unit.")
+    if by_height:
+        occupied, empty = sum_heights(body, occupied, empty)
+        if np.isnan(sites).all() and np.isnan(empty).all():
+            raise _no_totals(body, roles["occupied"][0])
+    sites = np.where(np.isnan(sites), occupied + empty, sites)
     for role, count in (("occupied", occupied), ("empty", empty)):
         if role in roles:
-            body.refuse(
-                count > sites,
-                roles[role][0],
-                f"{{:.10g}} {role} sites out of {{:.10g}}. Check the row, or pick the columns "
-                "with --column.",
-                count,
-                sites,
-            )
+            _check_at_most(body, role, roles[role][0], count, sites)
     return np.where(np.isnan(occupied), sites - empty, occupied), sites
 
 
@@ -123,13 +179,14 @@ def _rounding(values: Array) -> float:
     return 10.0**-digits + 1e-12
 
 
-def _from_density(body: Body, known: Geometry) -> tuple[Array, Array, Array]:
-    column = body.only("density")
+def from_density(body: Body, role: str, known: Templates) -> tuple[Array, Array]:
+    """The occupancy and its error, from a column of clusters per area."""
+    column = body.only(role)
     assert column is not None
     cell_area = need_cell_area(body, known)
-    numbers = body.read("density", column)
-    density, factor = converted(body, numbers, "density", density_unit(numbers.values, cell_area))
-    body.notes.append(f"Densities were turned into occupancies at {cell_area:.4g} nm2 per cell.")
+    numbers = body.read(role, column)
+    assumed = density_unit(numbers.values, float(np.nanmax(cell_area)))
+    density, factor = converted(body, numbers, "density", assumed)
     occupancy = density * cell_area
     body.refuse(density < 0, column, "a density can't be negative ({:g}).", numbers.values)
     body.refuse(
@@ -139,7 +196,28 @@ def _from_density(body: Body, known: Geometry) -> tuple[Array, Array, Array]:
         "unit (--unit density=cm-2); for clusters per cell, say --column occupancy=HEADER.",
         occupancy,
     )
-    return occupancy, numbers.errors * factor * cell_area, np.ones(len(density))
+    return occupancy, numbers.errors * factor * cell_area
+
+
+def _from_mean_size(body: Body, n: Array) -> Array:
+    column = body.only("mean_size")
+    assert column is not None
+    size = read_converted(body, "mean_size", column, "atoms")
+    body.refuse(
+        size < np.maximum(n, 1),
+        column,
+        "a mean size of {:g} atoms can't hold the {:.3g} atoms per site that were deposited. "
+        "Check the row and the template.",
+        size,
+        n,
+    )
+    body.notes.append(
+        "The occupancy was worked out as atoms per site over mean size. That assumes that the "
+        "nominal deposit is right and that every atom is in a counted cluster, so these rows can't "
+        "check the calibration. Counted sites are better."
+    )
+    occupancy: Array = n / np.maximum(size, 1)
+    return occupancy
 
 
 def _errors(body: Body, inline: Array, occupancy_factor: Array) -> Array:

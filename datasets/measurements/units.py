@@ -1,12 +1,27 @@
 """Columns in the units used inside occufit: ML, fractions, nm² and per nm²."""
 
+import re
+
 import numpy as np
 
 from occufit.datasets.errors import InputError, shown
+from occufit.datasets.layout.headers import has_factor
+from occufit.datasets.layout.located import Column
 from occufit.datasets.measurements.body import Body, Numbers
 from occufit.datasets.quantities import QUANTITIES
 from occufit.datasets.tables import Array
-from occufit.datasets.vocabulary import UNITS, is_unit, unit_factor
+from occufit.datasets.vocabulary import UNITS, is_unit, plain, unit_factor
+
+
+def factor_of(quantity: str, unit: str) -> float | None:
+    """The factor of a header's unit, which may start with a number, as in "0.01 ML"."""
+    number = re.fullmatch(r"(0[.,]0*1|10{1,3}) (.+)", unit)
+    if number and (factor := unit_factor(quantity, number[2])):
+        return float(number[1].replace(",", ".")) * factor
+    per = re.fullmatch(r"(?:per |1?/ ?)(10+|10[⁴-⁶]|10\^\d) ?(\D.*)", unit)  # "per 100 nm²"
+    if per and quantity == "density" and (area := unit_factor("area", per[2])):
+        return 1 / (area * (float(per[1]) if per[1].isdecimal() else 10 ** int(plain(per[1])[-1])))
+    return unit_factor(quantity, unit)
 
 
 def factors(body: Body, numbers: Numbers, quantity: str) -> tuple[Array, str]:
@@ -15,13 +30,14 @@ def factors(body: Body, numbers: Numbers, quantity: str) -> tuple[Array, str]:
     A unit in the cell outranks the header's, so that 19.2% under "(%)" is divided once.
     """
     stated = numbers.header_unit
-    factor = unit_factor(quantity, stated) if stated else None
+    factor = factor_of(quantity, stated) if stated else None
     # Brackets after "occupancy" may hold anything; after "coverage" they hold its unit.
-    remark = quantity == "occupancy" and not is_unit(stated)
+    remark = quantity == "occupancy" and not is_unit(stated) and not has_factor(stated)
     if stated and factor is None and (not remark or numbers.role in body.options.units):
+        examples = QUANTITIES[numbers.role.removesuffix("_error")].units
         raise InputError(
             f"{body.sheet.place}, column {shown(numbers.column.text)}: the unit {shown(stated)} "
-            f"can't be converted. Use {QUANTITIES[quantity].units}, state the unit with "
+            f"can't be converted. Use {examples}, state the unit with "
             f"--unit {numbers.role}=UNIT, or pick another column with --column."
         )
     found = np.full(len(numbers.values), factor or np.nan)
@@ -37,7 +53,10 @@ def factors(body: Body, numbers: Numbers, quantity: str) -> tuple[Array, str]:
 def scaled(values: Array, factor: Array) -> Array:
     """values · factor, rounded so that 19.2% and 0.192 are the same number to the last bit."""
     product = values * factor
-    return np.array([float(f"{v:.15g}") for v in product]) if (factor != 1).any() else product
+    if (factor == 1).all():
+        return product
+    distinct, where = np.unique(product, return_inverse=True)
+    return np.array([float(f"{value:.15g}") for value in distinct.tolist()])[where]
 
 
 def converted(body: Body, numbers: Numbers, quantity: str, default: str) -> tuple[Array, Array]:
@@ -51,6 +70,19 @@ def converted(body: Body, numbers: Numbers, quantity: str, default: str) -> tupl
     body.use(numbers.role, numbers.column, unit or f"{default} (assumed)")
     factor = np.where(np.isnan(factor), assumed, factor)
     return scaled(numbers.values, factor), factor
+
+
+def read_converted(
+    body: Body, role: str, column: Column, default: str, *, needed: bool = True
+) -> Array:
+    """A column in the unit used inside occufit. One that is not `needed` may come out all NaN."""
+    numbers = body.read(role, column, needed=needed)
+    quantity = QUANTITIES[role].measured_as or role
+    known = not numbers.header_unit or factor_of(quantity, numbers.header_unit)
+    known = known and all(unit_factor(quantity, unit) for unit in set(numbers.cell_units) - {""})
+    if not needed and (not known or np.isnan(numbers.values).all()):
+        return body.blank()
+    return converted(body, numbers, quantity, default)[0]
 
 
 def density_unit(values: Array, cell_area: float) -> str:

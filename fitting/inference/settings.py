@@ -12,7 +12,6 @@ from occufit.models.mechanisms import Mechanism, default_mechanisms, find_mechan
 
 FREE = math.inf
 DEFAULT_CALIBRATION_UNCERTAINTY = 0.1
-DEFAULT_SITES_COUNTED = 1000
 DEFAULT_MISREAD = 0.02
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from occufit.content.numbers import stated_departures
 from occufit.datasets.errors import listed
-from occufit.datasets.tables import OccupancyTable
+from occufit.datasets.tables import DEFAULT_SITES_COUNTED, OccupancyTable
 from occufit.fitting.analyses.recalculation import Recalculation
-from occufit.fitting.inference.settings import DEFAULT_MISREAD, DEFAULT_SITES_COUNTED
+from occufit.fitting.inference.settings import DEFAULT_MISREAD
 from occufit.models.mechanisms import spoken
 from occufit.results.series.base import SeriesResult
 
@@ -53,7 +53,9 @@ def methods(result: SeriesResult[Recalculation]) -> str:
             f"{100 * settings.get('misread', DEFAULT_MISREAD):g}% of sizes read one atom off."
         )
     if "before-after" in kinds:
-        sentences.append("Counts before and after the loss of dimers were treated as Poisson.")
+        sentences.append(
+            "Counts before and after the loss of dimers were treated as Poisson, with their areas."
+        )
     if (smallest := max(table.min_size for table in tables)) > 1:
         sentences.append(f"Clusters of fewer than {smallest} atoms were taken to be invisible.")
     if settings["max_coverage"]:

@@ -20,8 +20,6 @@ from occufit.models.mechanisms import spoken
 
 IDEAL_ONLY = "This holds on the paper's assumptions only: a real surface was not weighed."
 _RULED_OUT = 0.01
-# Warnings that are part of the verdict's own text.
-_IN_TEXT = ("outlier", "unused-column")
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,9 @@ def worded(found: Findings) -> Verdict:
             sentences.append(IDEAL_ONLY)
         elif ideal.chosen and not real.chosen and not found.sized:
             sentences.append("Cluster sizes, counted to the atom, are the best way to decide.")
-    sentences += [warning.text for warning in standing.warnings if warning.code in _IN_TEXT]
+    # That rows may not belong together comes before anything that they seem to show.
+    sentences[:0] = [one.text for one in standing.warnings if one.code == "unused-column"]
+    sentences += [one.text for one in standing.warnings if one.code == "outlier"]
     text = " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
     warnings = ideal.warnings
     if real and ideal.chosen and real.chosen != ideal.chosen:

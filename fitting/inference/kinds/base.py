@@ -7,11 +7,12 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaincinv, chdtrc, gammaln
+from scipy.special import betaincinv, gammaln
 
 from occufit.datasets.tables import Array, Table
 from occufit.fitting.inference.deposits import Deposits, Indices, Mask
 from occufit.fitting.inference.estimates import Finding, Histogram, Rows
+from occufit.fitting.inference.kinds.agreement import separating_shares, share_spread
 from occufit.fitting.inference.likelihood import Term
 from occufit.fitting.inference.parabolas import Ladder
 from occufit.fitting.inference.settings import Assumptions
@@ -110,30 +111,14 @@ class Counts(ABC, Generic[T]):
 
     def widened(self, share: Array, total: Array) -> Array:
         """The totals, cut down where images of one deposit disagree beyond counting error."""
-        context = self.context
-        sites = context.by_deposit(total)
-        mean = context.by_deposit(share * total) / np.maximum(sites, 1e-300)
-        spread = context.by_deposit(total * (share - mean[context.deposit]) ** 2)
-        freedom = context.by_deposit(np.ones(len(total))) - 1
-        # χ² needs a few expected counts of the rarer outcome in each image.
-        testable = (freedom > 0) & (sites * np.minimum(mean, 1 - mean) >= 2 * (freedom + 1))
-        if not testable.any():
-            return total
-        chi2, freedom = spread[testable] / (mean * (1 - mean))[testable], freedom[testable]
-        factor = np.ones(len(sites))
-        if chdtrc(freedom.sum(), chi2.sum()) < 0.02:
-            factor[:] = chi2.sum() / freedom.sum()
-        alone = chdtrc(freedom, chi2) < 0.01 / len(chi2)
-        factor[testable] = np.maximum(factor[testable], np.where(alone, chi2 / freedom, 1))
+        context, used = self.context, self.context.used
+        rows = (context.deposit[used], share[used], total[used])
+        spread = share_spread(*rows, len(context.deposits))
+        factor = spread.widening()
         if factor.max() > 1:
-            worst = np.flatnonzero(testable)[np.argmax(chi2 / freedom)]
-            text = (
-                f"Images of one deposit disagree beyond counting error, most at "
-                f"{context.deposits.label(worst)}. Counting errors were widened up to "
-                f"{factor.max() ** 0.5:.1f} times. If they are separate deposits, give each its "
-                "own label in a column headed sample."
-            )
-            self.warnings.append(Finding("images-disagree", text))
+            unused = {name: cells[used] for name, cells in self.table.unused.items()}
+            separating = separating_shares(unused, *rows, spread)
+            self.warnings += spread.findings("Images", context.deposits, separating)
         widened: Array = total / factor[context.deposit]
         return widened
 

@@ -1,7 +1,8 @@
-"""Clusters on equal areas before and after the dimers go.
+"""Clusters before and after the dimers go.
 
 Both counts are Poisson with an unknown common density. Given their sum, that density drops out:
-after ~ Binomial(before + after, ρ / (1 + ρ)), where ρ is the share of clusters left.
+after ~ Binomial(before + after, rρ / (1 + rρ)), where ρ is the share of clusters left, and r the
+area of the second count over that of the first.
 """
 
 from functools import lru_cache
@@ -78,14 +79,16 @@ def before_after_curves(mechanism: Mechanism, start: str, min_size: int, ladder:
 
 
 @lru_cache(maxsize=64)
-def before_after_splines(mechanism: Mechanism, start: str, min_size: int) -> Array:
+def before_after_splines(
+    mechanism: Mechanism, start: str, min_size: int, ratio: float = 1.0
+) -> Array:
     """The curves of ln chance that a cluster belongs to the second count, and to the first.
 
     Curves 2 and 3 are the same for an unknown coverage.
     """
     curves = []
     for n in (np.exp(GRID), np.full(len(GRID), np.nan)):
-        left = share_left(mechanism, start, n, min_size)
+        left = ratio * share_left(mechanism, start, n, min_size)
         curves += [np.log(left / (1 + left)), -np.log1p(left)]
     return spline(np.array(curves))
 
@@ -95,32 +98,51 @@ class BeforeAfterCounts(Counts[BeforeAfterTable]):
 
     def __init__(self, table: BeforeAfterTable, context: Context) -> None:
         super().__init__(table, context)
+        self.row_ratio = table.exposure_after / table.exposure_before
+        # The images of a deposit share its density, so their areas add up like their counts.
+        first, second = map(context.by_deposit, (table.exposure_before, table.exposure_after))
+        self.ratio = np.round(np.divide(second, first, out=np.ones(len(first)), where=first > 0), 6)
         self.share = table.after / (table.before + table.after)
-        self.row_total = self.widened(self.share, table.before + table.after)
+        self.row_total = self.widened(self._as_on_pooled_areas(), table.before + table.after)
         self.total = context.by_deposit(self.row_total)
         self.after = context.by_deposit(self.row_total * self.share)
         self.unknown = np.isnan(context.deposits.atoms_per_site)
         self.constant = log_binomial(self.after, self.total)
         self.cells = int(np.count_nonzero(self.total))
 
+    def _as_on_pooled_areas(self) -> Array:
+        """Each row's share, less what its own ratio of areas adds to its deposit's."""
+        context, table = self.context, self.table
+        odds = (
+            context.by_deposit(table.after) / np.maximum(context.by_deposit(table.before), 0.5)
+        )[context.deposit]
+        own = odds * self.row_ratio / self.ratio[context.deposit]
+        share: Array = self.share - (own / (1 + own) - odds / (1 + odds))
+        return share
+
     @staticmethod
     def fingerprints(table: BeforeAfterTable) -> list[Array]:
         return [table.before, table.after]
 
     def terms(self, mechanism: Mechanism) -> list[Term]:
-        splines = before_after_splines(mechanism, self.table.start, self.table.min_size)
-        first = 2 * self.unknown.astype(np.intp)
+        ratios, which = np.unique(self.ratio, return_inverse=True)
+        start, min_size = self.table.start, self.table.min_size
+        splines = np.concatenate(
+            [before_after_splines(mechanism, start, min_size, float(r)) for r in ratios]
+        )
+        first = 4 * which + 2 * self.unknown.astype(np.intp)
         return [Term(splines, first, self.after), Term(splines, first + 1, self.total - self.after)]
 
     def tabulated(self, mechanism: Mechanism, ladder: Ladder) -> Array:
         curves = before_after_curves(mechanism, self.table.start, self.table.min_size, ladder)
         left = np.where(self.unknown[:, None], curves[:, None, -1:], curves[:, None, :-1])
+        left += np.log(self.ratio)[:, None]
         values: Array = self.after[:, None] * left - self.total[:, None] * np.log1p(np.exp(left))
         return values
 
     def misfit(self, mechanism: Mechanism, n: Array) -> tuple[Array, Array]:
         n = np.where(self.unknown, np.nan, n)
-        left = share_left(mechanism, self.table.start, n, self.table.min_size)
+        left = self.ratio * share_left(mechanism, self.table.start, n, self.table.min_size)
         return share_misfit(self.after, self.total, left / (1 + left))
 
     def rows(self, mechanism: Mechanism) -> Rows:
@@ -129,6 +151,7 @@ class BeforeAfterCounts(Counts[BeforeAfterTable]):
             [self.share, *share_interval(self.share * self.row_total, self.row_total)]
         )
         left = np.divide(shares, 1 - shares, out=np.full(shares.shape, np.nan), where=shares < 1)
+        left /= self.row_ratio
         unknown = np.full(len(table), np.nan)
         return self.common_rows(slice(None), unknown, unknown, unknown) | {
             "before": table.before,

@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from occufit.datasets.tables import Array, OccupancyTable
+from occufit.datasets.tables import DEFAULT_SITES_COUNTED, Array, OccupancyTable
 from occufit.fitting.inference.estimates import Finding, Rows
 from occufit.fitting.inference.kinds.base import (
     Context,
@@ -16,7 +16,6 @@ from occufit.fitting.inference.kinds.base import (
 )
 from occufit.fitting.inference.likelihood import GRID, Term, shared_terms, spline
 from occufit.fitting.inference.parabolas import Ladder
-from occufit.fitting.inference.settings import DEFAULT_SITES_COUNTED
 from occufit.models.inversion import invert
 from occufit.models.mechanisms import Mechanism
 

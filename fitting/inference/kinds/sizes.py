@@ -12,6 +12,7 @@ from scipy.special import gammaln
 
 from occufit.datasets.tables import Array, SizeTable, bin_label
 from occufit.fitting.inference.estimates import Histogram, Rows
+from occufit.fitting.inference.kinds.agreement import histogram_spread
 from occufit.fitting.inference.kinds.base import (
     Context,
     Counts,
@@ -48,13 +49,21 @@ class SizeCounts(Counts[SizeTable]):
         self.counts = np.zeros((len(context.deposits), len(ends)))
         self.listed = np.zeros(self.counts.shape, dtype=bool)
         cell = (context.deposit[visible], bin_of.ravel()[:-1])
-        np.add.at(self.counts, cell, (table.count * context.used)[visible])
+        spread, separating = histogram_spread(
+            table, context.deposit, context.used, len(context.deposits)
+        )
+        widening = spread.widening()
+        if widening.max() > 1:
+            self.warnings += spread.findings("Histograms", context.deposits, separating)
+        count = table.count / widening[context.deposit]
+        np.add.at(self.counts, cell, (count * context.used)[visible])
         self.listed[cell] = True
         self.clusters = self.counts.sum(axis=1)
+        self.widening = widening
         self.present = np.flatnonzero(self.clusters)
 
-        empty = context.by_deposit(table.count * (table.largest == 0))
-        unseen = context.by_deposit(table.count * (~visible & (table.largest > 0)))
+        empty = context.by_deposit(count * (table.largest == 0))
+        unseen = context.by_deposit(count * (~visible & (table.largest > 0)))
         self.all_sites = np.where(empty > 0, self.clusters + empty + unseen, 0)
         self.sites = np.where(context.occupancy_known, 0, self.all_sites)
         self.occupied = np.where(self.sites > 0, self.clusters, 0)
@@ -209,9 +218,13 @@ class SizeCounts(Counts[SizeTable]):
             Histogram(
                 self.context.deposits.label(int(deposit)),
                 tuple(map(bin_label, starts, np.append(starts[1:] - 1, np.inf))),
-                counts,
-                {m.name: h[index][2] for m, h in binned.items() if type(m) is Mechanism},
-                {m.name: h[index][2] for m, h in binned.items() if type(m) is not Mechanism},
+                counts * (whole := self.widening[deposit]),
+                {m.name: whole * h[index][2] for m, h in binned.items() if type(m) is Mechanism},
+                {
+                    m.name: whole * h[index][2]
+                    for m, h in binned.items()
+                    if type(m) is not Mechanism
+                },
             )
             for index, (deposit, (starts, counts, _)) in enumerate(
                 zip(self.present, next(iter(binned.values())), strict=True)
@@ -233,5 +246,5 @@ class SizeCounts(Counts[SizeTable]):
             "predicted": seen.occupancy(self.table.atoms_per_site[first]),
             "occupancy_low": bounds[0],
             "occupancy_high": bounds[1],
-            "clusters": clusters,
+            "clusters": clusters * self.widening[deposit],
         }

@@ -1,0 +1,146 @@
+"""All the tables in one file's sheets, or the message for a file that has none."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from occufit.datasets.cells.grid import Sheet
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.layout.bare import locate_bare, without_default_header
+from occufit.datasets.layout.beside import by_heading, tables_beside
+from occufit.datasets.layout.columns import assign
+from occufit.datasets.layout.header_rows import picked
+from occufit.datasets.layout.headers import recognise
+from occufit.datasets.layout.locate import header_only, likeliest_header, locate
+from occufit.datasets.layout.located import Column, Located
+from occufit.datasets.layout.wide import locate_wide
+from occufit.datasets.options import Job, ReadOptions
+from occufit.datasets.quantities import ANY, DEPOSIT_ROLES, NEEDS, QUANTITIES, available
+
+_NEEDED = {
+    "occupancy": "coverage with occupancy, occupied + sites, occupied + area or density",
+    "sizes": "coverage, size and count",
+    "before-after": "before and after",
+    "signal": "coverage and signal",
+}
+_MISSING = {
+    "coverage": "the deposit (ML, atoms per site, or a deposition time)",
+    "occupancy": "the occupancy, or the clusters counted",
+    "size": "the cluster size",
+    "before": "the count before",
+    "after": "the count after",
+    "signal": "the signal",
+}
+
+
+def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> list[Located]:
+    """The tables of the wanted kinds. `notes` gets the sheets and the tables that are not used."""
+    options, sheets = job.options, [without_default_header(sheet) for sheet in sheets]
+    found = [_ignoring(table, job) for sheet in sheets for table in _on_sheet(sheet, options)]
+    found = [part for table in found for part in by_heading(table)]
+    wanted = [assign(table, job.kinds) is not None for table in found]
+    tables = [table for table, usable in zip(found, wanted, strict=True) if usable]
+    if not tables and "occupancy" in job.kinds and not options.columns:
+        tables = [table for sheet in sheets for table in locate_bare(sheet, options)]
+    tables = [table for table in tables if not table.sheet.hidden] or tables
+    if not tables:
+        raise _nothing_found(file, sheets, job.kinds)
+    used = {table.sheet.name for table in tables}
+    for sheet in sheets:
+        if sheet.hidden and sheet.rows:
+            fate = "used" if sheet.name in used else "not used; --sheet reads it"
+            notes.append(f"{sheet.place} is hidden, and was {fate}.")
+        elif sheet.rows and sheet.name not in used:
+            notes.append(f"Skipped {sheet.place}: no table of the needed kind.")
+    for table, usable in zip(found, wanted, strict=True):
+        if not usable and table.sheet.name in used:
+            rows = table.sheet.name_rows(table.rows)
+            notes.append(f"Skipped {rows} of {table.sheet.place}: a table of another kind.")
+    return tables
+
+
+def _on_sheet(whole: Sheet, options: ReadOptions) -> list[Located]:
+    # Whoever names the sizes, the counts or the occupancy has said how the table is laid out.
+    laid_out = any(
+        QUANTITIES[role].kinds != ANY or role in DEPOSIT_ROLES for role in options.columns
+    )
+    tables: list[Located] = []
+    for sheet in [whole] if laid_out else tables_beside(whole):
+        wide, rest = ([], sheet) if laid_out else locate_wide(sheet, options.columns)
+        tables += (*locate(rest, options.columns), *wide)
+    return tables
+
+
+def _ignoring(table: Located, job: Job) -> Located:
+    """The table with no role for the columns that --ignore names."""
+    texts = {column.index: [column.text] for column in table.columns}
+    ignored = set()
+    for name in job.options.ignore:
+        if hits := picked(table.sheet, texts, "--ignore ", name):
+            ignored.update(hits)
+            job.effective.add(f"ignore {name}")
+    columns = (
+        Column(c.index, c.text, None, "nothing") if c.index in ignored else c for c in table.columns
+    )
+    return replace(table, columns=tuple(columns))
+
+
+def check_picked(tables: list[Located], job: Job) -> None:
+    """Each --column and --ignore must match somewhere, though not in every table."""
+    columns = [column for table in tables for column in table.columns]
+    roles = {column.picked_as for column in columns}
+    options = job.options
+    unmatched = [
+        f"--column {r}={shown(name)}" for r, name in options.columns.items() if r not in roles
+    ]
+    unmatched += [
+        f"--ignore {shown(n)}" for n in options.ignore if f"ignore {n}" not in job.effective
+    ]
+    if unmatched:
+        headers = ", ".join(dict.fromkeys(shown(c.text) for c in columns if c.text))
+        raise InputError(
+            f"{tables[0].sheet.place}: {unmatched[0]} matches no column. The headers are {headers}."
+        )
+
+
+def _nothing_found(file: str, sheets: list[Sheet], kinds: Collection[str]) -> InputError:
+    filled = [sheet for sheet in sheets if sheet.rows]
+    if not filled:
+        return InputError(f"{file}: the file has no rows.")
+    if empty := next((sheet for sheet in filled if header_only(sheet)), None):
+        return InputError(f"{empty.place}: there are headers, but no rows of numbers below them.")
+    headers = {sheet.name: likeliest_header(sheet) for sheet in filled[:10]}
+    found = " ".join(
+        f"Found {_described(names)}" + (f" on {shown(name)}." if name else ".")
+        for name, names in headers.items()
+    )
+    for names in headers.values():
+        if role := _only_missing({h.role for name in names if (h := recognise(name))}, kinds):
+            return InputError(
+                f"{file}: no usable table: no column gives {_MISSING[role]}. {found} Add one, or "
+                f'name it with --column {role}="my header".'
+            )
+    needed = "; or ".join(_NEEDED[kind] for kind in kinds)
+    return InputError(
+        f"{file}: no usable table. {found} Needed: {needed}. "
+        'Name the columns with --column, as in --column coverage="my header".'
+    )
+
+
+def _described(names: list[str]) -> str:
+    if not names:
+        return "no headers"
+    known = [f"{shown(name)} as {h.role}" for name in names if (h := recognise(name))]
+    return f"headers {', '.join(map(shown, names))}; understood {', '.join(known) or 'none'}"
+
+
+def _only_missing(roles: set[str], kinds: Collection[str]) -> str | None:
+    """The one quantity that these columns lack, for the kind of table that they come closest to."""
+
+    def begun(kind: str) -> bool:
+        return any(available(role, roles) for role in NEEDS[kind] if role != "coverage")
+
+    for kind in sorted(kinds, key=begun, reverse=True):
+        missing = [role for role in NEEDS[kind] if not available(role, roles)]
+        if len(missing) == 1:
+            return missing[0]
+    return None

@@ -1,0 +1,161 @@
+"""From the rows of text over a table to its columns. A header may take several rows."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from occufit.datasets.cells.grid import Row, Sheet, cell_text
+from occufit.datasets.cells.values import is_missing
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.layout.headers import (
+    Header,
+    has_factor,
+    header_of_unit,
+    recognise,
+    split_unit,
+    with_unit,
+)
+from occufit.datasets.layout.located import Column, makes_a_table
+from occufit.datasets.layout.titles import conditions_in, only_conditions
+from occufit.datasets.quantities import SIDES
+from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens, unit_factor
+
+_MAX_HEADER_ROWS = 5
+# What a heading that is only a condition, such as "Ir" or "200 K", can stand for.
+_MEASURED = ("occupancy", "occupied", "density", "count", "signal", "mean_size")
+
+
+def read_header(
+    sheet: Sheet, block: list[int], first_row: Row, chosen: Mapping[str, str]
+) -> tuple[Column, ...]:
+    """The columns under the rows of text in `block`. `chosen` is what --column says."""
+    rows, titles = _levels(sheet, block, first_row)
+    indices = sorted({*first_row, *(index for row in rows for index in row)})
+    for row in rows[:-1]:
+        _spread_conditions(row, indices)
+    parts = {i: list(dict.fromkeys(row[i] for row in rows if i in row)) for i in indices}
+    columns = _named_by_title({index: _column(index, parts[index]) for index in indices}, titles)
+    for role, name in chosen.items():
+        for index in picked(sheet, parts, f"--column {role}=", name):
+            if columns[index].picked_as:
+                raise InputError(
+                    f"{sheet.place}: --column gives {shown(name)} two roles, "
+                    f"{columns[index].picked_as} and {role}. Keep one."
+                )
+            text = " ".join(parts[index])
+            unit = _unit_among(parts[index]) or split_unit(conditions_in(text)[1])[1]
+            dosed = role == "coverage" and unit_factor("atoms_per_site", unit)
+            header = Header("atoms_per_site" if dosed else role, unit)
+            columns[index] = replace(columns[index], text=text, header=header, picked_as=role)
+    return tuple(columns.values())
+
+
+def picked(sheet: Sheet, parts: Mapping[int, Sequence[str]], option: str, name: str) -> list[int]:
+    """The column that the user names by its header, a part of that, or its letter; if any."""
+    hits = [i for i, texts in parts.items() if _same(name, " ".join(texts))]
+    hits = hits or [
+        i
+        for i, texts in parts.items()
+        if any(_same(name, t) or _same(name, split_unit(t)[0]) for t in texts)
+    ]
+    hits = hits or [i for i in parts if name.upper() == sheet.column_name(i)]
+    if len(hits) > 1:
+        names = " or ".join(sheet.column_name(index) for index in hits)
+        raise InputError(
+            f"{sheet.place}: several columns are headed {shown(name)}. "
+            f"Pick one by its place: {option}{names}."
+        )
+    return hits
+
+
+def _levels(
+    sheet: Sheet, block: list[int], first_row: Row
+) -> tuple[list[dict[int, str]], list[str]]:
+    """The rows of the header, and the titles among the block."""
+    levels: list[tuple[dict[int, str], bool]] = []
+    titles: list[str] = []
+    for number in block:
+        row = {**sheet.merged.get(number, {}), **sheet.rows[number]}
+        texts = {index: cell_text(cell) for index, cell in row.items() if not is_missing(cell)}
+        distinct = set(texts.values())
+        # A row with one text is a title, unless it gives a unit, spans just part of the table, or
+        # names the first column below the other names, as pandas does with an index.
+        partial = number in sheet.merged and not set(first_row) <= set(texts)
+        index_name = bool(levels) and all(i not in level for level, _ in levels for i in texts)
+        named_group = len(texts) > 1 and not set(first_row) <= set(texts)
+        if len(distinct) > 1 or partial or index_name or named_group or _units(texts):
+            levels.append((texts, number in sheet.comment_rows))
+        else:
+            titles += distinct
+    named = [level for level in levels if makes_a_table(map(recognise, level[0].values()))]
+    if named:  # comment lines around the real header are prose
+        levels = [one for one in levels if not one[1] or one is named[-1] or _units(one[0])]
+    return [texts for texts, _ in levels[-_MAX_HEADER_ROWS:]], titles
+
+
+def _spread_conditions(row: dict[int, str], indices: list[int]) -> None:
+    """In a row of groups such as "200 K" and "350 K", each holds until the next one."""
+    groups = {text for text in row.values() if only_conditions(text) or _side(text)}
+    for index in indices if len(groups) > 1 else ():
+        if index not in row and row.get(index - 1) in groups:
+            row[index] = row[index - 1]
+
+
+def _side(text: str) -> bool:
+    header = recognise(text)
+    return header is not None and header.role in SIDES
+
+
+def _named_by_title(columns: dict[int, Column], titles: list[str]) -> dict[int, Column]:
+    """Headings that are only conditions take their meaning from a title, or from sizes beside."""
+    bare = [c for c in columns.values() if not c.header and only_conditions(c.text)]
+    meanings = [
+        found for title in titles[::-1] if (found := recognise(title)) and found.role in _MEASURED
+    ]
+    if any(column.header and column.header.role == "size" for column in columns.values()):
+        meanings.append(Header("count"))
+    if len(bare) < 2 or not meanings:
+        return columns
+    return columns | {column.index: replace(column, header=meanings[0]) for column in bare}
+
+
+def _units(texts: dict[int, str]) -> bool:
+    bracketed = r"\([^()]*\)|\[[^][]*]"
+    return any(is_unit(text) or re.fullmatch(bracketed, text) for text in texts.values())
+
+
+def _same(name: str, text: str) -> bool:
+    return plain(name).split() == plain(text).split() and bool(name.strip())
+
+
+def _unit_among(parts: Sequence[str]) -> str:
+    """The unit in a row of its own, known or not, as long as it has a factor."""
+    units = (
+        part for part in parts[1:] if is_unit(part) or (has_factor(part) and not recognise(part))
+    )
+    return next(units, "").strip("()[] ")
+
+
+def _column(index: int, parts: list[str]) -> Column:
+    """Read a header that may take several rows: a group, a name, a unit and a comment."""
+    unit = _unit_among(parts)
+    names = [part for i, part in enumerate(parts) if not (i and part.strip("()[] ") == unit)]
+    conditions = {role: value for name in names for role, value in conditions_in(name)[0].items()}
+    unknown = Column(index, " ".join(parts), None, conditions=conditions)
+    runs = [(a, b) for a in range(len(names)) for b in range(len(names), a, -1)]
+    found = [(h, a, b) for a, b in runs if (h := recognise(" ".join(names[a:b])))]
+    if not found:
+        by_unit = header_of_unit(unit) if unit and only_conditions(" ".join(names)) else None
+        return replace(unknown, header=by_unit)
+    header, first, end = max(found, key=lambda item: (item[0].exact, item[2] - item[1], -item[1]))
+    others = [set(tokens(name)) for name in names[:first] + names[end:] if len(tokens(name)) < 3]
+    if any(words & (BLOCKERS | ERRORS) for words in others[:first]) or any(
+        words and words <= BLOCKERS for words in others
+    ):
+        return unknown
+    text = " ".join(names[first:end]) + (f" ({unit})" if unit else "")
+    beside = (split_unit(name)[1] for name in names[:first] + names[end:])
+    own = header.unit or next(filter(is_unit, beside), "")
+    if unit and own and has_factor(own) and not has_factor(unit):  # "×0.01" over "ML"
+        unit = own if own.endswith(unit) else f"{own} {unit}"
+    return Column(index, text, with_unit(header, unit or own), conditions=conditions)

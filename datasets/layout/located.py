@@ -1,0 +1,70 @@
+"""A table as it was found on a sheet."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from occufit.datasets.cells.grid import Row, Sheet
+from occufit.datasets.cells.values import is_value
+from occufit.datasets.layout.headers import Header, recognise
+from occufit.datasets.quantities import kinds_in
+
+COUNT_ROLES = {"occupied", "count", "n"}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column: its header as written, what that means, and the role that --column gave it.
+
+    `conditions` are those that its heading states, as in "occupancy at 200 K".
+    """
+
+    index: int
+    text: str
+    header: Header | None
+    picked_as: str = ""
+    conditions: Mapping[str, float | str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Located:
+    """A table on a sheet. `above` holds the rows between it and the table before.
+
+    If it shares its rows with other tables, it has the `conditions` of its headings, and
+    `elsewhere` are the others' columns.
+    """
+
+    sheet: Sheet
+    columns: tuple[Column, ...]
+    above: tuple[int, ...]
+    rows: list[int] = field(default_factory=list)
+    notes: tuple[str, ...] = ()
+    conditions: Mapping[str, float | str] = field(default_factory=dict)
+    elsewhere: frozenset[int] = frozenset()
+
+
+def makes_a_table(headers: Iterable[Header | None]) -> bool:
+    """Whether the recognised ones among these headers are enough for some kind of table."""
+    return bool(kinds_in([header.role for header in headers if header]))
+
+
+def names_in(row: Row) -> dict[int, Header]:
+    """The recognised headers in a row, by column."""
+    texts = {i: cell for i, cell in row.items() if isinstance(cell, str) and not is_value(cell)}
+    return {i: header for i, text in texts.items() if (header := recognise(text))}
+
+
+def is_data(sheet: Sheet, number: int, row: Row) -> bool:
+    """Whether a row holds numbers, and is neither a comment nor a header."""
+    if number in sheet.comment_rows:
+        return False
+    if not any(map(is_value, row.values())):
+        return False
+    # A header row may hold a number too, such as a date or a constant beside the table.
+    texts = [cell for cell in row.values() if isinstance(cell, str) and cell[0].isalpha()]
+    return len(texts) < 2 or not makes_a_table(map(recognise, texts))
+
+
+def between(numbers: list[int], after: int, before: int) -> list[int]:
+    """Those of the ascending row numbers that lie strictly between two."""
+    return numbers[bisect_right(numbers, after) : bisect_left(numbers, before)]

@@ -1,0 +1,94 @@
+"""Times and fluxes, and the thickness that a quartz balance reads."""
+
+import numpy as np
+
+from occufit.datasets.cells.grid import cell_text
+from occufit.datasets.cells.values import number_in
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.layout.titles import flux_in
+from occufit.datasets.measurements.body import Body
+from occufit.datasets.measurements.units import read_converted
+from occufit.datasets.tables import Array
+from occufit.datasets.vocabulary import unit_factor
+
+
+def read_time(body: Body, role: str, *, needed: bool) -> Array:
+    """A column of durations in seconds; all NaN if there is none, or none that could be needed."""
+    if role not in body.roles or (not needed and len(body.roles[role]) > 1):
+        return body.blank()
+    column = body.only(role)
+    assert column is not None
+    seconds = read_converted(body, role, column, "s", needed=needed)
+    if needed:
+        body.refuse(seconds < 0, column, "a time can't be negative ({:g} s).", seconds)
+    return np.where(seconds >= 0, seconds, np.nan)
+
+
+def monolayers_per_nm(body: Body, place: str, unit: str) -> float:
+    """From --monolayer. There is no default: it depends on the metal and on what 1 ML means."""
+    if body.options.monolayer is None:
+        raise InputError(
+            f"{place}: the unit {shown(unit)} needs the thickness of 1 ML. Give --monolayer "
+            "ANGSTROM; or, if the unit is wrong, --unit coverage=ML."
+        )
+    body.job.effective.add("monolayer")
+    body.notes.append(f"1 ML is taken as {body.options.monolayer:g} Å thick.")
+    return 10 / body.options.monolayer
+
+
+def _titled(body: Body) -> dict[int, tuple[str, str]]:
+    """The number and the unit of each flux in a title, by row."""
+    texts = {
+        n: " ".join(map(cell_text, body.sheet.rows[n].values()))
+        for n in (*body.table.above, *body.titles)
+    }
+    return {number: found for number, text in texts.items() if (found := flux_in(text))}
+
+
+def has_flux(body: Body) -> bool:
+    """Whether an option, a column or a title gives the flux."""
+    return bool(body.options.flux or "flux" in body.roles or _titled(body))
+
+
+def read_flux(body: Body) -> Array:
+    """Each row's flux in ML/s: from --flux, else a column, else the title above the row."""
+    if given := body.options.flux:
+        body.job.effective.add("flux")
+        replaced = " in place of the table's own" if "flux" in body.roles or _titled(body) else ""
+        body.notes.append(f"The flux is {given:g} ML/s (--flux){replaced}.")
+        return np.full(len(body.rows), given)
+    flux = body.blank()
+    if column := body.only("flux"):
+        numbers = body.read("flux", column, "small")
+        place = f"{body.sheet.place}, column {shown(column.text)}"
+        units = np.where(numbers.cell_units != "", numbers.cell_units, numbers.header_unit)
+        stated = sorted(set(units[~np.isnan(numbers.values)]))
+        for unit in stated:
+            flux[units == unit] = numbers.values[units == unit] * _per_second(
+                body, place, unit or "ML/s"
+            )
+        body.use("flux", column, " and ".join(unit or "ML/s (assumed)" for unit in stated))
+        body.fill_down(body.empty_cells("flux", column), "flux", flux)
+        body.refuse(flux <= 0, column, "a flux must be above 0, not {:g}.", numbers.values)
+        return flux
+    if not (titled := _titled(body)):
+        raise InputError(
+            f"{body.sheet.place}: a deposition time needs the flux. Give --flux ML_PER_S, or add "
+            "a column headed flux (ML/s)."
+        )
+    for number, (digits, unit) in titled.items():
+        value = number_in(digits) * _per_second(body, body.sheet.place, unit)
+        flux[np.array(body.rows) > number] = value
+        body.notes.append(f"The flux is {value:.4g} ML/s, from {body.sheet.name_rows([number])}.")
+    return flux
+
+
+def _per_second(body: Body, place: str, unit: str) -> float:
+    if factor := unit_factor("length_rate", unit):
+        return factor * monolayers_per_nm(body, place, unit)
+    if factor := unit_factor("coverage_rate", unit):
+        return factor
+    raise InputError(
+        f"{place}: a flux in {shown(unit)} can't be turned into ML/s. Give --flux ML_PER_S, or "
+        "state its unit with --unit flux=ML/min or the like."
+    )

@@ -1,0 +1,130 @@
+"""Which measurements belong together, and what each series is called."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import PurePath
+
+import numpy as np
+
+from occufit.datasets.errors import InputError
+from occufit.datasets.quantities import QUANTITIES, TEMPERATURES
+from occufit.datasets.tables import Table
+
+# Readings of one temperature lie within this share of each other.
+SAME_TEMPERATURE = 0.04
+# Where one of these is not stated, it didn't happen.
+_CHANGES = {"anneal_temperature", "gas", "treatment"}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Rows of one table that share their `name` and `conditions`, or what is wrong with them."""
+
+    name: str
+    conditions: Mapping[str, float | str]
+    table: Table | InputError
+
+
+def same_temperatures(values: Iterable[float]) -> dict[float, float]:
+    """For each temperature, the mean of the readings that count as the same.
+
+    Readings that follow each other closely over a wide range are steps, and stay apart.
+    """
+    distinct = np.unique([value for value in values if not math.isnan(value)])
+    apart = np.flatnonzero(distinct[1:] > distinct[:-1] * (1 + SAME_TEMPERATURE)) + 1
+    found: dict[float, float] = {}
+    for run in np.split(distinct, apart) if distinct.size else ():
+        steps = run[-1] > run[0] * (1 + 1.25 * SAME_TEMPERATURE)
+        # Among steps, readings that differ by less than 1% are still one.
+        for group in (
+            np.split(run, np.flatnonzero(run[1:] > run[:-1] * 1.01) + 1) if steps else [run]
+        ):
+            found |= dict.fromkeys(group.tolist(), float(group.mean()))
+    return found
+
+
+def settled(pieces: Sequence[Piece]) -> list[Piece]:
+    """The pieces, with equal values for temperatures that count as the same."""
+    same = {
+        role: same_temperatures(float(p.conditions[role]) for p in pieces if role in p.conditions)
+        for role in TEMPERATURES
+    }
+    return [
+        replace(
+            piece,
+            conditions={
+                role: same[role][float(value)] if role in same else value
+                for role, value in piece.conditions.items()
+            },
+        )
+        for piece in pieces
+    ]
+
+
+def varying(pieces: Sequence[Piece]) -> list[str]:
+    """The conditions that tell pieces apart. One that only some state does so if it is a change."""
+    found = []
+    for role in dict.fromkeys(role for piece in pieces for role in piece.conditions):
+        values = {piece.conditions.get(role, "") for piece in pieces}
+        if len(values if role in _CHANGES else values - {""}) > 1:
+            found.append(role)
+    return found
+
+
+def described(conditions: Mapping[str, float | str], roles: Collection[str]) -> str:
+    """Conditions as the name of a series, such as "T = 350 K, metal = Ir"."""
+    words = []
+    for role in (role for role in QUANTITIES if role in roles):
+        name, value = QUANTITIES[role].condition, conditions.get(role)
+        if value is None:
+            words.append("not annealed" if role == "anneal_temperature" else f"{name} not given")
+        else:
+            words.append(
+                f"{name} = {value:.4g} K" if isinstance(value, float) else f"{name} = {value}"
+            )
+    return ", ".join(words)
+
+
+def joined(
+    files: Sequence[tuple[str, Sequence[Piece]]], roles: Collection[str]
+) -> dict[str, list[Piece]]:
+    """The pieces of each series: matched across the files by name, and split by these conditions.
+
+    Files with one name each are one experiment.
+    """
+    names = [{piece.name for piece in pieces} for _, pieces in files]
+    given = set().union(*names) - {""}
+    one_experiment = all(len(own) == 1 for own in names) and len(given) <= 1
+    named: dict[str, list[tuple[str, Piece]]] = defaultdict(list)
+    for (file, pieces), own in zip(files, names, strict=True):
+        if not one_experiment and own == {""}:
+            raise _belongs_nowhere(file, "series")
+        for piece in pieces:
+            named["".join(given) if one_experiment else piece.name or "unnamed"].append(
+                (file, piece)
+            )
+    found: dict[str, list[Piece]] = defaultdict(list)
+    for name, members in named.items():
+        pieces = settled([piece for _, piece in members])
+        telling = [role for role in varying(pieces) if role in roles]
+        for role in set(telling) - _CHANGES:
+            stating = {file for file, piece in members if role in piece.conditions}
+            if silent := [
+                file
+                for file, piece in members
+                if file not in stating and isinstance(piece.table, Table)
+            ]:
+                raise _belongs_nowhere(silent[0], role)
+        for piece in pieces:
+            label = ": ".join(filter(None, (name, described(piece.conditions, telling))))
+            found[label or " + ".join(PurePath(file).stem for file, _ in files)].append(piece)
+    return found
+
+
+def _belongs_nowhere(file: str, column: str) -> InputError:
+    return InputError(
+        f"{file}: another file has several series, and this one doesn't say which it belongs to. "
+        f"Add a column headed {column}, or fit the files one by one."
+    )
