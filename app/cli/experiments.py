@@ -136,6 +136,17 @@ def simulate(
         **{name: context.params[name] for name in NAMES},
     }
     table = occufit.simulate(**settings)
+    idle = {
+        "--misread": misread != "0" and kind not in ("sizes", "joint"),
+        "--start": start and kind != "before-after",
+        "--response": response and kind != "signal",
+        "--noise": noise and kind != "signal",
+        "--count": count != 1000 and kind == "signal",
+        "--images": images != 1 and kind == "signal",
+        "--min-size": min_size and kind == "signal",
+    }
+    for flag in (flag for flag, is_idle in idle.items() if is_idle):
+        note(f"{flag} had no effect on a table of kind {kind}.")
     for path in output or []:
         write_atomically(path, partial(write_table, table, path.suffix.lower()))
         note(f"Wrote {path}: synthetic data.")

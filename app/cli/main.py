@@ -1,12 +1,14 @@
 """The `occufit` command."""
 
-import io
+import glob
+import os
 import sys
 from typing import Annotated
 
 import typer
 
 from occufit.cli import analyses, built_in, experiments, formulas
+from occufit.cli.streams import guarded_streams
 from occufit.content.text import printable
 from occufit.datasets.errors import InputError
 from occufit.models.distribution import ModelError
@@ -53,11 +55,27 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Bad input ends with one message and exit status 2."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows console may have no θ
-    try:
-        app(arguments, prog_name="occufit")
-    except (InputError, ModelError) as error:
-        print(printable(f"Error: {error}"), file=sys.stderr)
-        sys.exit(2)
+    # A notebook sets this for its children, but its backend may not exist here. Files need none.
+    os.environ.pop("MPLBACKEND", None)
+    if arguments is None and os.name == "nt":
+        arguments = expanded(sys.argv[1:])
+    with guarded_streams() as output:
+        try:
+            try:
+                app(arguments, prog_name="occufit", windows_expand_args=False)
+            finally:
+                output.flush()
+                if output.lost:
+                    raise InputError(f"the output could not be printed ({output.lost.strerror}).")
+        except (InputError, ModelError) as error:
+            print(printable(f"Error: {error}"), file=sys.stderr)
+            sys.exit(2)
+
+
+def expanded(arguments: list[str]) -> list[str]:
+    """With the files that * and ? stand for, as Windows' shells don't do. Brackets are a name's."""
+    found = []
+    for argument in arguments:
+        wild = "*" in argument or "?" in argument
+        found += (wild and sorted(glob.glob(argument.replace("[", "[[]")))) or [argument]  # noqa: PTH207
+    return found

@@ -42,20 +42,21 @@ def deliver(result: "Result", outputs: list[Path] | None, force: bool, as_json: 
     content = result.content()
     for text in content.record.notes:
         note(text)
-    try:
-        if as_json:
-            print_json(document(content))
-        else:
-            print(file=sys.stderr)
-            print(summary(content))
-        sys.stdout.flush()
-    finally:  # a closed pipe, as with `| head`, must not cost the files
-        for path in outputs or []:
+    if as_json:
+        print_json(document(content))
+    else:
+        print(file=sys.stderr)
+        print(summary(content))
+    sys.stdout.flush()
+    errors = [f"Series {shown(one.name)} was not analysed: {one.error}" for one in content.failed]
+    for path in outputs or []:
+        try:
             result.save(path, force=force)
             note(f"Wrote {path}.")
-    if failed := content.failed:
-        lines = (f"Series {shown(one.name)} was not analysed: {one.error}" for one in failed)
-        raise InputError("\n".join(lines))
+        except InputError as error:  # one file that can't be written must not cost the others
+            errors.append(str(error))
+    if errors:
+        raise InputError("\n".join(errors))
 
 
 @contextmanager

@@ -37,6 +37,7 @@ class Chart:
     axes: tuple[str, str]
     traces: Sequence[Trace]
     bars: bool = False
+    log_x: bool = False
 
 
 @dataclass(frozen=True)

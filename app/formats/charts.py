@@ -48,6 +48,8 @@ def _shares(book: Any, wanted: Chart) -> Any:
             drawn.marker.graphicalProperties.solidFill = "000000"
             drawn.graphicalProperties.solidFill = "000000"
         chart.series.append(drawn)
+    if wanted.log_x:
+        chart.x_axis.scaling.logBase, chart.y_axis.crosses = 10, "min"
     chart.y_axis.scaling.min, chart.y_axis.scaling.max = 0, 1
     chart.x_axis.number_format, chart.y_axis.number_format = "General", "0%"
     return chart

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
@@ -18,6 +19,8 @@ from occufit.content.text import clipped, printable
 COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
 FONT_SIZE = 8
 MAX_SERIES = 20
+# Publishers refuse Type 3 fonts, and authors edit the text of an SVG file. Our labels are not TeX.
+_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "none", "text.usetex": False}
 
 
 def figure(content: Content) -> Figure:
@@ -35,9 +38,13 @@ def figure(content: Content) -> Figure:
     return compose(pictures)
 
 
-def write_figure(drawn: Figure, extension: str, file: BinaryIO) -> None:
-    """Save at a resolution for print. A label in a script that the font lacks shows as boxes."""
-    with warnings.catch_warnings():
+def write_figure(drawn: Figure, extension: str, file: BinaryIO, *, editable: bool = True) -> None:
+    """Save at a resolution for print. A label in a script that the font lacks shows as boxes.
+
+    Text that is not `editable` is drawn as outlines, which look the same in every browser.
+    """
+    settings: dict[Any, Any] = _SETTINGS if editable else _SETTINGS | {"svg.fonttype": "path"}
+    with warnings.catch_warnings(), rc_context(settings):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         drawn.savefig(file, format=extension, dpi=min(300, 12_000 // drawn.get_figheight()))
 
@@ -54,6 +61,7 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
     return entries
 
 
+@rc_context(_SETTINGS)
 def compose(pictures: Sequence[Picture]) -> Figure:
     """Pictures one below the other, under one legend."""
     most = max(1, *(len(picture.panels) for picture in pictures))

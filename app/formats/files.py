@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -28,6 +29,8 @@ def check_outputs(
                 continue
             if any(path.samefile(source) for source in existing):
                 raise InputError(f"{path}: this is the input, which is never overwritten.")
+            if not path.is_file():
+                raise InputError(f"{path}: this is a folder or a device, not a file to replace.")
             if not force:
                 raise InputError(f"{path}: the file exists. Add --force to replace it.")
             path.open("r+b").close()  # fails on Windows while Excel has the file open
@@ -36,15 +39,21 @@ def check_outputs(
 
 
 def write_atomically(path: Path, write: Callable[[BinaryIO], object]) -> None:
-    """Write beside the target and then rename, so that a failure leaves the old file whole."""
-    temporary = path.with_name(f".occufit-{secrets.token_hex(6)}.tmp")
+    """Write beside the target and then rename, so that a failure leaves the old file whole.
+
+    A symbolic link keeps pointing at the file, and a file that is replaced keeps its permissions.
+    """
     try:
+        target = path.resolve()
+        temporary = target.with_name(f".occufit-{secrets.token_hex(6)}.tmp")
         try:
             with temporary.open("xb") as file:
+                if target.exists():  # first, so that a private file's content is never open to all
+                    shutil.copymode(target, temporary)
                 write(file)
                 file.flush()
                 os.fsync(file.fileno())
-            temporary.replace(path)
+            temporary.replace(target)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:

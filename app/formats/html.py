@@ -30,5 +30,5 @@ def _image(picture: Picture) -> str:
     from occufit.formats.figure import compose, write_figure  # matplotlib is slow to import
 
     buffer = io.BytesIO()
-    write_figure(compose([picture]), "svg", buffer)
+    write_figure(compose([picture]), "svg", buffer, editable=False)
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,32 +1,8 @@
 """The tables that are fit for a paper, in LaTeX that needs no package."""
 
-import unicodedata
-
 from occufit.content.outline import Content
 from occufit.content.tables import Grid
-
-_ESCAPES = {
-    **{char: "\\" + char for char in "#$%&_{}"},
-    **{char: f"{{{char}}}" for char in "[]*"},  # after \\ these would be read as its arguments
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "\n": " ",
-}
-_GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-
-
-def escape(text: str) -> str:
-    """Text that LaTeX prints as it is."""
-    return "".join(_greek(char) if char in _GREEK else _ESCAPES.get(char, char) for char in text)
-
-
-def _greek(char: str) -> str:
-    name = unicodedata.name(char).split()[-1].replace("LAMDA", "LAMBDA")
-    return f"$\\{name.capitalize() if char.isupper() else name.lower()}$"
+from occufit.formats.tex_text import FALLBACK, FALLBACK_DEFINITION, escape
 
 
 def latex(content: Content) -> str:
@@ -38,6 +14,8 @@ def latex(content: Content) -> str:
         if listing.paper_caption
         for grid in listing.page_grids()
     ]
+    if any(FALLBACK in table for table in tables):
+        tables.insert(0, FALLBACK_DEFINITION)
     return f"% Written by occufit {escape(content.record.version)}.\n" + "\n".join(tables)
 
 

@@ -1,6 +1,7 @@
 """DataFrames as formatted worksheets."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any, BinaryIO
 
@@ -64,7 +65,7 @@ def _cell(sheet: Any, value: Any, number_format: str | None, wrap: bool) -> Any:
     if value is None or value == "" or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if isinstance(value, str):
-        cell = WriteOnlyCell(sheet, printable(value)[:_MAX_CELL_TEXT])
+        cell = WriteOnlyCell(sheet, _escaped(printable(value))[:_MAX_CELL_TEXT])
         cell.alignment = _TEXT
         cell.data_type = "s"  # or openpyxl would store "=1+1" as a formula
     elif number_format or wrap:
@@ -75,6 +76,11 @@ def _cell(sheet: Any, value: Any, number_format: str | None, wrap: bool) -> Any:
     if wrap:
         cell.alignment = _WRAPPED
     return cell
+
+
+def _escaped(text: str) -> str:
+    """The format reads _x0100_ as a character's code, unless its underscore is written as one."""
+    return re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", text)
 
 
 def write_frames(

@@ -1,6 +1,8 @@
 """Command lines that repeat a result, or that take the next step."""
 
 import re
+import shlex
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -36,7 +38,13 @@ def options(settings: Mapping[str, Any]) -> list[str]:
 
 
 def _quoted(word: str) -> str:
-    """Double quotes work in every shell, unless the word holds something that they expand."""
+    """Double quotes work in every shell, unless the word holds something that they expand.
+
+    cmd.exe knows no other quotes, and expands none of those signs.
+    """
     if re.fullmatch(r"[\w.+=/-]+", word):
         return word
-    return "'" + word.replace("'", "'\\''") + "'" if re.search(r'["$`\\!]', word) else f'"{word}"'
+    if sys.platform == "win32":
+        return '"' + re.sub(r'(\\*)("|$)', r"\1\1\2\2", word) + '"'
+    special = re.search(r'["$`!]|\\(\\|$)', word)
+    return shlex.quote(word) if special else f'"{word}"'

@@ -36,11 +36,21 @@ def real_look(name: str) -> dict[str, Any]:
     return {"color": style_of(name).colour, "linewidth": 3, "alpha": 0.55, "label": label}
 
 
-def deposit_axis(ax: "Axes", table: Table) -> float:
-    """Label the x axis, and return the atoms per site in one of its units."""
+def deposit_axis(ax: "Axes", table: Table, n: Array | None = None) -> float:
+    """Label the x axis, and return the atoms per site in one of its units.
+
+    It spans `n`, if given: on a logarithmic scale unless that starts at 0.
+    """
+    unit = table.sites_per_cell or 1.0
     ax.set_xlabel("Nominal coverage (ML)" if table.sites_per_cell else "Nominal atoms per site")
-    ax.locator_params("x", nbins=4, steps=[1, 2, 5, 10])
-    return table.sites_per_cell or 1.0
+    if n is not None and n[0] > 0:
+        ax.set_xscale("log")
+        ax.xaxis.set_major_formatter("{x:g}")
+    else:
+        ax.locator_params("x", nbins=4, steps=[1, 2, 5, 10])
+    if n is not None:
+        ax.set_xlim(n[0] / unit, n[-1] / unit)
+    return unit
 
 
 def error_bars(ax: "Axes", x: Array, rows: Rows, key: str, scale: float = 1, **style: Any) -> None:

@@ -21,6 +21,7 @@ from occufit.results.series.base import (
     records,
     series_keys,
     series_notes,
+    with_assumed_sites,
 )
 from occufit.results.series.methods import REFERENCES, methods
 from occufit.results.series.sheets import deposit_sheets, deposits
@@ -60,7 +61,12 @@ def as_inversion(data: Data) -> InversionResult:
         series.append(
             revived(Recalculation, one | {"tables": one["data"]}, rows=own, stated=surface)
         )
-    return revived(InversionResult, data, notes=own_notes(data), series=tuple(series))
+    return revived(
+        InversionResult,
+        data,
+        notes=own_notes(data),
+        series=tuple(with_assumed_sites(one, data) for one in series),
+    )
 
 
 def _section(series: Recalculation) -> Section:
@@ -69,7 +75,9 @@ def _section(series: Recalculation) -> Section:
 
         drawn = {"occupancy": panels.occupancy, "ratio_low": panels.ratios}
         possible = [panel for key, panel in drawn.items() if panels.tables_with(series, key)]
-        return Picture([partial(panel, series=series) for panel in possible], "", panels.CAPTION)
+        return Picture(
+            [partial(panel, series=series) for panel in possible], "", panels.caption(series)
+        )
 
     return Section(deposit_listings(series, None), picture, series.name, described(series))
 

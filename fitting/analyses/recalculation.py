@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from occufit.datasets.tables import Series, Table
+import numpy as np
+
+from occufit.datasets.tables import OccupancyTable, Series, Table
 from occufit.fitting.inference.estimates import Estimate, Rows
 from occufit.fitting.inference.experiment import Experiment, prepare
 from occufit.fitting.inference.settings import Assumptions
@@ -16,7 +18,8 @@ from occufit.models.real import on_surfaces, with_departures
 class Recalculation:
     """The tables of one series, and for each mechanism the recalculated rows of each table.
 
-    `tables`, `rows` and the departures `stated` for those are not part of the public interface.
+    `stated` has the departures behind the rows, and `sites_assumed` says that their error bars
+    rest on the default number of sites. Only `name`, `kind` and `notes` are public.
     """
 
     name: str
@@ -25,6 +28,7 @@ class Recalculation:
     tables: tuple[Table, ...]
     rows: Mapping[str, tuple[Rows, ...]]
     stated: Departures = field(default=IDEAL, kw_only=True)
+    sites_assumed: bool = field(default=False, kw_only=True)
 
     @property
     def featured(self) -> Mapping[str, tuple[Rows, ...]]:
@@ -74,4 +78,14 @@ def recalculation(
         (*experiment.notes, *notes),
         series.tables,
         {m.name: tuple(counts.rows(m) for counts in experiment.counts) for m in mechanisms},
+        sites_assumed=assumes_sites(
+            series.tables, experiment.counts[0].context.assumptions.sites_counted
+        ),
     )
+
+
+def assumes_sites(tables: Sequence[Table], sites_counted: float | None) -> bool:
+    """Whether some occupancy has neither a count nor an error, and the user gave no count."""
+    shares = (table for table in tables if isinstance(table, OccupancyTable))
+    bare = any(np.isnan(np.fmin(table.sites, table.occupancy_error)).any() for table in shares)
+    return bare and not sites_counted

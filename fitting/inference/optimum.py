@@ -77,13 +77,24 @@ def _evaluate(landscape: Landscape, c: Array, scatter: Array) -> list[Optimum]:
     return list(map(Optimum, c.tolist(), scatter.tolist(), values.tolist()))
 
 
+@dataclass(frozen=True)
+class _Occupancy:
+    """The model's function. Unlike a closure, it can be pickled for other processes."""
+
+    mechanism: Mechanism
+    sites_per_cell: float
+    __name__ = "occupancy"
+
+    def __call__(self, coverage: ArrayLike, calibration: float = 1.0) -> Array:
+        n = np.asarray(coverage, float) * self.sites_per_cell * calibration
+        return self.mechanism.occupancy(n)
+
+
 def occupancy_model(mechanism: Mechanism, sites_per_cell: float) -> "lmfit.Model":
     """Occupancy against `coverage` as an `lmfit.Model` with the one parameter `calibration`."""
     import lmfit
 
-    def occupancy(coverage: ArrayLike, calibration: float = 1.0) -> Array:
-        return mechanism.occupancy(np.asarray(coverage, float) * sites_per_cell * calibration)
-
-    model = lmfit.Model(occupancy, independent_vars=["coverage"], name=mechanism.name)
+    function = _Occupancy(mechanism, sites_per_cell)
+    model = lmfit.Model(function, independent_vars=["coverage"], name=mechanism.name)
     model.set_param_hint("calibration", value=1.0, min=0.0)
     return model

@@ -40,7 +40,7 @@ def picture(series: SeriesFit, stated: float | str) -> Picture:
     flags = [] if series.verdict.standing.adequate else ["No candidate describes these data"]
     if len(series.histograms) > _MAX_HISTOGRAMS:
         flags.append(f"(the first {_MAX_HISTOGRAMS} of {len(series.histograms)} histograms)")
-    return Picture(found, " ".join(flags), panels.CAPTION)
+    return Picture(found, " ".join(flags), panels.caption(series))
 
 
 def sensitivity(ax: Axes, series: SeriesFit, stated: float | str) -> None:

@@ -24,6 +24,7 @@ from occufit.results.series.base import (
     records,
     series_keys,
     series_notes,
+    with_assumed_sites,
 )
 from occufit.results.series.methods import REFERENCES, methods
 from occufit.results.series.sheets import deposits
@@ -75,7 +76,7 @@ class FitResult(SeriesResult[SeriesFit]):
 
 def as_fit(data: Data) -> FitResult:
     """A saved fit."""
-    series = tuple(map(as_series_fit, data["series"]))
+    series = tuple(with_assumed_sites(as_series_fit(one), data) for one in data["series"])
     return revived(FitResult, data, notes=own_notes(data), series=series)
 
 

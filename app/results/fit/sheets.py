@@ -119,8 +119,11 @@ def _histograms(series: Sequence[SeriesFit]) -> pd.DataFrame:
 
 
 def _charts(series: SeriesFit, ranked: Worksheet, histograms: Worksheet) -> Iterator[Chart]:
+    end = 0
     for found in series.histograms[:_CHARTED_HISTOGRAMS]:
-        rows = rows_with(histograms, series=series.name, deposit=found.label)
+        # By position: two tables may have histograms of the same deposit.
+        start, end = end, end + len(found.bins)
+        rows = rows_with(histograms, series=series.name)[start:end]
         traces = [Trace("counted", histograms, rows, "size", "counted")]
         traces += [
             Trace(name, histograms, rows, "size", name, style_of(name)) for name in found.expected

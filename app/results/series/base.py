@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
 
 from occufit.datasets.tables import Failure, Series
-from occufit.fitting.analyses.recalculation import Recalculation
+from occufit.fitting.analyses.recalculation import Recalculation, assumes_sites
 from occufit.fitting.inference.estimates import Rows
 from occufit.results.base import Result
 from occufit.results.stored import Data, table_keys
@@ -16,6 +16,7 @@ from occufit.results.stored import Data, table_keys
 _BLOCK = 2000
 _TEXT_COLUMNS = ("measure", "place", "sample")
 _ROW_LABELS = ("table", "series", "mechanism")
+AnySeries = TypeVar("AnySeries", bound=Recalculation)
 S = TypeVar("S", bound=Recalculation, covariant=True)
 
 
@@ -63,6 +64,13 @@ def records(rows: Rows, **labels: object) -> Iterator[Data]:
         for values in zip(*columns, strict=True):
             finite = (None if isinstance(v, float) and not math.isfinite(v) else v for v in values)
             yield dict(zip(rows, finite, strict=True), **labels)
+
+
+def with_assumed_sites(series: AnySeries, data: Data) -> AnySeries:
+    """A saved series with what follows from the document's settings."""
+    return replace(
+        series, sites_assumed=assumes_sites(series.tables, data["settings"].get("sites_counted"))
+    )
 
 
 def as_rows(saved: list[Data]) -> tuple[Rows, ...]:

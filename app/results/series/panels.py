@@ -12,11 +12,16 @@ from occufit.datasets.tables import Array
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.results.drawing import deposit_axis, error_bars, line_look, real_look
 from occufit.results.series.sheets import curve_deposits
+from occufit.results.series.tables import ASSUMED_SITES
 
-CAPTION = (
-    "Occupancy curves are for the nominal deposit, expected histograms for the fitted one. Error "
-    "bars are 95% counting intervals; on histograms, the square root of the count."
-)
+
+def caption(series: Recalculation) -> str:
+    """What the curves and the error bars of a series' panels are."""
+    sites = f", with {ASSUMED_SITES} where none were given" if series.sites_assumed else ""
+    return (
+        "Occupancy curves are for the nominal deposit, expected histograms for the fitted one. "
+        f"Error bars are 95% counting intervals{sites}; on histograms, the root of the count."
+    )
 
 
 def tables_with(series: Recalculation, key: str) -> list[int]:
@@ -28,8 +33,9 @@ def tables_with(series: Recalculation, key: str) -> list[int]:
 def occupancy(ax: Axes, series: Recalculation) -> None:
     """Measured occupancy, each mechanism at the nominal deposit, and the best one's fitted band."""
     indices = tables_with(series, "occupancy")
-    table = max((series.tables[i] for i in indices), key=lambda t: t.atoms_per_site.max())
-    unit, n = deposit_axis(ax, table), curve_deposits(table)
+    table = series.tables[indices[0]]
+    n = curve_deposits([series.tables[index] for index in indices])
+    unit = deposit_axis(ax, table, n)
 
     def curve(name: str, calibration: float = 1.0, featured: bool = True) -> Array:
         return 100 * series.curve(name, table.min_size, featured=featured).occupancy(
@@ -52,18 +58,19 @@ def occupancy(ax: Axes, series: Recalculation) -> None:
                 linewidth=0,
                 label="best fit, 95% band",
             )
+    label = f"measured ({ASSUMED_SITES})" if series.sites_assumed else "measured"
     for index in indices:
         rows = next(iter(series.rows.values()))[index]
         x = rows["atoms_per_site"] / unit
-        error_bars(ax, x, rows, "occupancy", 100, color="black", marker="o", label="measured")
-    ax.set(xlim=(0, n[-1] / unit), ylim=(0, 102), ylabel="Occupancy (%)")
+        error_bars(ax, x, rows, "occupancy", 100, color="black", marker="o", label=label)
+    ax.set(ylim=(0, 102), ylabel="Occupancy (%)")
 
 
 def ratios(ax: Axes, series: Recalculation) -> None:
     """Recalculated over nominal deposit. An arrow marks a row that gives only a bound."""
     indices = tables_with(series, "ratio_low")
-    unit = deposit_axis(ax, series.tables[indices[0]])
-    reach = max(curve_deposits(series.tables[index])[-1] for index in indices) / unit
+    n = curve_deposits([series.tables[index] for index in indices])
+    unit = deposit_axis(ax, series.tables[indices[0]], n)
     ax.axhline(1, color="black", linewidth=0.6)
     names = series.featured
     for place, name in enumerate(names):
@@ -71,7 +78,9 @@ def ratios(ax: Axes, series: Recalculation) -> None:
         for index in indices:
             rows = names[name][index]
             # Side by side, or the bars of tied mechanisms would hide each other.
-            x = rows["atoms_per_site"] / unit + (place - (len(names) - 1) / 2) * 0.018 * reach
+            shift = (place - (len(names) - 1) / 2) * 0.018
+            x = rows["atoms_per_site"] / unit
+            x = x * (n[-1] / n[0]) ** shift if n[0] else x + shift * n[-1] / unit
             lower, upper = np.isinf(rows["ratio_high"]), rows["ratio_low"] == 0
             bounded = {**rows, "ratio": np.where(lower | upper, np.nan, rows["ratio"])}
             face = "white" if "clusters" in rows and len(indices) > 1 else style.colour
@@ -95,4 +104,4 @@ def ratios(ax: Axes, series: Recalculation) -> None:
     else:
         half = 1.1 * max(high - 1, 1 - low, 0.05)
         ax.set_ylim(max(1 - half, 0), 1 + half)
-    ax.set(xlim=(0, reach), ylabel="Deposit: recalc. / nominal")
+    ax.set(ylabel="Deposit: recalc. / nominal")

@@ -46,9 +46,17 @@ def deposits(series: Iterable[Recalculation], *, featured: bool = False) -> pd.D
     return pd.concat(frames, ignore_index=True).drop(columns="line")
 
 
-def curve_deposits(table: Table) -> Array:
-    """Atoms per site from 0 to a little beyond the table's largest deposit."""
-    return np.linspace(0, 1.12 * (np.nanmax(table.atoms_per_site, initial=0) or 1), 113)
+def curve_deposits(tables: Sequence[Table]) -> Array:
+    """Atoms per site from 0 to a little beyond the largest deposit.
+
+    Deposits that span a factor of more than 25 get equal ratios, and no 0: the lowest tell most,
+    and would be squeezed onto the axis.
+    """
+    n = np.concatenate([table.atoms_per_site for table in tables])
+    low, high = n[n > 0].min(initial=np.inf), n[n > 0].max(initial=0)
+    if high > 25 * low:
+        return np.geomspace(low / 1.5, 1.3 * high, 113)
+    return np.linspace(0, 1.12 * (high or 1), 113)
 
 
 def deposit_sheets(
@@ -69,9 +77,8 @@ def rows_with(sheet: Worksheet, **equal: object) -> pd.Index:
 
 
 def _curves(series: Recalculation) -> pd.DataFrame:
-    """Each mechanism's occupancy at the nominal deposit, over the range of the widest table."""
-    table = max(series.tables, key=lambda table: curve_deposits(table)[-1])
-    n = curve_deposits(table)
+    """Each mechanism's occupancy at the nominal deposit."""
+    table, n = series.tables[0], curve_deposits(series.tables)
     return pd.DataFrame(
         {
             "series": series.name,
@@ -101,4 +108,6 @@ def _occupancy_chart(
         label = f"{name}, real"
         traces.append(Trace(label, curves, lines, x, label, replace(style_of(name), bold=True)))
     traces.append(Trace("measured", measured, points, x, "occupancy"))
-    yield Chart(series.name, (title, "Occupancy"), traces)
+    yield Chart(
+        series.name, (title, "Occupancy"), traces, log_x=bool(curve_deposits(series.tables)[0])
+    )

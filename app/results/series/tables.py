@@ -10,12 +10,13 @@ import numpy as np
 from occufit.content.numbers import interval, number
 from occufit.content.tables import Column, Listing, Room
 from occufit.datasets.errors import listed, plural
-from occufit.datasets.tables import Array, BeforeAfterTable
+from occufit.datasets.tables import DEFAULT_SITES_COUNTED, Array, BeforeAfterTable, OccupancyTable
 from occufit.fitting.analyses.fit.phrases import with_surface
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.fitting.inference.estimates import Rows
 from occufit.models.mechanisms import spoken
 
+ASSUMED_SITES = f"{DEFAULT_SITES_COUNTED:,} sites assumed"
 _THETA, _OCCUPANCY = r"$\theta$ (ML)", r"$R$ (\%)"
 
 
@@ -54,6 +55,8 @@ def deposit_listings(
             caption = (
                 "Recalculated deposits, and their ratio to the nominal ones (95% from counting)"
             )
+            if series.sites_assumed and isinstance(table, OccupancyTable):
+                caption = f"Recalculated deposits, and ratios to the nominal (95%, {ASSUMED_SITES})"
             key = "Under each mechanism: the predicted occupancy, then the recalculated deposit."
             columns += _deposit_columns(by_name, table.sites_per_cell is not None, predicted)
         if surfaces := [
