@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from occufit.api.experiments import plan, simulate
     from occufit.api.formulas import evolve, invert, occupancy, size_distribution
     from occufit.api.signals import deconvolve
+    from occufit.api.temperatures import barriers
     from occufit.datasets.errors import InputError
     from occufit.models.distribution import ModelError
+    from occufit.results.barriers import BarriersResult
     from occufit.results.deconvolution import DeconvolutionResult
     from occufit.results.fit.result import FitResult
     from occufit.results.inversion import InversionResult
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from occufit.results.plan import PlanResult
 
 __all__ = [
+    "BarriersResult",
     "DeconvolutionResult",
     "FitResult",
     "InputError",
@@ -30,6 +33,7 @@ __all__ = [
     "ModelError",
     "PlanResult",
     "__version__",
+    "barriers",
     "deconvolve",
     "evolve",
     "fit",
@@ -53,6 +57,8 @@ _HOMES = {
     **dict.fromkeys(("fit", "lmfit_model", "recalculate", "table1"), "api.counts"),
     **dict.fromkeys(("plan", "simulate"), "api.experiments"),
     "deconvolve": "api.signals",
+    "barriers": "api.temperatures",
+    "BarriersResult": "results.barriers",
     "load": "results.loading",
     "FitResult": "results.fit.result",
     "InversionResult": "results.inversion",

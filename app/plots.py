@@ -7,12 +7,14 @@ unless `legend=False`, and returns the axes. `series` picks a series by name or 
 from collections.abc import Callable
 from typing import TypeVar
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from occufit.datasets.errors import InputError, shown
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.formats import figure
 from occufit.results import deconvolution, plan
+from occufit.results.barriers import BarriersResult, against_temperature
 from occufit.results.deconvolution import DeconvolutionResult
 from occufit.results.fit import panels as fit_panels
 from occufit.results.fit.result import FitResult
@@ -30,6 +32,7 @@ __all__ = [
     "responses",
     "sensitivity",
     "signal",
+    "temperature",
 ]
 
 _S = TypeVar("_S", bound=Recalculation)
@@ -105,14 +108,29 @@ def signal(result: DeconvolutionResult, ax: Axes | None = None, *, legend: bool 
     return _draw(lambda ax: deconvolution.signal(ax, result), ax, legend)
 
 
+def temperature(
+    result: BarriersResult, ax: Axes | None = None, *, series: str | int = 0, legend: bool = True
+) -> Axes:
+    """Occupancy against temperature, with the fit. With sizes alone, the share that can move."""
+    points = result.series[_position([one.name for one in result.series], series)].points
+    key = "small" if np.isnan(points.occupancy).all() else "occupancy"
+    return _draw(lambda ax: against_temperature(ax, points, key), ax, legend)
+
+
+def _position(names: list[str], which: str | int) -> int:
+    for position, name in enumerate(names):
+        if which in (position, name):
+            return position
+    raise InputError(
+        f"There is no series {which!r}. The series are {', '.join(map(shown, names))}."
+    )
+
+
 def _pick(result: SeriesResult[_S], which: str | int, column: str = "", what: str = "") -> _S:
-    for position, series in enumerate(result.series):
-        if which in (position, series.name):
-            if column and not panels.tables_with(series, column):
-                raise InputError(f"The series {shown(series.name)} has no {what} to draw.")
-            return series
-    names = ", ".join(shown(series.name) for series in result.series)
-    raise InputError(f"There is no series {which!r}. The series are {names}.")
+    series = result.series[_position([one.name for one in result.series], which)]
+    if column and not panels.tables_with(series, column):
+        raise InputError(f"The series {shown(series.name)} has no {what} to draw.")
+    return series
 
 
 def _draw(panel: Callable[[Axes], None], ax: Axes | None, legend: bool) -> Axes:

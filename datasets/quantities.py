@@ -95,6 +95,7 @@ _DECLARED = (
     # Labels and settings.
     Quantity("sample", ANY, "label", setting=True),
     Quantity("series", ANY, "label", setting=True),
+    Quantity("step", OCCUPANCY + SIZES, "label", setting=True),
     Quantity("use", ANY, "label", setting=True),
     Quantity("exclude", ANY, "label", setting=True),
     Quantity("sites_per_cell", ANY, setting=True),

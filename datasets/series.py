@@ -128,3 +128,15 @@ def _belongs_nowhere(file: str, column: str) -> InputError:
         f"{file}: another file has several series, and this one doesn't say which it belongs to. "
         f"Add a column headed {column}, or fit the files one by one."
     )
+
+
+def is_temperature_series(tables: Iterable[Table]) -> bool:
+    """Whether some deposit was counted at four or more temperatures."""
+    temperatures = defaultdict(set)
+    for table in tables:
+        for role in table.conditions.keys() & TEMPERATURES:
+            for n, value in set(
+                zip(table.atoms_per_site.tolist(), table.conditions[role].tolist(), strict=True)
+            ):
+                temperatures[role, n].add(value)
+    return any(len(set(same_temperatures(values).values())) > 3 for values in temperatures.values())

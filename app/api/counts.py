@@ -1,17 +1,23 @@
 """Analyses of counts: the fit, the recalculated deposits, and the way into lmfit."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, TypeVar, Unpack
+from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
 from occufit.api.departures import departure_notes
 from occufit.api.formulas import on_surface
-from occufit.api.settings import Keywords, assumed_settings, parted, paths_of, settings_of
+from occufit.api.settings import (
+    Keywords,
+    assumed_settings,
+    each_series,
+    parted,
+    paths_of,
+    settings_of,
+)
 from occufit.datasets import published
-from occufit.datasets.errors import InputError
 from occufit.datasets.reader import Input, read
-from occufit.datasets.tables import Dataset, Failure, Series
+from occufit.datasets.series import is_temperature_series
 from occufit.datasets.templates import geometry
 from occufit.fitting.analyses import recalculation
 from occufit.fitting.analyses.fit.analysis import analyse
@@ -24,15 +30,12 @@ from occufit.fitting.inference.settings import (
     candidates,
 )
 from occufit.models.departures import Stated
-from occufit.models.distribution import ModelError
 from occufit.models.real import recorded, with_departures
 from occufit.results.fit.result import FitResult
 from occufit.results.inversion import InversionResult
 
 if TYPE_CHECKING:
     import lmfit
-
-Analysed = TypeVar("Analysed")
 
 
 def fit(
@@ -70,7 +73,11 @@ def fit(
         t.kind == "sizes" for one in dataset.series for t in one.tables
     ):
         notes.append("--misread had no effect: no sizes were counted.")
-    series, failed = _each(dataset, lambda one: analyse(one, compared, assumed), progress)
+    if is_temperature_series(table for one in dataset.series for table in one.tables):
+        notes.append(
+            "This is one deposit at many temperatures: occufit barriers fits its barriers."
+        )
+    series, failed = each_series(dataset, lambda one: analyse(one, compared, assumed), progress)
     settings = settings_of(dataset, options, compared) | assumed_settings(assumed)
     return FitResult(
         settings,
@@ -96,7 +103,9 @@ def recalculate(
     for one in compared:
         with_departures(one, given)  # refused now, before the file is read
     dataset = read(data, options, ("occupancy", "sizes"), sites_counted=sites_counted)
-    series, failed = _each(dataset, lambda one: recalculation.recalculate(one, compared, assumed))
+    series, failed = each_series(
+        dataset, lambda one: recalculation.recalculate(one, compared, assumed)
+    )
     settings = (
         settings_of(dataset, options, compared) | {"sites_counted": sites_counted} | recorded(given)
     )
@@ -127,22 +136,3 @@ def table1() -> pd.DataFrame:
     table = pd.DataFrame({"coverage": published.COVERAGE, "occupancy": published.OCCUPANCY})
     table.attrs["credit"] = published.CREDIT
     return table
-
-
-def _each(
-    dataset: Dataset,
-    work: Callable[[Series], Analysed],
-    progress: Callable[[int, int], None] | None = None,
-) -> tuple[tuple[Analysed, ...], tuple[Failure, ...]]:
-    """Work on each series. One that fails is listed and doesn't lose the others."""
-    done, failed = [], list(dataset.failed)
-    for number, series in enumerate(dataset.series, 1):
-        try:
-            done.append(work(series))
-        except (InputError, ModelError) as error:
-            failed.append(Failure(series.name, str(error)))
-        if progress:
-            progress(number, len(dataset.series))
-    if not done:
-        raise InputError(failed[0].error)
-    return tuple(done), tuple(failed)

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from occufit.api.departures import departure_notes
 from occufit.api.formulas import on_surface
 from occufit.api.settings import assumed_settings
+from occufit.api.temperatures import checked_prefactor, dimer_mechanism, planned_samples
 from occufit.datasets.errors import InputError, listed, shown
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import STARTS, Array
 from occufit.datasets.templates import Geometry
+from occufit.fitting.analyses.barriers.simulation import temperature_series
 from occufit.fitting.analyses.plan.power import FREE_CALIBRATION, TYPICAL_SCATTER, Question
 from occufit.fitting.analyses.plan.real_power import RealQuestion
 from occufit.fitting.analyses.plan.search import Limits, plan_options
@@ -27,6 +29,7 @@ from occufit.fitting.inference.settings import (
     share,
 )
 from occufit.models.departures import Departures, Stated, stated
+from occufit.models.kinetics import DEFAULT_PREFACTOR
 from occufit.models.mechanisms import checked
 from occufit.models.real import recorded
 from occufit.results.plan import PlanResult
@@ -132,6 +135,12 @@ def simulate(
     response: Sequence[float] = (),
     noise: float = 0.0,
     seed: int = 0,
+    barriers: Sequence[float] = (),
+    prefactor: float = DEFAULT_PREFACTOR,
+    temperatures: Sequence[float] = (),
+    deposition_time: float | None = None,
+    anneal_temperatures: Sequence[float] = (),
+    anneal_time: float | None = None,
     **departures: Unpack[Stated],
 ) -> pd.DataFrame:
     """A synthetic table, marked as such, with one deposit at each of the `coverages` (ML).
@@ -140,6 +149,10 @@ def simulate(
     for "before-after". For "signal", `response` lists the response of sizes 1, 2, … (larger ones
     go on in proportion to the last), and `noise` is the signal's standard deviation. "joint"
     is "sizes" with the empty sites of the same area. The departures are as for `occupancy`.
+
+    With `barriers` (eV, from size 1) it is a temperature series: each deposit is grown at each of
+    the `temperatures` (K) within `deposition_time` (s), or else cold, and then annealed for
+    `anneal_time` at each of the `anneal_temperatures` in turn.
     """
     truth = on_surface(mechanism, departures)
     present = Departures(**stated(departures)).present
@@ -157,8 +170,27 @@ def simulate(
     if not nominal.size or nominal.max() * calibration > 1000:
         raise InputError("Give at least one deposit, and none above 1,000 atoms per site.")
     rng = np.random.default_rng(_seed(seed))
-    n = simulation.true_deposits(nominal, calibration, share("--scatter", scatter), rng)
-    if kind == "signal":
+    heating = (temperatures, deposition_time, anneal_temperatures, anneal_time)
+    samples = planned_samples(nominal, *heating) if len(barriers) else []
+    if not samples and (
+        len(temperatures) or len(anneal_temperatures) or deposition_time or anneal_time
+    ):
+        raise InputError("Temperatures and times need --barriers, such as 0.55,0.8.")
+    each = np.array([sample.atoms_per_site for sample in samples]) if samples else nominal
+    n = simulation.true_deposits(each, calibration, share("--scatter", scatter), rng)
+    if samples:
+        if present or kind not in ("occupancy", "sizes", "joint"):
+            raise InputError(
+                "--barriers gives occupancy, sizes or joint counts, with no departures."
+            )
+        if len(barriers) > 3 or not all(value > 0 for value in barriers):
+            raise InputError("--barriers takes one to three energies above 0 eV, from size 1.")
+        design = simulation.Design(kind, (), count, images, start, min_size)
+        kinetics = (barriers, checked_prefactor(prefactor), dimer_mechanism(mechanism))
+        table = temperature_series(
+            samples, n, *kinetics, design, share("--misread", misread, 0.5), rng
+        )
+    elif kind == "signal":
         table = simulation.signal_table(nominal, truth, n, response, noise, rng)
     else:
         design = simulation.Design(kind, nominal.tolist(), count, images, start, min_size)
@@ -168,6 +200,8 @@ def simulate(
         table.insert(0, "coverage", coverage)
         table["sites_per_cell"] = known.sites_per_cell
     details = [f"{name.replace('_', ' ')} {value:g}" for name, value in present.items()]
+    if samples:
+        details.append(f"barriers {'/'.join(f'{value:g}' for value in barriers)} eV")
     table["origin"] = f"synthetic: {truth.name} with {listed([*details, f'seed {seed}'])}"
     return table
 

@@ -1,17 +1,21 @@
-"""The options that the analyses share, and their record in a result."""
+"""What the analyses share: their options, the record of those, and the work series by series."""
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, TypedDict, TypeVar
 
+from occufit.datasets.errors import InputError
 from occufit.datasets.options import ReadOptions
-from occufit.datasets.tables import Dataset
+from occufit.datasets.tables import Dataset, Failure, Series
 from occufit.fitting.inference.settings import Assumptions
 from occufit.models.departures import NAMES, Stated, stated
+from occufit.models.distribution import ModelError
 from occufit.models.mechanisms import Mechanism
 from occufit.models.real import recorded
+
+Analysed = TypeVar("Analysed")
 
 
 class Reading(TypedDict, total=False):
@@ -69,3 +73,22 @@ def paths_of(data: object) -> tuple[Path, ...]:
     """The input files, which saving must never overwrite."""
     items = data if isinstance(data, list | tuple) else [data]
     return tuple(Path(item).resolve() for item in items if isinstance(item, str | os.PathLike))
+
+
+def each_series(
+    dataset: Dataset,
+    work: Callable[[Series], Analysed],
+    progress: Callable[[int, int], None] | None = None,
+) -> tuple[tuple[Analysed, ...], tuple[Failure, ...]]:
+    """Work on each series. One that fails is listed and doesn't lose the others."""
+    done, failed = [], list(dataset.failed)
+    for number, series in enumerate(dataset.series, 1):
+        try:
+            done.append(work(series))
+        except (InputError, ModelError) as error:
+            failed.append(Failure(series.name, str(error)))
+        if progress:
+            progress(number, len(dataset.series))
+    if not done:
+        raise InputError(failed[0].error)
+    return tuple(done), tuple(failed)

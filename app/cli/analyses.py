@@ -1,4 +1,4 @@
-"""The commands that read a table: fit, invert and deconvolve."""
+"""The commands that read a table: fit, invert, barriers and deconvolve."""
 
 from contextlib import suppress
 from typing import Annotated
@@ -97,6 +97,55 @@ def invert(
         raise InputError("invert needs --mechanism, such as --mechanism dimer-diffusion.")
     check(output, files, force, write_up=True)
     result = occufit.recalculate(files, **o.keywords(context, "files"))
+    deliver(result, output, force, as_json)
+
+
+def barriers(
+    context: Context,
+    files: o.Files,
+    template: o.Template = None,
+    sites_per_cell: o.SitesPerCell = None,
+    cell_area: o.CellArea = None,
+    mechanism: Annotated[
+        str, Option(metavar="M", help="What dimers do: diffusion, explosion or evaporation.")
+    ] = "diffusion",
+    max_size: Annotated[
+        int, Option(metavar="K", help="The largest cluster that moves: 1 to 3.")
+    ] = 2,
+    prefactor: Annotated[
+        str, Option(metavar="PER_S", help="The attempt frequency, or free.")
+    ] = "1e13",
+    calibration_uncertainty: o.CalibrationUncertainty = "10%",
+    scatter: o.Scatter = None,
+    sites_counted: o.SitesCounted = None,
+    max_coverage: o.MaxCoverage = None,
+    min_size: o.MinSize = None,
+    misread: o.Misread = "2%",
+    sheet: o.Sheet = None,
+    columns: o.Columns = None,
+    units: o.Units = None,
+    decimal: o.Decimal = None,
+    flux: o.Flux = None,
+    monolayer: o.Monolayer = None,
+    pool: o.Pool = None,
+    ignore: o.Ignore = None,
+    output: o.Outputs = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Fit diffusion barriers to a temperature series.
+
+    Reads occupancies or size histograms: annealing steps (anneal_temperature, anneal_time), or
+    deposits grown at a temperature (with deposition_time or a flux). -o writes .html, .xlsx, .png,
+    .pdf, .svg, .csv, .tex or .json.
+
+    \b
+    Example:
+      occufit barriers annealing.xlsx --template gr-ir111 -o barriers.pdf
+    """
+    check(output, files, force, write_up=True)
+    with progress_bar() as progress:
+        result = occufit.barriers(files, progress=progress, **o.keywords(context, "files"))
     deliver(result, output, force, as_json)
 
 

@@ -93,12 +93,29 @@ def simulate(
     late_hops: o.LateHops = None,
     trimer_hops: o.TrimerHops = None,
     traps: o.Traps = None,
+    barriers: Annotated[
+        list[str] | None,
+        Option(metavar="EV,...", help="A temperature series with these barriers, from size 1."),
+    ] = None,
+    prefactor: Annotated[float, Option(metavar="PER_S", help="Their attempt frequency.")] = 1e13,
+    temperature: Annotated[
+        list[str] | None, Option(metavar="K,...", help="Grow at each; 150:300:10 is a range.")
+    ] = None,
+    deposition_time: Annotated[
+        float | None, Option(metavar="S", help="How long each deposit takes.")
+    ] = None,
+    anneal_temperature: Annotated[
+        list[str] | None, Option(metavar="K,...", help="Anneal at each in turn; or a range.")
+    ] = None,
+    anneal_time: Annotated[
+        float | None, Option(metavar="S", help="How long each step takes.")
+    ] = None,
     seed: o.Seed = 0,
     output: o.Outputs = None,
     force: o.Force = False,
     as_json: o.Json = False,
 ) -> None:
-    """Write a synthetic table that fit or deconvolve reads.
+    """Write a synthetic table that fit, barriers or deconvolve reads.
 
     Prints CSV unless -o names a .csv or .xlsx file. The defaults are dimer diffusion, the atoms
     per site of Table 1, no scatter and no misreads.
@@ -134,12 +151,19 @@ def simulate(
         "noise": noise,
         "seed": seed,
         **{name: context.params[name] for name in NAMES},
+        "barriers": o.numbers("--barriers", barriers),
+        "prefactor": prefactor,
+        "temperatures": o.ranges("--temperature", temperature),
+        "deposition_time": deposition_time,
+        "anneal_temperatures": o.ranges("--anneal-temperature", anneal_temperature),
+        "anneal_time": anneal_time,
     }
     table = occufit.simulate(**settings)
     idle = {
         "--misread": misread != "0" and kind not in ("sizes", "joint"),
         "--start": start and kind != "before-after",
         "--response": response and kind != "signal",
+        "--prefactor": prefactor != 1e13 and not barriers,
         "--noise": noise and kind != "signal",
         "--count": count != 1000 and kind == "signal",
         "--images": images != 1 and kind == "signal",

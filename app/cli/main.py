@@ -25,6 +25,7 @@ _NUMBERS = {"ignore_unknown_options": True}
 
 app.command()(analyses.fit)
 app.command()(analyses.invert)
+app.command()(analyses.barriers)
 app.command(context_settings=_NUMBERS)(formulas.predict)
 app.command(context_settings=_NUMBERS)(formulas.evolve)
 app.command()(experiments.plan)

@@ -182,3 +182,21 @@ def keywords(context: Context, *own: str) -> dict[str, Any]:
     for name in found.keys() & {"columns", "units"}:
         found[name] = pairs(f"--{name.removesuffix('s')}", found[name])
     return found
+
+
+def ranges(flag: str, items: list[str] | None) -> list[float]:
+    """The same as `numbers`, where FIRST:LAST:STEP stands for a range of them."""
+    found: list[float] = []
+    for item in (part for given in items or [] for part in given.split(",")):
+        values = numbers(flag, [item], separators=":")
+        if ":" in item:
+            if len(values) != 3 or not (
+                values[2] and 0 <= (values[1] - values[0]) / values[2] <= 1000
+            ):
+                raise InputError(f"{flag}: write a range as FIRST:LAST:STEP, not {shown(item)}.")
+            first, last, step = values
+            values = [
+                first + index * step for index in range(int((last - first) / step + 1e-9) + 1)
+            ]
+        found += values
+    return found

@@ -86,3 +86,4 @@ class Content:
     failed: Sequence[Failure] = ()
     overview: Listing | None = None
     write_up: WriteUp | None = None
+    next_step: NextStep | None = None

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from occufit.content.outline import Content, Section
+from occufit.content.outline import Content, NextStep, Section
 from occufit.content.tables import Grid, Listing
 from occufit.content.text import WIDTH, clipped, columns, printable, wrap
 
@@ -28,6 +28,12 @@ def _blocks(content: Content) -> Iterator[str]:
         yield from _listing(content.overview)
     if not detailed:
         yield "For the details of each series, add -o report.html or -o results.xlsx."
+    yield from _next(content.next_step)
+
+
+def _next(step: NextStep | None) -> Iterator[str]:
+    if step:  # The command is never wrapped: no way of continuing a line works in every shell.
+        yield f"Next, {step.purpose}:\n  {step.command}"
 
 
 def _section(section: Section) -> Iterator[str]:
@@ -39,9 +45,7 @@ def _section(section: Section) -> Iterator[str]:
         if listing.only != "wide":
             yield from _listing(listing)
     yield from map(wrap, section.closing)
-    if step := section.next_step:
-        # The command is never wrapped: no way of continuing a line works in every shell.
-        yield f"Next, {step.purpose}:\n  {step.command}"
+    yield from _next(section.next_step)
 
 
 def _listing(listing: Listing) -> Iterator[str]:

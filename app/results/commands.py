@@ -3,7 +3,7 @@
 import re
 import shlex
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from occufit.datasets.templates import find_template
@@ -11,10 +11,10 @@ from occufit.fitting.inference.settings import DEFAULT_MISREAD
 from occufit.results.base import Result
 
 
-def repeat_command(command: str, result: Result, without: str = "") -> str:
-    """The command that gives a result again, `without` a setting that is the default."""
+def repeat_command(command: str, result: Result, without: Collection[str] = ()) -> str:
+    """The command that gives a result again, `without` some of its settings."""
     files = ["-" if source.name == "standard input" else source.name for source in result.inputs]
-    settings = {name: value for name, value in result.settings.items() if name != without}
+    settings = {name: value for name, value in result.settings.items() if name not in without}
     return " ".join(["occufit", command, *map(_quoted, files), *options(settings)])
 
 

@@ -79,7 +79,7 @@ def _section(series: Recalculation) -> Section:
             [partial(panel, series=series) for panel in possible], "", panels.caption(series)
         )
 
-    return Section(deposit_listings(series, None), picture, series.name, described(series))
+    return Section(deposit_listings(series, None), picture, series.name, described(series.tables))
 
 
 def _in_file_order(result: InversionResult) -> Iterator[dict[str, Any]]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from occufit.datasets.errors import InputError
+from occufit.results.barriers import BarriersResult, as_barriers
 from occufit.results.deconvolution import DeconvolutionResult, as_deconvolution
 from occufit.results.fit.result import FitResult, as_fit
 from occufit.results.inversion import InversionResult, as_inversion
@@ -13,13 +14,14 @@ from occufit.results.plan import PlanResult
 from occufit.results.stored import Data, revived
 from occufit.version import FORMAT
 
-Loaded = FitResult | InversionResult | PlanResult | DeconvolutionResult
+Loaded = FitResult | InversionResult | PlanResult | DeconvolutionResult | BarriersResult
 
 _BY_COMMAND: dict[str, Callable[[Data], Loaded]] = {
     "fit": as_fit,
     "invert": as_inversion,
     "plan": lambda data: revived(PlanResult, data),
     "deconvolve": as_deconvolution,
+    "barriers": as_barriers,
 }
 
 

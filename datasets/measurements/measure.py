@@ -63,6 +63,7 @@ def measure(body: Body, kind: str) -> list[Piece]:
     _apply_max_coverage(body, deposits)
     min_size, start = body.counts("min_size"), body.labels("start")
     times = _times(body, deposits)
+    steps = {"step": body.labels("step")} if body.job.steps and "step" in body.roles else {}
     if not body.kept.any():
         reasons = "; ".join(f"{body.sheet.name_rows(r)}: {why}" for why, r in body.skipped.items())
         raise InputError(f"{body.sheet.place}: no rows with a measurement ({reasons}).")
@@ -81,7 +82,8 @@ def measure(body: Body, kind: str) -> list[Piece]:
         atoms_per_site=deposits.atoms_per_site,
         deposit_error=deposits.error,
         conditions={role: values for role, values in numbers.items() if not np.isnan(values).all()},
-        labels={role: values for role, values in conditions.items() if role not in TEMPERATURES},
+        labels={role: values for role, values in conditions.items() if role not in TEMPERATURES}
+        | steps,
         unused=_unused(body),
         **measured,
     )

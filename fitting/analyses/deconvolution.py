@@ -91,10 +91,7 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
     fit = _Fit(table, problem, unknown, problem.calibration.value)
     below, above = fit.margins()
     if problem.calibration.high > problem.calibration.low:
-        factors = np.geomspace(problem.calibration.low, problem.calibration.high, 9)
-        shifts = np.array([_Fit(table, problem, unknown, c).values for c in factors]) - fit.values
-        below = np.hypot(below, shifts.min(axis=0, initial=0))
-        above = np.hypot(above, shifts.max(axis=0, initial=0))
+        below, above = _over_calibration(table, problem, unknown, fit.values, below, above)
     else:
         fit.notes += (
             f"The calibration is taken as exactly {problem.calibration.value:g}. Without "
@@ -128,6 +125,29 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
         problem.scatter or 0.0,
         (*notes, *fit.notes),
     )
+
+
+def _over_calibration(
+    table: SignalTable, problem: Problem, unknown: Mask, values: Array, below: Array, above: Array
+) -> tuple[Array, Array]:
+    """The margins that hold 95% when the calibration strays as well as the signal.
+
+    A response doesn't move in proportion to the calibration, so the two don't add in quadrature.
+    """
+    if not np.isfinite(below + above).all():
+        return below, above
+    calibration, nodes = problem.calibration, np.linspace(-2.8, 2.8, 15)  # in standard deviations
+    ends = np.where(nodes < 0, calibration.low, calibration.high) / calibration.value
+    factors = calibration.value * ends ** (np.abs(nodes) / 1.96)
+    refitted = np.array([_Fit(table, problem, unknown, factor).values for factor in factors])
+    z = ndtri(np.arange(0.5, 200) / 200)
+    margins = []
+    for shifts, down, up in zip((refitted - values).T, below, above, strict=True):
+        noise = z * np.where(z < 0, down, up) / 1.96
+        low, high = np.quantile(np.interp(z, nodes, shifts)[:, None] + noise, [0.025, 0.975])
+        margins.append((max(-low, down), max(high, up)))
+    wider = np.transpose(margins)
+    return wider[0], wider[1]
 
 
 def _likely_scatter(table: SignalTable, problem: Problem, unknown: Mask) -> float:

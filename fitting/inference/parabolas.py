@@ -84,12 +84,17 @@ def over_deposits(local: Local, offset: Array, sigma: Array) -> Parabola:
     `local` is the log-likelihood where the parabola is drawn, and `offset` the nominal u less that
     place, both as (…, deposit). `sigma` is the scatter, as (scatter,) or (deposit, scatter).
     """
-    value, slope, curvature = (part[..., None] for part in local)
-    offset = offset[..., None]
-    damping = 1 / (1 + sigma**2 * curvature)
-    inner = (sigma * slope) ** 2 / 2 + slope * offset - curvature * offset**2 / 2
-    return Parabola(
-        a=(value + np.log(damping) / 2 + damping * inner).sum(axis=-2),
-        b=(damping * (slope - curvature * offset)).sum(axis=-2),
-        d=(damping * curvature).sum(axis=-2),
+    # With the deposits first and one scatter at a time, every sum runs over whole arrays.
+    value, slope, curvature, offset = (
+        np.ascontiguousarray(np.moveaxis(part, -1, 0)) for part in (*local, offset)
     )
+    at_nominal = (value + offset * (slope - curvature * offset / 2)).sum(axis=0)
+    slope = slope - curvature * offset
+    variances = np.atleast_2d(sigma**2).T
+    a, b, d = np.empty((3, len(variances), *at_nominal.shape))
+    for node, variance in enumerate(variances.reshape(*variances.shape, *[1] * at_nominal.ndim)):
+        damping = 1 / (1 + variance * curvature)
+        damped = damping * slope
+        a[node] = at_nominal + (np.log(damping) + variance * damped * slope).sum(axis=0) / 2
+        b[node], d[node] = damped.sum(axis=0), (damping * curvature).sum(axis=0)
+    return Parabola(*(np.moveaxis(part, 0, -1) for part in (a, b, d)))

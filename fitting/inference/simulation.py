@@ -50,13 +50,12 @@ def true_deposits(
     return n
 
 
-def size_chances(mechanism: Mechanism, n: Array, misread: float = 0.0) -> Array:
-    """The chance that a visible cluster is read as 1, 2, 3 … atoms, along a new last axis."""
-    p = mechanism.size_distribution(np.maximum(n, 1e-6))
+def misread_chances(p: Array, min_size: int, misread: float) -> Array:
+    """The chance that a visible cluster is read as 1, 2, 3 … atoms, from P_0, P_1 … (last axis)."""
     p = np.concatenate([p[..., 1:], np.zeros((*p.shape[:-1], 1))], axis=-1)
     p /= p.sum(axis=-1, keepdims=True)
     moved = misread / 2 * p
-    down = moved * (np.arange(1, p.shape[-1] + 1) > mechanism.min_size)
+    down = moved * (np.arange(1, p.shape[-1] + 1) > min_size)
     chances: Array = p - moved - down + np.roll(moved, 1, axis=-1) + np.roll(down, -1, axis=-1)
     return chances
 
@@ -71,7 +70,10 @@ def draw(
     """
     seen = mechanism.seen_from(design.min_size)
     if design.measure == "sizes":
-        return rng.multinomial(design.count, size_chances(seen, n, misread)).astype(float)
+        p = seen.size_distribution(np.maximum(n, 1e-6))
+        return rng.multinomial(design.count, misread_chances(p, seen.min_size, misread)).astype(
+            float
+        )
     if design.measure == "joint":
         sizes = draw(replace(design, measure="sizes"), mechanism, n, rng, misread)
         empty = rng.negative_binomial(design.count, np.maximum(seen.occupancy(n), 1e-6))

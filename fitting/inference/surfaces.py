@@ -18,6 +18,9 @@ from occufit.models.departures import NAMES, Departures
 from occufit.models.mechanisms import Mechanism
 from occufit.models.real import applicable, own_departures
 
+# Fitted to a lattice with hops to neighbours, the equations give this much of the true hop rate.
+LATTICE_FACTOR = (0.7, 1.1)
+
 
 @dataclass(frozen=True)
 class Range:

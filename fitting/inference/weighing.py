@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from occufit.datasets.tables import Array
+from occufit.fitting.inference.deposits import Indices
 from occufit.fitting.inference.experiment import Experiment
 from occufit.fitting.inference.parabolas import Ladder, over_deposits, touch
 from occufit.fitting.inference.priors import log_sum, over_scatter, scatter_nodes
@@ -96,28 +97,38 @@ def refined(scales: Scales, weighed: Mapping[Mechanism, Weighed]) -> dict[Mechan
     found = dict(weighed)
     for _ in range(_ROUNDS):
         total = float(log_sum(np.concatenate([one.log_mass for one in found.values()])))
-        cut = {mechanism: _to_cut(one, total) for mechanism, one in found.items()}
+        cut = {
+            mechanism: to_cut(one.log_mass, one.steps, total) for mechanism, one in found.items()
+        }
         if not any(cut.values()):
             break
         found |= {m: _cut(scales, m, found[m], cells) for m, cells in cut.items() if cells}
     return found
 
 
-def _to_cut(weighed: Weighed, total: float) -> list[int]:
+def to_cut(log_mass: Array, steps: Array, total: float) -> list[int]:
+    """The unresolved cells that could hold 1% of e^total, the heaviest first."""
     # A parabola's peak lies at most an eighth of the step to a neighbour above the cell's centre.
-    possible = weighed.log_mass + weighed.steps.sum(axis=1) / 8
-    rough = np.flatnonzero(
-        (weighed.steps.max(axis=1) > _RESOLVED) & (possible > total + math.log(0.01))
-    )
-    return [int(i) for i in rough[np.argsort(-weighed.log_mass[rough])][:_SPLITS_PER_ROUND]]
+    possible = log_mass + steps.sum(axis=1) / 8
+    rough = np.flatnonzero((steps.max(axis=1) > _RESOLVED) & (possible > total + math.log(0.01)))
+    return [int(index) for index in rough[np.argsort(-log_mass[rough])][:_SPLITS_PER_ROUND]]
+
+
+def cut_cells(cells: Cells, indices: list[int], steps: Array) -> tuple[Cells, Indices]:
+    """The pieces of these cells, cut along their unresolved departures, and the parent of each."""
+    parts = [cells.split(index, steps[index] > _RESOLVED) for index in indices]
+    return joined(parts), np.repeat(indices, [len(part) for part in parts])
+
+
+def finer_steps(pieces: Cells, values: Array, parents_steps: Array) -> Array:
+    """The steps between pieces; along a departure that was not cut, the parent's still hold."""
+    return np.where(parents_steps > _RESOLVED, pieces.steps(values), parents_steps)
 
 
 def _cut(scales: Scales, mechanism: Mechanism, weighed: Weighed, indices: list[int]) -> Weighed:
-    along = weighed.steps > _RESOLVED
-    parts = [weighed.cells.split(index, along[index]) for index in indices]
-    new, parent = joined(parts), np.repeat(indices, [len(part) for part in parts])
+    new, parent = cut_cells(weighed.cells, indices, weighed.steps)
     readings = _read(scales, mechanism, new.surfaces)
-    steps = np.where(along[parent], new.steps(readings.stated), weighed.steps[parent])
+    steps = finer_steps(new, readings.stated, weighed.steps[parent])
     log_weight = weighed.cells.log_weight.copy()
     log_weight[indices] = -np.inf  # their pieces take their place
     return Weighed(

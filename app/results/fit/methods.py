@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from occufit.content.numbers import stated_departures
-from occufit.fitting.analyses.fit.real import LATTICE_FACTOR, MAX_DEPOSITS, PRIOR
+from occufit.fitting.analyses.fit.real import MAX_DEPOSITS, PRIOR
 from occufit.fitting.analyses.fit.results import SeriesFit
-from occufit.fitting.inference.surfaces import Range
+from occufit.fitting.inference.surfaces import LATTICE_FACTOR, Range
 
 
 def verdict_methods(series: Sequence[SeriesFit], settings: Mapping[str, Any]) -> str:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from occufit.content.outline import Content, WriteUp
+from occufit.content.outline import Content, NextStep, WriteUp
 from occufit.datasets.errors import InputError
+from occufit.datasets.series import is_temperature_series
 from occufit.fitting.analyses.fit.results import MechanismFit, RealFit, SeriesFit, Verdict
 from occufit.fitting.inference.estimates import Rows
 from occufit.formats.strict_json import plain
+from occufit.models.departures import NAMES
 from occufit.models.mechanisms import default_mechanisms
 from occufit.results.base import record_of
 from occufit.results.commands import repeat_command
@@ -64,14 +66,22 @@ class FitResult(SeriesResult[SeriesFit]):
             write_up=WriteUp(
                 f"{methods(self)} {verdict_methods(series, settings)}",
                 REFERENCES,
-                repeat_command("fit", self, without="mechanisms" if usual else ""),
+                repeat_command("fit", self, without=["mechanisms"] if usual else []),
             ),
+            next_step=_to_barriers(self),
         )
 
     def _only(self) -> SeriesFit:
         if len(self.series) + len(self.failed) > 1:
             raise InputError("This result has several series. Pick one from result.series.")
         return self.series[0]
+
+
+def _to_barriers(result: FitResult) -> NextStep | None:
+    if not is_temperature_series(table for series in result.series for table in series.tables):
+        return None
+    command = repeat_command("barriers", result, without=["mechanisms", "surface", "start", *NAMES])
+    return NextStep("since this is one deposit at many temperatures, fit its barriers", command)
 
 
 def as_fit(data: Data) -> FitResult:

@@ -36,7 +36,7 @@ def section(series: SeriesFit, settings: Mapping[str, Any]) -> Section:
         [_ranking(series), *_departures(series), *deposit_listings(series, "wide", flag)],
         picture,
         title=series.name,
-        basis=f"{described(series)}, {assumed(settings)}",
+        basis=f"{described(series.tables)}, {assumed(settings)}",
         lead=series.verdict.text,
         state="chosen" if decision.chosen else "undecided" if decision.adequate else "inadequate",
         remarks=remarks(series.verdict),

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -28,7 +28,16 @@ class SeriesResult(Result, Generic[S]):
     failed: tuple[Failure, ...]
 
 
-def series_notes(series: Sequence[Recalculation]) -> tuple[str, ...]:
+class Noted(Protocol):
+    """Any series that has notes."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+
+def series_notes(series: Sequence[Noted]) -> tuple[str, ...]:
     """The notes of all series. One that holds for all stands once."""
     common = [note for note in series[0].notes if all(note in one.notes for one in series)]
     own = [f"{one.name}: {note}" for one in series for note in one.notes if note not in common]

@@ -1,7 +1,7 @@
 """The recalculated deposits, and the words for what was measured."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,13 @@ import numpy as np
 from occufit.content.numbers import interval, number
 from occufit.content.tables import Column, Listing, Room
 from occufit.datasets.errors import listed, plural
-from occufit.datasets.tables import DEFAULT_SITES_COUNTED, Array, BeforeAfterTable, OccupancyTable
+from occufit.datasets.tables import (
+    DEFAULT_SITES_COUNTED,
+    Array,
+    BeforeAfterTable,
+    OccupancyTable,
+    Table,
+)
 from occufit.fitting.analyses.fit.phrases import with_surface
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.fitting.inference.estimates import Rows
@@ -20,13 +26,13 @@ ASSUMED_SITES = f"{DEFAULT_SITES_COUNTED:,} sites assumed"
 _THETA, _OCCUPANCY = r"$\theta$ (ML)", r"$R$ (\%)"
 
 
-def described(series: Recalculation) -> str:
+def described(tables: Sequence[Table]) -> str:
     """What was measured, and what 1 ML was taken to be."""
-    parts = [f"{len(t):,} {plural('row', len(t))} of {t.kind}" for t in series.tables]
-    for index, table in enumerate(series.tables):
+    parts = [f"{len(t):,} {plural('row', len(t))} of {t.kind}" for t in tables]
+    for index, table in enumerate(tables):
         if isinstance(table, BeforeAfterTable):  # a wrong start can turn the verdict
             parts[index] += f" starting from {table.start.replace('-', ' ')}"
-    per_cell = sorted({f"{t.sites_per_cell:.6g}" for t in series.tables if t.sites_per_cell})
+    per_cell = sorted({f"{t.sites_per_cell:.6g}" for t in tables if t.sites_per_cell})
     return listed(parts) + (f", 1 ML = {listed(per_cell)} atoms per site" if per_cell else "")
 
 
@@ -63,7 +69,7 @@ def deposit_listings(
             with_surface(name, one, about=False) for name, one in series.departed.items()
         ]:
             caption += f". Real: {'; '.join(surfaces)}"
-        sentences = (f"{series.name}: {described(series)}.", f"{caption}.", key, flag)
+        sentences = (f"{series.name}: {described(series.tables)}.", f"{caption}.", key, flag)
         paper_caption = " ".join(filter(None, sentences))
         listings.append(Listing(caption, columns, paper_caption, whole=predicted is None))
     return listings

@@ -10,15 +10,13 @@ from occufit.datasets.tables import Array
 from occufit.fitting.analyses.fit.results import CONFIDENCE, DepartureFit, RealFit
 from occufit.fitting.inference.estimates import Estimate, Rows
 from occufit.fitting.inference.priors import log_sum
-from occufit.fitting.inference.surfaces import Prior, Range, prior_cells
+from occufit.fitting.inference.surfaces import LATTICE_FACTOR, Prior, Range, prior_cells
 from occufit.fitting.inference.weighing import Scales, Weighed, refined, weigh
 from occufit.models.departures import IDEAL, NAMES, Departures
 from occufit.models.mechanisms import Mechanism
 from occufit.models.real import applicable
 
 MAX_DEPOSITS = 1000
-# Fitted to a lattice with hops to neighbours, the equations give this much of the true hop rate.
-LATTICE_FACTOR = (0.7, 1.1)
 PRIOR = Prior()
 
 

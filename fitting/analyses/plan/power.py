@@ -42,6 +42,8 @@ class Question:
     seed: int = 0
     measures: ClassVar[tuple[str, ...]] = ("occupancy", "sizes", "before-after")
     max_count: ClassVar[int] = 1_000_000
+    # Where no count is enough, the power is also given at these shares of the largest.
+    smaller_counts: ClassVar[tuple[float, ...]] = (1e-4, 1e-3, 1e-2, 1e-1)
     # How many deposits a set may have when only the occupancy is counted.
     set_sizes: ClassVar[tuple[int, ...]] = (2, 4, 8, 12)
 

@@ -5,14 +5,15 @@ parabolas of all experiments with about the same true deposit come from one matr
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.plan.power import Question, binned, size_bins
-from occufit.fitting.inference.deposits import Indices
 from occufit.fitting.inference.kinds.before_after import before_after_curves
 from occufit.fitting.inference.kinds.misreading import WILD_SHARE, reading_on
 from occufit.fitting.inference.kinds.occupancy import occupancy_curves
@@ -20,13 +21,15 @@ from occufit.fitting.inference.likelihood import Local
 from occufit.fitting.inference.parabolas import Ladder, over_deposits
 from occufit.fitting.inference.priors import SCATTER_PRIOR, log_scatter_prior, log_sum
 from occufit.fitting.inference.simulation import Design
-from occufit.fitting.inference.surfaces import Cells, Prior, prior_cells
-from occufit.fitting.inference.weighing import FREE_WIDTH
+from occufit.fitting.inference.surfaces import Cells, Prior, joined, prior_cells
+from occufit.fitting.inference.weighing import FREE_WIDTH, cut_cells, finer_steps, to_cut
+from occufit.models.departures import Departures
 from occufit.models.mechanisms import Mechanism
 from occufit.models.real import on_surfaces, own_departures
 
 # Curves that are this far (in ln) behind on the first experiments are left out for the others.
-_FIRST, _BEHIND = 60, 7.0
+_FIRST, _BEHIND = 40, 6.0
+_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -34,11 +37,12 @@ class RealQuestion(Question):
     """The true surface has only the stated departures, but the fit doesn't know that."""
 
     measures = ("occupancy", "sizes", "before-after", "joint")
-    max_count = 100_000  # beyond this, short hops matter more than counting
+    max_count = 30_000  # beyond this, short hops matter more than counting
+    smaller_counts = (0.03, 0.2)
     set_sizes = (2, 4, 8)
 
     def experiments(self, design: Design) -> int:
-        return 1500 if len(design.atoms_per_site) <= 4 else 800
+        return 1200 if len(design.atoms_per_site) <= 4 else 700
 
     def as_true(self, mechanism: Mechanism) -> Mechanism:
         return on_surfaces(mechanism, own_departures(mechanism, self.assumptions.stated))
@@ -58,19 +62,38 @@ class RealQuestion(Question):
     ) -> Array:
         cells, ladder = prior_cells(mechanism, self.assumptions.stated, Prior()), _ladder(design)
         look = (design.measure, design.start, design.min_size, self.assumptions.misread)
-        choices = [one[: counts.shape[-1]] for one in _curves(mechanism, cells, ladder, *look)]
 
-        def log_mass(experiments: slice, kept: Indices) -> Array:
+        def evidence(choices: list[Array], experiments: slice) -> Array:
             data = (counts[experiments], np.log(n[experiments]))
-            found = [self._over_deposits(design, one[:, kept], ladder, *data) for one in choices]
-            mass: Array = np.max(found, axis=0) + cells.log_weight[kept]
-            return mass
+            found = [
+                self._over_deposits(design, one[: counts.shape[-1]], ladder, *data)
+                for one in choices
+            ]
+            best: Array = np.max(found, axis=0)
+            return best
 
-        mass = log_mass(slice(_FIRST), np.arange(len(cells)))
-        if len(counts) > _FIRST:
-            ahead = (mass > log_sum(mass)[:, None] - _BEHIND).any(axis=0)
-            mass = log_mass(slice(None), np.flatnonzero(ahead))
-        return log_sum(mass)
+        choices, log_weight = _prior_curves(mechanism, cells, ladder, *look), cells.log_weight
+        first = evidence(choices, slice(_FIRST))
+        if len(counts) <= _FIRST:
+            return log_sum(first + log_weight)
+        typical = np.median(first - log_sum(first + log_weight)[:, None], axis=0)
+        steps = cells.steps(typical)
+        for _ in range(_ROUNDS):  # as in the fit, cells that matter are cut until they are resolved
+            rough = to_cut(typical + log_weight, steps, 0.0)
+            if not rough:
+                break
+            finer, parent = cut_cells(cells, rough, steps)
+            more = _curves(mechanism, [finer.surfaces], ladder, *look)
+            choices = [np.concatenate(pair, axis=1) for pair in zip(choices, more, strict=True)]
+            log_weight = np.append(log_weight, finer.log_weight)
+            log_weight[rough] = -np.inf
+            first = np.hstack([first, evidence(more, slice(_FIRST))])
+            typical = np.median(first - log_sum(first + log_weight)[:, None], axis=0)
+            steps = np.vstack([steps, finer_steps(finer, typical[-len(finer) :], steps[parent])])
+            cells = joined([cells, finer])
+        mass = first + log_weight
+        kept = np.flatnonzero((mass > log_sum(mass)[:, None] - _BEHIND).any(axis=0))
+        return log_sum(evidence([one[:, kept] for one in choices], slice(None)) + log_weight[kept])
 
     def _over_deposits(
         self, design: Design, curves: Array, ladder: Ladder, counts: Array, true_u: Array
@@ -117,9 +140,14 @@ def _ladder(design: Design) -> Ladder:
 
 
 @lru_cache(maxsize=2)
+def _prior_curves(mechanism: Mechanism, cells: Cells, ladder: Ladder, *look: Any) -> list[Array]:
+    """The first cell may be ideal, and gets its own formulas."""
+    return _curves(mechanism, [cells.surfaces[:1], cells.surfaces[1:]], ladder, *look)
+
+
 def _curves(
     mechanism: Mechanism,
-    cells: Cells,
+    groups: Sequence[Sequence[Departures]],
     ladder: Ladder,
     measure: str,
     start: str,
@@ -128,7 +156,7 @@ def _curves(
 ) -> list[Array]:
     """ln chances as (outcome, curve, rung); for sizes, with no misreads and with the most."""
     parts = []
-    for surfaces in filter(None, (cells.surfaces[:1], cells.surfaces[1:])):
+    for surfaces in filter(None, groups):
         curve = on_surfaces(mechanism, *surfaces)
         seen = curve.seen_from(min_size)
         if measure == "occupancy":

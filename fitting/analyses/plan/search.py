@@ -66,7 +66,7 @@ def _option(question: Question, measure: str, target: float, limits: Limits) -> 
         return Option(measure, (), (), None, math.nan, math.nan, math.nan, advice, ())
     design, curve = _search(question, designs, target)
     enough = curve[design.count] >= target
-    for factor in (1 / 4, 1 / 2, 2, 4) if enough else (1e-4, 1e-3, 1e-2, 1e-1):
+    for factor in (1 / 4, 1 / 2, 2, 4) if enough else question.smaller_counts:
         count = _rounded(design.count * factor)
         curve[count] = question.power(replace(design, count=count))
     cells = _cells(question, design) if enough else math.nan

@@ -86,21 +86,28 @@ def reading_on(
     """The chances of these bins on many surfaces, as (bin, surface, rung). `top` is beyond them."""
     if top > 32:  # one stray giant must not make every curve compute all sizes up to its own
         top = min(top, _largest_on(seen, ladder))
-    shares = _shares_on(seen, ladder, top)
+    return reading_of(_shares_on(seen, ladder, top), smallest, largest, seen.min_size)
+
+
+def reading_of(shares: Array, smallest: Array, largest: Array, min_size: int) -> Reading:
+    """The chances of these bins, for the visible clusters' shares by size along the first axis."""
+    top = len(shares) - 1
     flat, sizes = shares.reshape(top + 1, -1), np.arange(top + 1.0)
     is_open = np.isinf(largest)[:, None]
     # An open bin holds all but the sizes below it. Both kinds are linear in the shares.
     inside = (sizes >= smallest[:, None]) & (sizes <= largest[:, None])
     right = inside - 1.0 * is_open
     lower, higher = (
-        np.maximum(np.arange(top + 1) - 1, seen.min_size),
+        np.maximum(np.arange(top + 1) - 1, min_size),
         np.minimum(np.arange(1, top + 2), top),
     )
     one_off = (right[:, lower] + right[:, higher]) / 2
-    wild = _wild_at_least(smallest, seen.min_size) - _wild_at_least(largest + 1, seen.min_size)
+    wild = _wild_at_least(smallest, min_size) - _wild_at_least(largest + 1, min_size)
     shape = (len(smallest), *shares.shape[1:])
     first, second = (np.maximum(way @ flat + is_open, 0).reshape(shape) for way in (right, one_off))
-    return Reading(first, second, np.broadcast_to(wild[:, None, None], shape))
+    return Reading(
+        first, second, np.broadcast_to(wild.reshape(-1, *[1] * (shares.ndim - 1)), shape)
+    )
 
 
 def misread_choices(limit: float) -> list[tuple[float, float]]:

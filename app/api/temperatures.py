@@ -1,0 +1,123 @@
+"""Temperature series: their barriers, and synthetic ones."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Unpack
+
+from occufit.api.settings import Reading, assumed_settings, each_series, paths_of, settings_of
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.options import ReadOptions
+from occufit.datasets.reader import Input, read
+from occufit.datasets.tables import Array
+from occufit.fitting.analyses.barriers.analysis import Setup, analyse
+from occufit.fitting.analyses.barriers.history import COLD, MAX_COUNTS, Sample, Step
+from occufit.fitting.inference.settings import (
+    DEFAULT_CALIBRATION_UNCERTAINTY,
+    DEFAULT_MISREAD,
+    assumptions,
+)
+from occufit.models.kinetics import DEFAULT_PREFACTOR, DIMER_MECHANISMS
+from occufit.results.barriers import BarriersResult
+
+
+def barriers(
+    data: Input | Sequence[Input],
+    *,
+    mechanism: str = DIMER_MECHANISMS[0],
+    max_size: int = 2,
+    prefactor: float | str = DEFAULT_PREFACTOR,
+    calibration_uncertainty: float | str = DEFAULT_CALIBRATION_UNCERTAINTY,
+    scatter: float | str | None = None,
+    sites_counted: float | None = None,
+    misread: float | str = DEFAULT_MISREAD,
+    progress: Callable[[int, int], None] | None = None,
+    **reading: Unpack[Reading],
+) -> BarriersResult:
+    """The diffusion barriers, in eV, from occupancies or sizes at several temperatures.
+
+    Annealing steps have the columns anneal_temperature and anneal_time; grown deposits have
+    temperature, and deposition_time or a flux. Clusters up to `max_size` (1 to 3) move, dimers by
+    `mechanism`. The `prefactor` is per second, or "free". The rest is as for `fit`.
+    """
+    if max_size not in (1, 2, 3):
+        raise InputError(f"--max-size must be 1, 2 or 3 for barriers, not {max_size}.")
+    free = str(prefactor).strip().lower() == "free"
+    setup = Setup(
+        dimer_mechanism(mechanism), int(max_size), None if free else checked_prefactor(prefactor)
+    )
+    assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread)
+    options = ReadOptions(**reading)
+    dataset = read(data, options, ("occupancy", "sizes"), sites_counted=sites_counted, steps=True)
+    series, failed = each_series(dataset, lambda one: analyse(one, setup, assumed), progress)
+    noise = ("calibration_uncertainty", "scatter", "sites_counted", "misread")
+    settings = settings_of(dataset, options, []) | {
+        name: assumed_settings(assumed)[name] for name in noise
+    }
+    del settings["mechanisms"]
+    settings |= {
+        "mechanism": setup.mechanism,
+        "max_size": setup.max_size,
+        "prefactor": setup.prefactor or "free",
+    }
+    notes = dataset.notes
+    if max_size == 1 and setup.mechanism != DIMER_MECHANISMS[0]:
+        notes += ("--mechanism had no effect: with --max-size 1, dimers stay where they are.",)
+    return BarriersResult(
+        settings, notes, dataset.sources, series, failed, input_paths=paths_of(data)
+    )
+
+
+def dimer_mechanism(name: str) -> str:
+    """The full name of what dimers do: "explosion" is enough."""
+    key = "dimer-" + "-".join(name.lower().replace("_", " ").split()).removeprefix("dimer-")
+    if key not in DIMER_MECHANISMS:
+        raise InputError(
+            f"In a temperature series, --mechanism must be {', '.join(DIMER_MECHANISMS)}; not "
+            f"{shown(name)}. --max-size says which clusters move."
+        )
+    return key
+
+
+def checked_prefactor(given: float | str) -> float:
+    """An attempt frequency, per second."""
+    try:
+        value = float(given)
+    except ValueError:
+        value = math.nan
+    if not 1e3 <= value <= 1e22:
+        raise InputError(
+            f"--prefactor must be 1e3 to 1e22 per second, or free; not {shown(str(given))}."
+        )
+    return value
+
+
+def planned_samples(
+    nominal: Array,
+    temperatures: Sequence[float],
+    deposition_time: float | None,
+    anneal_temperatures: Sequence[float],
+    anneal_time: float | None,
+) -> list[Sample]:
+    """A sample for each deposit and growth temperature, each annealed through the same steps."""
+    if not all(0 < value < 1e4 for value in (*temperatures, *anneal_temperatures)):
+        raise InputError("Temperatures must be in K, above 0 and below 10,000.")
+    for values, time, flags in (
+        (temperatures, deposition_time, ("--temperature", "--deposition-time")),
+        (anneal_temperatures, anneal_time, ("--anneal-temperature", "--anneal-time")),
+    ):
+        if bool(len(values)) != (time is not None) or (time is not None and not 0 < time < 1e9):
+            raise InputError(f"{flags[0]} and {flags[1]}, in seconds above 0, go together.")
+    if not len(temperatures) + len(anneal_temperatures):
+        raise InputError("--barriers needs --temperature or --anneal-temperature.")
+    growths = [Step(value, deposition_time or 0) for value in temperatures] or [COLD]
+    steps = [Step(value, anneal_time or 0) for value in anneal_temperatures]
+    if (
+        len(nominal) * len(growths) * max(len(steps), 1) > MAX_COUNTS
+        or not 0 < nominal.min() <= nominal.max() <= 20
+    ):
+        raise InputError(
+            f"Give up to {MAX_COUNTS} steps and deposits, above 0 and up to 20 atoms per site."
+        )
+    pairs = enumerate(product(nominal.tolist(), growths), 1)
+    return [Sample(f"deposit {number}", n, [growth, *steps]) for number, (n, growth) in pairs]

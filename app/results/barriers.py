@@ -1,0 +1,242 @@
+"""What `barriers` returns."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from occufit.content.numbers import assumed, interval, number
+from occufit.content.outline import Content, Picture, Section, WriteUp
+from occufit.content.sheets import Chart, ChartSheet, Trace, Worksheet
+from occufit.content.style import Style
+from occufit.content.tables import Column, Listing
+from occufit.content.text import clipped, printable
+from occufit.datasets.errors import InputError, listed
+from occufit.datasets.tables import Failure, Series
+from occufit.fitting.analyses.barriers.results import Barrier, Points, SeriesBarriers
+from occufit.fitting.analyses.barriers.wording import SPECIES
+from occufit.fitting.analyses.recalculation import assumes_sites
+from occufit.fitting.inference.surfaces import LATTICE_FACTOR
+from occufit.formats.strict_json import plain
+from occufit.models.mechanisms import spoken
+from occufit.results.base import Result, record_of
+from occufit.results.commands import repeat_command
+from occufit.results.drawing import error_bars
+from occufit.results.series.base import own_notes, series_notes
+from occufit.results.series.methods import REFERENCES
+from occufit.results.series.tables import ASSUMED_SITES, described
+from occufit.results.stored import Data, revived, table_keys
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#332288", "#56B4E9", "#777777")
+_MARKERS = "os^Dv"
+_FORMATS = {
+    **dict.fromkeys(("value", "low", "high", "per_decade"), "0.000"),
+    **dict.fromkeys(("temperature", "once_a_second"), "0.0"),
+    **dict.fromkeys(("occupancy", "predicted", "small", "predicted_small"), "0.0%"),
+    **dict.fromkeys(("rate", "prefactor"), "0.00E+00"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BarriersResult(Result):
+    """What `barriers` returns: the barriers of each of the `series`, and those that `failed`."""
+
+    series: tuple[SeriesBarriers, ...]
+    failed: tuple[Failure, ...]
+
+    @property
+    def barriers(self) -> tuple[Barrier, ...]:
+        """The barriers from size 1 on, if there is one series."""
+        if len(self.series) + len(self.failed) > 1:
+            raise InputError("This result has several series. Pick one from result.series.")
+        return self.series[0].barriers
+
+    def content(self) -> Content:
+        return Content(
+            record_of(self, "barriers", series_notes(self.series)),
+            [_section(one, self) for one in self.series],
+            frame=lambda: _frame(self),
+            sheets=lambda: _sheets(self),
+            keys=lambda: {"series": [*map(_keys, self.series)], "failed": plain(self.failed)},
+            data=[Series(one.name, one.tables) for one in self.series],
+            failed=self.failed,
+            write_up=WriteUp(_methods(self), REFERENCES[1:], repeat_command("barriers", self)),
+        )
+
+
+def _keys(series: SeriesBarriers) -> Data:
+    keys = {name: plain(value) for name, value in vars(series).items() if name != "tables"}
+    return keys | {"data": [*map(table_keys, series.tables)]}
+
+
+def as_barriers(data: Data) -> BarriersResult:
+    """Saved barriers."""
+    series = tuple(revived(SeriesBarriers, one | {"tables": one["data"]}) for one in data["series"])
+    return revived(BarriersResult, data, notes=own_notes(data), series=series)
+
+
+def _frame(result: BarriersResult) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "series": one.name,
+            **asdict(barrier),
+            "prefactor": one.prefactor.value,
+            "adequate": one.adequate,
+        }
+        for one in result.series
+        for barrier in one.barriers
+    )
+
+
+def _sheets(result: BarriersResult) -> list[Worksheet | ChartSheet]:
+    texts = [(one.name, text) for one in result.series for text in (one.text, *_remarks(one))]
+    frames = (pd.DataFrame({"series": one.name, **vars(one.points)}) for one in result.series)
+    rows = (
+        pd.concat(frames)
+        .dropna(subset="temperature")
+        .sort_values(["series", "curve"], kind="stable")
+    )
+    points = Worksheet("Points", rows.dropna(axis=1, how="all").reset_index(drop=True), _FORMATS)
+    measured, fitted, title = "occupancy", "predicted", "Occupancy"
+    if measured not in points.frame:
+        measured, fitted, title = "small", "predicted_small", "Clusters small enough to move"
+    charts = []
+    for (name, curve), own in points.frame.groupby(["series", "curve"], sort=False):
+        line = Trace("fit", points, own.index, "temperature", fitted, Style(_COLOURS[0], (), "o"))
+        traces = [line, Trace("measured", points, own.index, "temperature", measured)]
+        charts.append(Chart(f"{name}: {curve}", ("Temperature (K)", title), traces))
+    return [
+        Worksheet("Findings", pd.DataFrame(texts, columns=["series", "text"])),
+        Worksheet("Barriers", _frame(result), _FORMATS),
+        points,
+        ChartSheet("Charts", charts),
+    ]
+
+
+def _remarks(series: SeriesBarriers) -> list[str]:
+    return [warning.text for warning in series.warnings]
+
+
+def _section(series: SeriesBarriers, result: BarriersResult) -> Section:
+    def column(header: str, field: str, form: str, group: str) -> Column:
+        values = [getattr(barrier, field) for barrier in series.barriers]
+        return Column(header, values, partial(number, form=form), group=group)
+
+    firm = "for any prefactor"
+    columns = [
+        Column("cluster", [SPECIES[one.size - 1] for one in series.barriers], align="<"),
+        column("value", "value", ".3f", "barrier, eV"),
+        Column(
+            "95%",
+            series.barriers,
+            lambda one: interval(one.low, one.high, ".3f"),
+            group="barrier, eV",
+        ),
+        column("tenfold", "per_decade", "+.3f", "barrier, eV"),
+        column("at K", "temperature", ".0f", firm),
+        column("moves/s", "rate", ".2g", firm),
+        column("1/s at K", "once_a_second", ".0f", ""),
+    ]
+    caption = (
+        f"Barriers at a prefactor of {series.prefactor.value:.3g} /s and their shift for a tenfold "
+        "one, the rate where the data tell most, and the temperature of one move a second"
+    )
+    sites = (
+        f", with {ASSUMED_SITES}"
+        if assumes_sites(series.tables, result.settings["sites_counted"])
+        else ""
+    )
+    flag = "" if series.adequate else "The model does not describe these data"
+    paper = f"{series.name}: {described(series.tables)}{sites}. {caption}." + (flag and f" {flag}.")
+    drawn = [
+        key for key in ("occupancy", "small") if not np.isnan(getattr(series.points, key)).all()
+    ]
+    panels = [partial(against_temperature, points=series.points, key=key) for key in drawn]
+    picture = Picture(
+        panels, flag, f"Lines are the fit. Error bars are 95% counting intervals{sites}."
+    )
+    bounded = all(math.isfinite(barrier.value) for barrier in series.barriers)
+    return Section(
+        [Listing(caption, columns, paper)],
+        lambda: picture,
+        title=series.name,
+        basis=f"{described(series.tables)}, {assumed(result.settings)}{sites}",
+        lead=series.text,
+        state="inadequate"
+        if flag
+        else "chosen"
+        if bounded and not series.warnings
+        else "undecided",
+        remarks=_remarks(series),
+    )
+
+
+def _methods(result: BarriersResult) -> str:
+    settings = result.settings
+    moving = listed([f"{name}s" for name in SPECIES[: settings["max_size"]]])
+    way = f" ({spoken(settings['mechanism'])})" if settings["max_size"] > 1 else ""
+    prefactors = listed(sorted({f"{one.prefactor.value:.3g}" for one in result.series}))
+    fitted = (
+        " (fitted)" if any(one.prefactor.low != one.prefactor.high for one in result.series) else ""
+    )
+    return (
+        f"The counts were analysed with occufit {result.version}. Atoms were taken to land at "
+        f"random on identical sites, and {moving} to move between them{way} at Arrhenius rates "
+        f"with a prefactor of {prefactors} /s{fitted}. The mean-field rate equations of [1] were "
+        "integrated over each sample's deposition and annealing steps. Counts were treated as "
+        "binomial or multinomial; the deposits, their scatter and the calibration were integrated "
+        "out "
+        f"({assumed(settings)}), and the barriers of highest likelihood were found with lmfit [2]. "
+        "Intervals are 95% profile-likelihood intervals, widened for a factor of "
+        f"{LATTICE_FACTOR[0]:g} to {LATTICE_FACTOR[1]:g} between mean-field and lattice hop rates."
+    )
+
+
+def against_temperature(ax: "Axes", points: Points, key: str = "occupancy") -> None:
+    """The occupancy, or the share of `small` clusters, with the fit."""
+    predicted = points.predicted if key == "occupancy" else points.predicted_small
+    heated = points.temperature[~np.isnan(points.temperature)]
+    # A count on the cold deposit has no temperature. It stands at the left edge, as an open mark.
+    x = np.nan_to_num(points.temperature, nan=heated.min() - 0.08 * np.ptp(heated))
+    curves = list(dict.fromkeys(points.curve))
+    for index, curve in enumerate(curves):
+        colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
+        own = np.flatnonzero(points.curve == curve)
+        own = own if curve.endswith("annealed") else own[np.argsort(x[own])]
+        ax.plot(
+            x[own],
+            100 * predicted[own],
+            color=colour,
+            linewidth=1.2,
+            marker="_" if len(own) == 1 else "",
+        )
+        label = (
+            printable(clipped(curve, 36)).replace("$", r"\$")
+            if len(curves) <= len(_COLOURS)
+            else "measured"
+        )
+        for rows, face in (
+            (own[np.isnan(points.temperature[own])], "white"),
+            (own[points.temperature[own] > 0], colour),
+        ):
+            columns = {key + end: getattr(points, key + end)[rows] for end in ("", "_low", "_high")}
+            look = {"color": colour, "marker": marker, "mfc": face}
+            if rows.size:
+                error_bars(
+                    ax,
+                    x[rows],
+                    columns,
+                    key,
+                    100,
+                    label="made cold" if face == "white" else label,
+                    **look,
+                )
+    ax.plot([], [], color="black", linewidth=1.2, label="fit")
+    ax.set(xlabel="Temperature (K)", ylim=(0, None))
+    ax.set_ylabel("Occupancy (%)" if key == "occupancy" else "Clusters that can move (%)")

@@ -1,0 +1,1 @@
+"""Which diffusion barriers does a temperature series show?"""

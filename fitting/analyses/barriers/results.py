@@ -1,0 +1,67 @@
+"""What the analysis of a temperature series hands on. Unknown and unbounded numbers are NaN."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from occufit.datasets.tables import Array, Labels, Table
+from occufit.fitting.inference.estimates import Estimate, Finding
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """The barrier of one size in eV, with its 95% interval; no value if that has an open end.
+
+    The data tell most at `temperature` (K), where the cluster moves `rate` times a second whatever
+    the prefactor. It moves once a second at `once_a_second` (K). A tenfold prefactor raises the
+    barrier by `per_decade` (eV). For a bound, these three belong to the bound.
+    """
+
+    size: int
+    value: float
+    low: float
+    high: float
+    temperature: float
+    rate: float
+    once_a_second: float
+    per_decade: float
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Each count, measured and fitted. Points of one `curve` belong on one line.
+
+    `small` is the share of the sized clusters that are small enough to move.
+    """
+
+    curve: Labels
+    temperature: Array
+    atoms_per_site: Array
+    occupancy: Array
+    occupancy_low: Array
+    occupancy_high: Array
+    predicted: Array
+    small: Array
+    small_low: Array
+    small_high: Array
+    predicted_small: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeriesBarriers:
+    """One temperature series. `rivals` has ln likelihood of other models, less that of this one."""
+
+    name: str
+    barriers: tuple[Barrier, ...]
+    prefactor: Estimate
+    calibration: float
+    adequate: bool
+    text: str
+    problems: tuple[Finding, ...]
+    warnings: tuple[Finding, ...]
+    rivals: Mapping[str, float]
+    notes: tuple[str, ...]
+    points: Points
+    tables: tuple[Table, ...]
+
+    def __repr__(self) -> str:
+        return f"<SeriesBarriers {self.name!r}: {self.text}>"

@@ -1,0 +1,171 @@
+"""Barriers from synthetic temperature series whose truth is known."""
+
+import math
+from functools import cache
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+import occufit
+from occufit import InputError
+
+K = 8.617333262e-5
+STEPS = list(range(140, 340, 20))
+
+
+def annealed(barriers=(0.55, 0.8), mechanism="dimer-diffusion", temperatures=STEPS, **design):
+    design = {"count": 3000, "seed": 1} | design
+    return occufit.simulate(
+        mechanism,
+        atoms_per_site=[1.0],
+        barriers=barriers,
+        anneal_temperatures=temperatures,
+        anneal_time=300,
+        **design,
+    )
+
+
+def grown(time=20, count=3000, seed=2):
+    return occufit.simulate(
+        "dimer-diffusion",
+        atoms_per_site=[1.5],
+        barriers=(0.55, 1.3),
+        temperatures=range(160, 260, 15),
+        deposition_time=time,
+        count=count,
+        seed=seed,
+    )
+
+
+@cache
+def plain():
+    return occufit.barriers(annealed())
+
+
+def holds(barrier, truth):
+    return barrier.low < truth < barrier.high and abs(barrier.value - truth) < 0.02
+
+
+def test_annealing_gives_both_barriers():
+    monomer, dimer = plain().barriers
+    assert holds(monomer, 0.55)
+    assert holds(dimer, 0.8)
+    assert plain().series[0].adequate
+    assert any("made cold" in note for note in plain().notes + plain().series[0].notes)
+
+
+def test_what_stands_beside_a_barrier_follows_from_arrhenius():
+    for one in plain().barriers:
+        assert 1e13 * math.exp(-one.value / (K * one.once_a_second)) == pytest.approx(1)
+        assert 1e13 * math.exp(-one.value / (K * one.temperature)) == pytest.approx(one.rate)
+    lower = occufit.barriers(annealed(), prefactor=1e12).barriers
+    for one, other in zip(plain().barriers, lower, strict=True):
+        assert one.value - other.value == pytest.approx(one.per_decade, abs=0.005)
+        assert one.temperature == pytest.approx(other.temperature, abs=3)
+
+
+def test_the_interval_allows_for_the_lattice_factor_however_many_sites():
+    monomer = occufit.barriers(annealed(count=300_000)).barriers[0]
+    assert monomer.high - monomer.low > K * monomer.temperature * math.log(1.1 / 0.7)
+
+
+def test_dimers_that_never_move_get_a_bound_and_no_value():
+    result = occufit.barriers(grown())
+    monomer, dimer = result.to_dict()["series"][0]["barriers"]
+    assert monomer["low"] < 0.55 < monomer["high"]
+    assert (dimer["size"], dimer["value"], dimer["high"]) == (2, None, None)
+    assert 0.55 < dimer["low"] < 1.3
+    assert "the dimer barrier is above" in result.series[0].text
+    assert any("quenched" in note for note in result.series[0].notes)
+
+
+def test_monomers_that_are_gone_at_the_first_step_get_an_upper_bound():
+    monomer = occufit.barriers(annealed(temperatures=range(240, 340, 15))).barriers[0]
+    assert np.isnan([monomer.value, monomer.low]).all()
+    assert monomer.high > 0.55
+
+
+def test_a_flux_gives_the_deposition_time():
+    table = grown().assign(coverage=1.5 / 87).drop(columns=["deposition_time", "atoms_per_site"])
+    result = occufit.barriers(table, sites_per_cell=87, flux=1.5 / 87 / 20, max_size=1)
+    assert holds(result.barriers[0], 0.55)
+
+
+def test_growth_and_annealing_in_one_fit():
+    both = pd.concat([grown().assign(sample=None), annealed((0.55, 1.3))])
+    assert holds(occufit.barriers(both, max_size=1).barriers[0], 0.55)
+
+
+def test_histograms_give_the_barriers_and_the_dimers_way():
+    table = annealed(mechanism="dimer-explosion", kind="sizes", count=500)
+    wrong = occufit.barriers(table).series[0]
+    assert "--mechanism dimer-explosion" in wrong.warnings[0].text
+    right = occufit.barriers(table, mechanism="explosion")
+    assert all(map(holds, right.barriers, (0.55, 0.8)))
+    assert not right.series[0].warnings
+
+
+def test_moving_trimers_are_noticed_and_can_be_fitted():
+    table = annealed((0.45, 0.62, 0.78))
+    refused = occufit.barriers(table).series[0]
+    assert not refused.adequate
+    assert "--max-size 3" in refused.text
+    assert all(map(holds, occufit.barriers(table, max_size=3).barriers, (0.45, 0.62, 0.78)))
+
+
+def test_an_occupancy_that_rises_again_is_not_described():
+    table = annealed()
+    table.loc[table.index[-2:], "occupied"] = 1800
+    assert not occufit.barriers(table).series[0].adequate
+
+
+def test_a_free_prefactor_needs_different_times():
+    one_time = occufit.barriers(annealed(count=300), prefactor="free").series[0]
+    assert "can't fit the prefactor" in one_time.text
+    times = pd.concat([grown(time, 20_000).assign(sample=None) for time in (0.5, 2000)])
+    prefactor = occufit.barriers(times, prefactor="free", max_size=1).series[0].prefactor
+    assert 1e11 < prefactor.low < 1e13 < prefactor.high < 1e15
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda table: table.drop(columns="anneal_time"), "annealing time is missing"),
+        (lambda table: table.assign(anneal_temperature=200), "only one"),
+        (lambda table: table.assign(anneal_temperature=-5), "0 K|absolute zero"),
+        (lambda _: grown().drop(columns="deposition_time"), "deposition time is missing"),
+        (lambda table: table[["atoms_per_site", "occupied", "sites"]], "no temperature"),
+    ],
+)
+def test_a_series_without_its_history_is_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        occufit.barriers(change(annealed()))
+
+
+def test_fit_points_a_temperature_series_to_barriers():
+    try:
+        said = str(occufit.fit(annealed(), surface="ideal"))
+    except InputError as error:
+        said = str(error)
+    assert "occufit barriers" in said
+
+
+def test_every_format_holds_the_barriers(tmp_path):
+    value = f"{plain().barriers[0].value:.3f}"
+    for name in ("r.json", "r.csv", "r.tex", "r.html", "r.xlsx", "r.png"):
+        plain().save(tmp_path / name)
+    assert value in (tmp_path / "r.tex").read_text("utf-8")
+    assert value in (tmp_path / "r.html").read_text("utf-8")
+    assert f"{pd.read_csv(tmp_path / 'r.csv')['value'][0]:.3f}" == value
+    assert f"{openpyxl.load_workbook(tmp_path / 'r.xlsx')['Barriers']['C2'].value:.3f}" == value
+    loaded = occufit.load(tmp_path / "r.json")
+    assert (str(loaded), loaded.to_dict()) == (str(plain()), plain().to_dict())
+    assert f"{occufit.barriers(tmp_path / 'r.xlsx').barriers[0].value:.3f}" == value
+
+
+def test_the_figure_shows_occupancy_against_temperature():
+    table, line = annealed(), occufit.plots.temperature(plain()).lines[0]
+    assert line.get_xdata().tolist() == STEPS
+    assert line.get_ydata() == pytest.approx(100 * table["occupied"] / table["sites"], abs=3)
