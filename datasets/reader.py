@@ -149,6 +149,7 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
             trail.bodies.append(body := Body(table, layout, job))
             measured.append(measure(body, layout.kind))
             notes += body.account(layout.kind)
+            body.complete = True
         except InputError as error:
             measured.append([Piece("", table.conditions, error)])
     several_sheets = len({table.sheet.name for table in tables}) > 1

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from occufit.cli import analyses, built_in, experiments, formulas
+from occufit.cli import analyses, built_in, experiments, formulas, gui
 from occufit.cli.streams import guarded_streams
 from occufit.content.text import printable
 from occufit.datasets.errors import InputError
@@ -23,6 +23,7 @@ app = typer.Typer(
 # Without this, a number such as -2.8e-17 would be taken for an option.
 _NUMBERS = {"ignore_unknown_options": True}
 
+app.command()(gui.gui)
 app.command()(analyses.fit)
 app.command()(analyses.invert)
 app.command()(analyses.barriers)

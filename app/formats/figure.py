@@ -21,6 +21,9 @@ FONT_SIZE = 8
 MAX_SERIES = 20
 # Publishers refuse Type 3 fonts, and authors edit the text of an SVG file. Our labels are not TeX.
 _SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "none", "text.usetex": False}
+# With fixed names inside and no date, the same result gives the same file.
+_SETTINGS["svg.hashsalt"] = "occufit"
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def figure(content: Content) -> Figure:
@@ -46,7 +49,8 @@ def write_figure(drawn: Figure, extension: str, file: BinaryIO, *, editable: boo
     settings: dict[Any, Any] = _SETTINGS if editable else _SETTINGS | {"svg.fonttype": "path"}
     with warnings.catch_warnings(), rc_context(settings):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        drawn.savefig(file, format=extension, dpi=min(300, 12_000 // drawn.get_figheight()))
+        dpi = min(300, 12_000 // drawn.get_figheight())
+        drawn.savefig(file, format=extension, dpi=dpi, metadata=_UNDATED.get(extension))
 
 
 def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:

@@ -3,22 +3,30 @@
 import base64
 import io
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import BaseLoader, Environment, PackageLoader, StrictUndefined
 
 from occufit.content.outline import Content, Picture
 
-_TEMPLATES = Environment(
-    loader=PackageLoader("occufit.formats", "."),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+
+def environment(loader: BaseLoader, *, inline_styles: bool) -> Environment:
+    """Templates that escape every text. A notebook needs `inline_styles`; the page forbids them."""
+    templates = Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals["inline_styles"] = inline_styles
+    return templates
+
+
+_TEMPLATES = environment(PackageLoader("occufit.formats", "."), inline_styles=True)
 
 
 def report(content: Content) -> str:
     """The report: one file with its figures inside, and no scripts."""
-    return _TEMPLATES.get_template("report.jinja").render(content=content, image=_image)
+    return _TEMPLATES.get_template("report.jinja").render(content=content, image=image_address)
 
 
 def notebook_html(content: Content) -> str:
@@ -26,7 +34,8 @@ def notebook_html(content: Content) -> str:
     return _TEMPLATES.get_template("notebook.jinja").render(content=content)
 
 
-def _image(picture: Picture) -> str:
+def image_address(picture: Picture) -> str:
+    """A picture as an address that holds it."""
     from occufit.formats.figure import compose, write_figure  # matplotlib is slow to import
 
     buffer = io.BytesIO()

@@ -57,6 +57,8 @@ class Body:
         self.roles = layout.roles
         self.notes = [*table.sheet.notes, *table.notes, *layout.notes]
         self.used: dict[int, str] = {}  # column index: how it was read
+        self.read_as: dict[int, tuple[str, str]] = {}  # column index: its role and its unit
+        self.complete = False  # whether the reading came to its end
         self.problems: dict[int, str] = {}  # position in `rows`: message
         self.skipped: dict[str, list[int]] = defaultdict(list)  # reason: row numbers
         self.titles: list[int] = []  # rows between the measurements that state conditions
@@ -247,6 +249,7 @@ class Body:
         name = f"{self.sheet.column_name(column.index)} {shown(column.text) if column.text else ''}"
         as_role = "" if tokens(column.text) == tokens(role) else f" as {role.replace('_', ' ')}"
         self.used[column.index] = name.strip() + as_role + (f" in {unit}" if unit else "")
+        self.read_as[column.index] = (role, unit.partition(" (")[0])
 
     def rivals(self, role: str, first: Column, second: Column) -> str:
         """The message for two columns that could both play a role."""

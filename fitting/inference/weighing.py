@@ -22,7 +22,7 @@ FREE_WIDTH = 2.04
 _GROUP = 1_500_000
 # Where ln evidence steps by less than this from cell to cell, the sum is good to a few percent.
 _RESOLVED = 2.0
-_ROUNDS, _SPLITS_PER_ROUND = 5, 10
+ROUNDS, _SPLITS_PER_ROUND = 5, 10
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def refined(scales: Scales, weighed: Mapping[Mechanism, Weighed]) -> dict[Mechan
     curves happen to lie better would win.
     """
     found = dict(weighed)
-    for _ in range(_ROUNDS):
+    for _ in range(ROUNDS):
         total = float(log_sum(np.concatenate([one.log_mass for one in found.values()])))
         cut = {
             mechanism: to_cut(one.log_mass, one.steps, total) for mechanism, one in found.items()

@@ -17,7 +17,8 @@ from occufit.datasets import published
 
 TABLE = "table1.xlsx --template gr-ir111"
 COMMANDS = (
-    "fit invert predict evolve reproduce plan simulate deconvolve templates mechanisms example"
+    "gui fit invert barriers predict evolve reproduce plan simulate deconvolve templates "
+    "mechanisms example"
 )
 ROW = {
     "coverage",

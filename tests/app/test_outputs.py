@@ -14,6 +14,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from conftest import BROWSER
 from matplotlib.figure import Figure
 from oracles import RATIOS
 
@@ -21,9 +22,6 @@ import occufit
 from occufit.formats import saving
 
 LABELS = ["=1+1", "<b>x</b><script>document.title='run'</script>", "$a_$ 50% θ", "[red]", "Total 2"]
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
 
 
 def synthetic(kind, coverages=(0.005, 0.02), **options):

@@ -112,7 +112,10 @@ def _with_other_peaks(
 ) -> tuple[Array, dict[int, Ends]]:
     """The highest peak, with intervals that also span every peak that is about as high."""
     for other in others:
-        if all(ends[axis].low <= other[axis] <= ends[axis].high for axis in np.flatnonzero(free)):
+        if all(
+            ends[axis].low <= other[axis] <= ends[axis].high
+            for axis in np.flatnonzero(free).tolist()
+        ):
             continue
         peak, own = _settle(likelihood, other, free)
         here, there = likelihood(np.array([best, peak]))

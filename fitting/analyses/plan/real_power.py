@@ -22,14 +22,13 @@ from occufit.fitting.inference.parabolas import Ladder, over_deposits
 from occufit.fitting.inference.priors import SCATTER_PRIOR, log_scatter_prior, log_sum
 from occufit.fitting.inference.simulation import Design
 from occufit.fitting.inference.surfaces import Cells, Prior, joined, prior_cells
-from occufit.fitting.inference.weighing import FREE_WIDTH, cut_cells, finer_steps, to_cut
+from occufit.fitting.inference.weighing import FREE_WIDTH, ROUNDS, cut_cells, finer_steps, to_cut
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import Mechanism
 from occufit.models.real import on_surfaces, own_departures
 
 # Curves that are this far (in ln) behind on the first experiments are left out for the others.
 _FIRST, _BEHIND = 40, 6.0
-_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ class RealQuestion(Question):
             return log_sum(first + log_weight)
         typical = np.median(first - log_sum(first + log_weight)[:, None], axis=0)
         steps = cells.steps(typical)
-        for _ in range(_ROUNDS):  # as in the fit, cells that matter are cut until they are resolved
+        for _ in range(ROUNDS):  # as in the fit, cells that matter are cut until they are resolved
             rough = to_cut(typical + log_weight, steps, 0.0)
             if not rough:
                 break

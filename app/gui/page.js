@@ -1,0 +1,283 @@
+// The page keeps the files and the user's choices, and sends all of them with each question.
+// The server escapes every text in the HTML that it answers with.
+
+const $ = (id) => document.getElementById(id);
+const token = new URLSearchParams(location.search).get("token");
+const PASTED = "pasted.txt";
+
+let files = [];
+let analysis = "fit";
+let corrections = uncorrected();
+// The newest question of each kind. An answer to any other is dropped.
+const newest = { main: null, plan: null };
+
+function uncorrected() {
+  return { columns: new Map(), units: new Map(), ignore: new Set() };
+}
+
+async function ask(path, options) {
+  const response = await fetch(`${path}?token=${token}`, options).catch(() => {
+    throw new Error("occufit does not answer. If it was ended, start it again with: occufit gui");
+  });
+  if (!response.ok) throw new Error(await response.text());
+  return response;
+}
+
+const askJson = async (path, options) => (await ask(path, options)).json();
+
+function withdraw(question) {
+  if (question?.run) ask(`runs/${question.run}`, { method: "DELETE" }).catch(() => {});
+}
+
+// Starts a run and follows it. `show` gets each answer, unless a newer question was asked since.
+async function follow(kind, bar, label, start, show) {
+  withdraw(newest[kind]);
+  const question = (newest[kind] = {});
+  const began = Date.now();
+  const report = ({ done, total }) => {
+    const seconds = Math.floor((Date.now() - began) / 1000);
+    const counted = total > 1 && done < total;
+    const series = counted ? ` series ${done + 1} of ${total}` : "";
+    if (counted) bar.firstElementChild.value = done / total;
+    else bar.firstElementChild.removeAttribute("value");
+    bar.lastElementChild.textContent = `${label}${series}…${seconds > 2 ? ` ${seconds} s` : ""}`;
+  };
+  bar.hidden = false;
+  report({});
+  try {
+    let answer = await start();
+    question.run = answer.run;
+    while (question === newest[kind]) {
+      show(answer);
+      if (answer.refusal || answer.parts) break;
+      report(answer);
+      await new Promise((wake) => setTimeout(wake, 150));
+      if (question === newest[kind]) answer = await askJson(`runs/${question.run}`);
+    }
+  } catch (error) {
+    if (question === newest[kind]) show({ refusal: error.message });
+  }
+  if (question === newest[kind]) bar.hidden = true;
+  else withdraw(question);
+}
+
+function forget(kind) {
+  withdraw(newest[kind]);
+  newest[kind] = null;
+}
+
+function question() {
+  const { maxBytes, maxFiles } = document.body.dataset;
+  if (files.reduce((sum, file) => sum + file.size, 0) > maxBytes) {
+    throw new Error(`The files hold more than ${maxBytes / 1e6} MB, which is the limit.`);
+  }
+  if (files.length > maxFiles) throw new Error(`Give ${maxFiles} files at most.`);
+  const body = new FormData($("settings"));
+  body.set("analysis", analysis);
+  for (const file of files) body.append("files", file);
+  for (const name of ["columns", "units"]) {
+    for (const [role, value] of corrections[name]) body.append(name, `${role}=${value}`);
+  }
+  for (const name of corrections.ignore) body.append("ignore", name);
+  return askJson("runs", { method: "POST", body });
+}
+
+// What belonged to the old settings goes at once, so that it is never read as the new result.
+function analyse() {
+  forget("plan");
+  $("top").style.minHeight = `${$("top").offsetHeight}px`;
+  $("verdict").replaceChildren();
+  $("evidence").replaceChildren();
+  $("planned").hidden = $("refusal").hidden = true;
+  $("welcome").hidden = files.length > 0;
+  $("undo").hidden = !Object.values(corrections).some((one) => one.size);
+  $("template").classList.remove("wanted");
+  document.body.dataset.analysis = analysis;
+  if (files.length) {
+    follow("main", $("progress"), "Analysing", question, showAnswer);
+  } else {
+    forget("main");
+    $("progress").hidden = true;
+    $("top").style.minHeight = "";
+  }
+}
+
+function showAnswer(answer) {
+  if (answer.sheets !== undefined) showReading(answer);
+  if (answer.refusal) {
+    $("refusal").hidden = false;
+    $("refusal").className = `verdict ${answer.wantsTemplate ? "" : "inadequate"}`;
+    $("refusal").textContent = answer.wantsTemplate
+      ? "Pick the template, and the analysis starts. If yours is not listed, give its sites " +
+        "per cell, and for areas or densities its cell area."
+      : answer.refusal;
+    $("template").classList.toggle("wanted", Boolean(answer.wantsTemplate));
+  }
+  if (answer.parts) {
+    $("verdict").innerHTML = answer.parts.verdict;
+    $("evidence").innerHTML = answer.parts.evidence;
+  }
+  if (answer.parts || answer.refusal) $("top").style.minHeight = "";
+}
+
+function showReading({ sheets, offersBarriers }) {
+  const focused = document.activeElement.id;
+  $("sheets").innerHTML = sheets;
+  $("read").hidden = !sheets.trim();
+  if (focused) $(focused)?.focus();
+  const marked = $("sheets").querySelector("td.marked");
+  if (marked) marked.closest(".cells").scrollTop = marked.offsetTop - 160;
+  const [text, button] = $("offer").children;
+  const fitting = analysis === "fit";
+  $("offer").hidden = fitting && !offersBarriers;
+  text.textContent = fitting ? "These counts were made at several temperatures." : "";
+  button.textContent = fitting ? "Fit the barriers" : "Back to the mechanisms";
+  button.className = fitting ? "primary" : "";
+}
+
+function plan(series) {
+  $("planned").hidden = false;
+  $("planned").firstElementChild.focus();
+  $("plan").replaceChildren();
+  const start = () => askJson(`runs/${newest.main.run}/plan/${series}`, { method: "POST" });
+  follow("plan", $("plan-progress"), "Simulating experiments", start, ({ parts, refusal }) => {
+    if (parts) $("plan").innerHTML = parts.verdict + parts.evidence;
+    if (refusal) $("plan").textContent = refusal;
+  });
+}
+
+function use(chosen, { fresh = true } = {}) {
+  files = chosen;
+  if (fresh) {
+    analysis = "fit";
+    corrections = uncorrected();
+  }
+  if (!files.some((file) => file.name === PASTED)) $("cells").value = "";
+  $("chosen").replaceChildren(...files.map(listed));
+  $("read").hidden = $("offer").hidden = true;
+  analyse();
+}
+
+function listed(file) {
+  const item = document.createElement("li");
+  const name = document.createElement(file.name === PASTED ? "a" : "span");
+  name.textContent = file.name;
+  if (file.name === PASTED) {
+    // The command on the page needs the cells as a file.
+    Object.assign(name, { href: URL.createObjectURL(file), download: PASTED, title: "Save" });
+  }
+  const remove = Object.assign(document.createElement("button"), { textContent: "×" });
+  remove.setAttribute("aria-label", `Remove ${file.name}`);
+  remove.addEventListener("click", () => use(files.filter((other) => other !== file)));
+  item.append(name, remove);
+  return item;
+}
+
+// A browser refuses to send a file again once it has changed on disk, so the page keeps a copy.
+async function useFiles(chosen) {
+  const small = (file) => file.size <= document.body.dataset.maxBytes;
+  const copy = async (file) => new File([await file.arrayBuffer()], file.name);
+  try {
+    use(await Promise.all(chosen.map((file) => (small(file) ? copy(file) : file))));
+  } catch {
+    use([]);
+    showAnswer({ refusal: "That could not be opened. Give files, not folders." });
+  }
+}
+
+function usePasted(options) {
+  const text = $("cells").value;
+  use(text.trim() ? [new File([text], PASTED)] : [], options);
+}
+
+function correct({ target: menu }) {
+  const { name, letter, role } = menu.closest("th").dataset;
+  const { columns, units, ignore } = corrections;
+  units.delete(role);
+  if (menu.classList.contains("unit")) {
+    if (menu.value) units.set(role, menu.value);
+  } else {
+    for (const [other, picked] of columns) {
+      if (picked === name || picked === letter) columns.delete(other);
+    }
+    ignore.delete(name);
+    ignore.delete(letter);
+    units.delete(menu.value);
+    if (menu.value) columns.set(menu.value, name);
+    else ignore.add(name);
+  }
+  analyse();
+}
+
+// Typing runs the analysis after a pause; leaving the field or Enter runs it at once.
+function whenSettled(element, value, act) {
+  let timer;
+  let last = value();
+  const run = () => {
+    clearTimeout(timer);
+    if (value() !== last) act();
+    last = value();
+  };
+  element.addEventListener("change", run);
+  element.addEventListener("input", () => {
+    clearTimeout(timer);
+    last = null;
+    timer = setTimeout(run, 500);
+  });
+}
+
+const settings = () => new URLSearchParams(new FormData($("settings"))).toString();
+whenSettled($("settings"), settings, analyse);
+whenSettled($("cells"), () => $("cells").value, () => usePasted({ fresh: false }));
+$("settings").addEventListener("submit", (event) => event.preventDefault());
+$("sheets").addEventListener("change", correct);
+$("files").addEventListener("change", async ({ target }) => {
+  if (target.files.length) await useFiles([...target.files]);
+  target.value = "";
+});
+$("example").addEventListener("click", async () => {
+  try {
+    const table = await (await ask("example")).blob();
+    $("settings").reset();
+    $("template").value = "gr-ir111";
+    use([new File([table], "table1.xlsx")]);
+  } catch (error) {
+    showAnswer({ refusal: error.message });
+  }
+});
+$("undo").addEventListener("click", () => {
+  corrections = uncorrected();
+  analyse();
+});
+$("offer").lastElementChild.addEventListener("click", () => {
+  analysis = analysis === "fit" ? "barriers" : "fit";
+  analyse();
+});
+document.addEventListener("click", ({ target }) => {
+  if (target.dataset?.plan) plan(target.dataset.plan);
+});
+document.addEventListener("paste", (event) => {
+  const text = event.clipboardData.getData("text/plain");
+  const inField = event.target.matches?.("input:not([type=file]), textarea");
+  if (inField && !/\n./.test(text)) return;
+  event.preventDefault();
+  if (text.trim()) {
+    $("cells").value = text;
+    usePasted();
+  } else if (event.clipboardData.files.length) {
+    useFiles([...event.clipboardData.files]);
+  }
+});
+for (const name of ["dragover", "dragleave", "drop"]) {
+  document.addEventListener(name, (event) => {
+    event.preventDefault();
+    $("drop").classList.toggle("over", name === "dragover");
+    if (name === "drop" && event.dataTransfer.files.length) useFiles([...event.dataTransfer.files]);
+  });
+}
+addEventListener("pagehide", () => {
+  for (const question of Object.values(newest)) {
+    if (question?.run) ask(`runs/${question.run}`, { method: "DELETE", keepalive: true });
+  }
+});
+document.body.dataset.analysis = analysis;

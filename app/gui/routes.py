@@ -1,0 +1,109 @@
+"""The addresses that the page uses. None of them names a file on this computer."""
+
+import io
+import re
+from importlib.resources import files
+from typing import Any
+
+from flask import Flask, Response, abort, request, send_file
+from werkzeug.exceptions import HTTPException
+
+from occufit.cli.example import write_example
+from occufit.datasets.errors import MAX_BYTES, InputError
+from occufit.datasets.reader import Upload
+from occufit.formats.saving import FORMATS, extensions
+from occufit.gui.analyses import ANALYSES, analysing, planning, reading
+from occufit.gui.guard import MAX_FILES, guard
+from occufit.gui.rendering import render
+from occufit.gui.runs import Run, Runs
+from occufit.gui.settings import GROUPS, keywords_from
+from occufit.gui.terms import in_page_terms
+from occufit.version import VERSION
+
+_STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
+
+
+def create_app(token: str, port: int) -> Flask:
+    """The server's application, for whoever has this token."""
+    app, runs = Flask(__name__, static_folder=None), Runs()
+    guard(app, token, port)
+
+    def kept(name: str) -> Run:
+        return runs.get(name) or abort(410, "This result is no longer kept. Run it again.")
+
+    @app.get("/")
+    def page() -> str:
+        limits = {"bytes": MAX_BYTES, "files": MAX_FILES}
+        return render("page", token=token, groups=GROUPS, version=VERSION, limits=limits)
+
+    @app.get("/<any('page.css', 'page.js'):name>")
+    def static(name: str) -> Response:
+        return Response((files("occufit.gui") / name).read_bytes(), mimetype=_STATIC[name])
+
+    @app.get("/example")
+    def example() -> Response:
+        write_example(file := io.BytesIO(), extension=".xlsx", blank=False)
+        return _download(file, "table1.xlsx")
+
+    @app.post("/runs")
+    def start() -> dict[str, Any]:
+        analysis = request.form.get("analysis", "fit")
+        if analysis not in ANALYSES:
+            abort(400, f"The analysis must be {' or '.join(ANALYSES)}.")
+        try:
+            uploads, keywords = _uploads(), keywords_from(request.form, analysis)
+        except InputError as error:
+            return {"refusal": str(error)}
+        read = reading(uploads, keywords, analysis)
+        if not read["refusal"]:
+            read["run"] = runs.start(analysing(uploads, keywords, analysis, token)).name
+        return read
+
+    @app.post("/runs/<name>/plan/<int:series>")
+    def start_plan(name: str, series: int) -> dict[str, Any]:
+        work = planning(kept(name).result, series, token) or abort(400, "Nothing is undecided.")
+        return {"run": runs.start(work).name}
+
+    @app.get("/runs/<name>")
+    def state(name: str) -> dict[str, Any]:
+        run = kept(name)
+        error = in_page_terms(run.error)
+        return {"done": run.done, "total": run.total, "parts": run.parts, "refusal": error}
+
+    @app.delete("/runs/<name>")
+    def withdraw(name: str) -> dict[str, Any]:
+        runs.withdraw(name)
+        return {}
+
+    @app.get("/runs/<name>/result.<extension>")
+    def download(name: str, extension: str) -> Response:
+        result, file = kept(name).result or abort(404), io.BytesIO()
+        with runs.bench:
+            content = result.content()
+            if f".{extension}" not in extensions(write_up=content.write_up is not None):
+                abort(404)
+            FORMATS[f".{extension}"].write(content, file)
+        return _download(file, f"occufit-{content.record.command}.{extension}")
+
+    @app.errorhandler(HTTPException)
+    def refused(error: HTTPException) -> Response:
+        return Response(error.description, error.code, mimetype="text/plain")
+
+    return app
+
+
+def _uploads() -> list[Upload]:
+    """A file's name is only a label, without any folder."""
+    given = request.files.getlist("files")
+    if not 0 < len(given) <= MAX_FILES:
+        raise InputError(f"Give 1 to {MAX_FILES} files.")
+    names = [re.split(r"[/\\]", file.filename or "")[-1][-200:] or "table" for file in given]
+    uploads = [Upload(name, file.read()) for name, file in zip(names, given, strict=True)]
+    if sum(len(upload.content) for upload in uploads) > MAX_BYTES:
+        raise InputError(f"The files hold more than {MAX_BYTES // 10**6} MB, which is the limit.")
+    return uploads
+
+
+def _download(file: io.BytesIO, name: str) -> Response:
+    file.seek(0)
+    return send_file(file, "application/octet-stream", as_attachment=True, download_name=name)

@@ -1,0 +1,97 @@
+"""The work that pages asked for: one piece at a time, with only the latest few kept."""
+
+import logging
+import secrets
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from occufit.datasets.errors import InputError
+from occufit.models.distribution import ModelError
+from occufit.results.base import Result
+
+KEPT = 6
+
+
+class _Withdrawn(Exception):
+    """Nobody waits for this run any more."""
+
+
+@dataclass
+class Run:
+    """One analysis. It is over when it has `parts` of the page, or an `error`."""
+
+    work: Callable[["Run"], None] | None
+    name: str = field(default_factory=lambda: secrets.token_hex(8))
+    done: int = 0
+    total: int = 0
+    withdrawn: bool = False
+    result: Result | None = None
+    parts: dict[str, str] | None = None
+    error: str = ""
+
+    def progress(self, done: int, total: int) -> None:
+        """Record how far the analysis is, and end it if it was withdrawn."""
+        if self.withdrawn:
+            raise _Withdrawn
+        self.done, self.total = done, total
+
+
+class Runs:
+    """Whoever computes or draws holds `bench`: matplotlib and scipy's solvers can't be shared."""
+
+    def __init__(self) -> None:
+        self.bench = threading.Lock()
+        self._kept: dict[str, Run] = {}
+        self._changed = threading.Condition()
+        threading.Thread(target=self._work, daemon=True).start()
+
+    def start(self, work: Callable[[Run], None]) -> Run:
+        """Queue some work. The oldest run makes room for it."""
+        run = Run(work)
+        with self._changed:
+            self._kept[run.name] = run
+            for name in list(self._kept)[:-KEPT]:
+                self.withdraw(name)
+            self._changed.notify()
+        return run
+
+    def get(self, name: str) -> Run | None:
+        """The run, if it is still kept."""
+        return self._kept.get(name)
+
+    def withdraw(self, name: str) -> None:
+        """Forget a run, and stop it at its next series."""
+        with self._changed:
+            if run := self._kept.pop(name, None):
+                run.withdrawn = True
+
+    def _work(self) -> None:
+        while True:
+            self._do_next()
+
+    def _do_next(self) -> None:
+        with self._changed:
+            run = self._changed.wait_for(
+                lambda: next((run for run in self._kept.values() if run.work), None)
+            )
+        assert run is not None and run.work is not None
+        work, run.work = run.work, None  # the uploads go with it
+        try:
+            with self.bench:
+                work(run)
+        except _Withdrawn:
+            pass
+        except Exception as error:  # a bad file must never end the server
+            run.error = explained(error)
+
+
+def explained(error: Exception) -> str:
+    """A refusal's own message. Anything else is a fault, whose details go to the terminal."""
+    if isinstance(error, InputError | ModelError):
+        return str(error)
+    logging.getLogger(__name__).error("occufit met a fault.", exc_info=error)
+    return (
+        f"occufit met a fault of its own ({type(error).__name__}). The terminal has the details; "
+        "please report them."
+    )

@@ -1,0 +1,231 @@
+"""The user's sheets as they were read: each column's role, what was left out, and what is wrong."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from occufit.datasets.cells.grid import Sheet, cell_text, column_letters
+from occufit.datasets.cells.values import is_value
+from occufit.datasets.layout.headers import recognise
+from occufit.datasets.layout.located import Located, is_data
+from occufit.datasets.layout.wide import Stacked
+from occufit.datasets.measurements.body import Body
+from occufit.datasets.options import ReadOptions
+from occufit.datasets.quantities import QUANTITIES
+from occufit.datasets.reader import Trail
+
+MAX_GRIDS, MAX_ROWS, MAX_COLUMNS = 20, 150, 40
+_TEMPERATURE, _TIME, _LENGTH = ("K", "°C"), ("s", "min", "h"), ("nm", "Å", "µm")
+_UNITS = {
+    "coverage": ("ML", "%ML", "mML", "atoms/site", "Å", "nm"),
+    "coverage_error": ("ML", "%ML", "%"),
+    "deposition_time": _TIME,
+    "anneal_time": _TIME,
+    "flux": ("ML/s", "ML/min", "Å/s", "Å/min"),
+    "occupancy": ("%", "fraction"),
+    "occupancy_error": ("%", "fraction"),
+    "density": ("cm-2", "µm-2", "nm-2"),
+    "area": ("nm2", "µm2", "Å2"),
+    "image_size": (*_LENGTH, "nm2"),
+    "image_width": _LENGTH,
+    "image_height": _LENGTH,
+    "size": ("atoms",),
+    "temperature": _TEMPERATURE,
+    "anneal_temperature": _TEMPERATURE,
+}
+
+
+@dataclass
+class Menu:
+    """The menus above one column. `name` is how --column would pick it."""
+
+    letter: str
+    name: str
+    role: str = ""
+    unit: str = ""
+    used: bool = False
+    marked: bool = False
+
+    @property
+    def units(self) -> list[str]:
+        """The units to choose from, with the one that was read."""
+        usual = _UNITS.get(re.sub("_(before|after)$", "", self.role), ())
+        return list(dict.fromkeys([*usual, *filter(None, [self.unit])]))
+
+
+@dataclass
+class Line:
+    """One row. `reason` says why it was skipped, and `message` what is wrong in it."""
+
+    name: str
+    cells: list[str]
+    kind: Literal["heading", "used", "unused"]
+    reason: str
+    marked: list[int] = field(default_factory=list)
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows that share their menus. `more` counts the rows and the columns that are not shown."""
+
+    title: str
+    turned: bool
+    has_table: bool
+    menus: list[Menu]
+    lines: list[Line]
+    more: tuple[int, int]
+
+
+def grids(trail: Trail, options: ReadOptions, messages: Sequence[str]) -> list[Grid]:
+    """A grid for each table, or for the whole of a sheet that has none."""
+    bodies = {id(body.table): body for body in trail.bodies}
+    found: list[Grid] = []
+    for whole in trail.sheets:
+        groups: dict[tuple[bool, int], list[Located]] = defaultdict(list)
+        for table in (table for table in trail.tables if table.sheet.place == whole.place):
+            groups[_source(table).across, min(_rows(table, table.rows))].append(table)
+        ordered, start = sorted(groups.items()), 0
+        for position, ((across, _), tables) in enumerate(ordered[:MAX_GRIDS], 1):
+            sheet = whole.transposed() if across else whole
+            last = max(max(_rows(table, table.rows)) for table in tables)
+            alone = across or position == len(ordered)
+            numbers = [n for n in sheet.rows if (across or n > start) and (alone or n <= last)]
+            start = start if across else max(start, last)
+            read = [(table, bodies.get(id(table))) for table in tables]
+            found += [_grid(sheet, numbers, read, options, messages)] if numbers else []
+        if not groups and whole.rows and len(found) < MAX_GRIDS:
+            found.append(_grid(whole, list(whole.rows), [], options, messages))
+    return sorted(found, key=lambda grid: not grid.has_table)[:MAX_GRIDS]
+
+
+def _source(table: Located) -> Sheet:
+    return table.sheet.original if isinstance(table.sheet, Stacked) else table.sheet
+
+
+def _rows(table: Located, numbers: Sequence[int]) -> Sequence[int]:
+    """A wide histogram is read with a row for each cell. These are the rows that the user sees."""
+    sheet = table.sheet
+    return [sheet.cells[n][0] for n in numbers] if isinstance(sheet, Stacked) else numbers
+
+
+def _grid(
+    sheet: Sheet,
+    numbers: list[int],
+    read: list[tuple[Located, Body | None]],
+    options: ReadOptions,
+    messages: Sequence[str],
+) -> Grid:
+    used, reasons = _fates(read)
+    faults = _faults(sheet, messages)
+    near = {number + step for number, _ in faults for step in range(-3, 4)}
+    visible = [n for position, n in enumerate(numbers) if position < MAX_ROWS or n in near]
+    filled = sorted(set().union(*(sheet.rows[number] for number in visible)))
+    menus = _menus(sheet, filled, read, options)
+    wanted = {column for _, column in faults}
+    columns = [c for i, c in enumerate(filled) if i < MAX_COLUMNS or c in wanted]
+    for menu in menus.values():
+        named = (f"={menu.letter}", f'column "{menu.name}"')
+        menu.marked = any(
+            re.search(rf"{re.escape(text)}(?!\w)", message)
+            for message in messages
+            if message.startswith(sheet.place)
+            for text in named
+        )
+    lines, first = {}, min(used | reasons.keys(), default=0)
+    for number in visible:
+        cells = [cell_text(sheet.rows[number].get(column))[:200] for column in columns]
+        reason = "" if number in used else reasons.get(number, "")
+        lines[number] = Line(sheet.row_name(number), cells, "used", reason)
+        if read and number not in used:
+            lines[number].kind = "heading" if number < first and not reason else "unused"
+    for (number, column), message in faults.items():
+        if number in lines:
+            lines[number].message = message
+            lines[number].marked += [i for i, c in enumerate(columns) if column in (c, None)]
+    more = (len(numbers) - len(visible), len(filled) - len(columns))
+    shown = [menus[column] for column in columns]
+    return Grid(sheet.place, sheet.across, bool(read), shown, list(lines.values()), more)
+
+
+def _fates(read: list[tuple[Located, Body | None]]) -> tuple[set[int], dict[int, str]]:
+    """The rows that were used, and why others were not."""
+    used: set[int] = set()
+    reasons: dict[int, str] = {}
+    for table, body in read:
+        kept = table.rows
+        if body:
+            kept = [n for n, keep in zip(body.rows, body.kept, strict=True) if keep]
+            kept += [*body.merged_rows, *body.titles]
+            for reason, numbers in body.skipped.items():
+                reasons |= dict.fromkeys(_rows(table, numbers), reason)
+        used.update(_rows(table, kept))
+    return used, reasons
+
+
+def _faults(sheet: Sheet, messages: Sequence[str]) -> dict[tuple[int, int | None], str]:
+    """The messages that name a cell or a row of this sheet, by row and column."""
+    faults: dict[tuple[int, int | None], str] = {}
+    start = re.escape(sheet.place) + ", "
+    for message in messages[:MAX_GRIDS]:
+        if cell := re.match(start + r"([A-Z]{1,3})(\d+)\b", message):
+            row = int(cell[2])
+            column = next(i for i in range(26**4) if column_letters(i) == cell[1])
+            faults[(column + 1, row - 1) if sheet.across else (row, column)] = message
+        elif not sheet.across and (line := re.match(start + r"(?:row|line)s? (\d+)", message)):
+            faults[int(line[1]), None] = message
+    return faults
+
+
+def _menus(
+    sheet: Sheet, columns: list[int], read: list[tuple[Located, Body | None]], options: ReadOptions
+) -> dict[int, Menu]:
+    headers = _headers(sheet)
+    for table, _ in read:
+        headers |= {c.index: c.text for c in table.columns if c.text and c.index in columns}
+    texts = [text.casefold() for text in headers.values()]
+    menus = {}
+    for index in columns:
+        letter, text = sheet.column_name(index), headers.get(index, "")
+        menu = menus[index] = Menu(letter, text if texts.count(text.casefold()) == 1 else letter)
+        if not read and (header := recognise(text)) and header.role in QUANTITIES:
+            menu.role, menu.unit = header.role, header.unit
+    for table, body in read:
+        _as_read(menus, table, body)
+    for menu in menus.values():
+        own = (menu.name, menu.letter)
+        picked = [role for role, name in options.columns.items() if name in own]
+        if picked:
+            menu.role = picked[0]
+        elif set(own) & set(options.ignore) or (menu.role in options.columns and not menu.used):
+            menu.role = ""
+        menu.unit = options.units.get(menu.role) or (menu.unit if menu.role else "")
+    return menus
+
+
+def _headers(sheet: Sheet) -> dict[int, str]:
+    """The lowest text of each column above the first row of numbers."""
+    headers: dict[int, str] = {}
+    for number, row in sheet.rows.items():
+        if is_data(sheet, number, row):
+            break
+        if len(row) > 1:
+            headers |= {i: cell_text(cell) for i, cell in row.items() if not is_value(cell)}
+    return headers
+
+
+def _as_read(menus: dict[int, Menu], table: Located, body: Body | None) -> None:
+    """A refused table was not read to its end, so its columns keep the roles of their headers."""
+    if body and body.complete:
+        roles = body.read_as
+    else:
+        roles = {c.index: (c.header.role, c.header.unit) for c in table.columns if c.header}
+        roles |= body.read_as if body else {}
+    if isinstance(table.sheet, Stacked):
+        roles = roles | dict.fromkeys(table.sheet.head.headings, ("count", ""))
+    for index, (role, unit) in roles.items():
+        if index in menus and role in QUANTITIES:
+            menu = menus[index]
+            menu.role, menu.unit, menu.used = role, unit.replace("fractions", "fraction"), True
