@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import lmfit
@@ -65,31 +66,62 @@ def formulas() -> None:
     line("the same, per value", "a loop of `brentq`", "≥ 100× faster", f"{times:,.0f}× faster")
 
 
-def table_1(folder: Path) -> None:
+def table_1() -> None:
     table = occufit.table1()
     n, r = 87 * table["coverage"].to_numpy(), table["occupancy"].to_numpy()
 
     def plain(name: str) -> object:
         return lmfit.Model(lambda x, c: occufit.occupancy(abs(c) * x, name)).fit(r, x=n, c=1.0)
 
-    times = ratio(
-        lambda: occufit.fit(table, template="gr-ir111"),
-        lambda: [plain(name) for name in default_mechanisms()],
-        15,
-    )
-    line("`occufit.fit` on Table 1", "five plain `lmfit.Model` fits", "≤ 15×", f"{times:.1f}×")
-    table.to_csv(path := folder / "table1.csv", index=False)
-    for goal, *arguments in (
-        (1.4, "fit", path, "--template", "gr-ir111"),
-        (0.5, "--help"),
-        (0.5, "predict", 0.01, "--template", "gr-ir111"),
-        (0.5, "evolve", "diffuse1", 0.4, 0.3),
+    def afresh(surface: str) -> object:
+        forget_curves()
+        return occufit.fit(table, template="gr-ir111", surface=surface)
+
+    for surface, goal in (("real", 30), ("ideal", 15)):
+        times = ratio(partial(afresh, surface), lambda: [*map(plain, default_mechanisms())], 15)
+        work = f"`occufit.fit` on Table 1, {surface} surface"
+        line(work, "five plain `lmfit.Model` fits", f"≤ {goal}×", f"{times:.1f}×")
+
+
+def forget_curves() -> None:
+    """A second fit would find the curves of the first, so every cache is emptied."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith(("occufit.fitting", "occufit.models")):
+            for value in vars(module).values():
+                if hasattr(value, "cache_clear"):
+                    value.cache_clear()
+
+
+def processes(folder: Path) -> None:
+    steps = {"anneal_temperatures": range(130, 330, 10), "anneal_time": 300}
+    growth = {"temperatures": range(150, 250, 5), "deposition_time": 20}
+    barriers = {"atoms_per_site": [1], "barriers": (0.55, 0.8)}
+    tables = {
+        "table1": occufit.table1(),
+        "sizes": occufit.simulate(NAME, [0.01], template="gr-ir111", kind="sizes", count=300),
+        "annealing": occufit.simulate(NAME, **barriers, **steps),
+        "growth": occufit.simulate(NAME, **barriers, **growth),
+    }
+    for name, table in tables.items():
+        table.to_csv(folder / f"{name}.csv", index=False)
+    fit = ("fit", folder / "table1.csv", "--template", "gr-ir111")
+    for work, goal, *arguments in (
+        ("`occufit fit`", 1.5, *fit),
+        ("the same with `--surface ideal`", 1.4, *fit, "--surface", "ideal"),
+        ("the same with a histogram", 2.5, *fit, folder / "sizes.csv"),
+        ("`occufit barriers`, 20 annealing steps", 3, "barriers", folder / "annealing.csv"),
+        ("the same, 20 growth temperatures", 3, "barriers", folder / "growth.csv"),
+        ("`occufit --help`", 0.5, "--help"),
+        ("`occufit predict`", 0.5, "predict", 0.01, "--template", "gr-ir111"),
+        ("`occufit evolve`", 0.5, "evolve", "diffuse1", 0.4, 0.3),
+        ("`occufit plan`", None, "plan", "--between", NAME, "dimer-explosion"),
     ):
-        times = ratio(
-            process("-m", "occufit", *arguments), process("-c", "import lmfit, pandas"), 7
+        command, imports = (
+            process("-m", "occufit", *arguments),
+            process("-c", "import lmfit, pandas"),
         )
-        work = f"`occufit {arguments[0]}`, whole process"
-        line(work, "importing lmfit and pandas", f"≤ {goal}×", f"{times:.2f}×")
+        times = ratio(command, imports, 5 if goal else 1)
+        line(work, "importing lmfit and pandas", f"≤ {goal}×" if goal else "", f"{times:.2f}×")
 
 
 def synthetic(folder: Path, what: str, count: int) -> Path:
@@ -106,15 +138,26 @@ def synthetic(folder: Path, what: str, count: int) -> Path:
 
 
 def scaling(folder: Path, quick: bool) -> None:
-    for what, small in (("rows", 10_000), ("deposits", 100 if quick else 1000), ("series", 10)):
-        few, many = (synthetic(folder, what, count) for count in (small, 10 * small))
-        times = ratio(lambda p=many: occufit.fit(p), lambda p=few: occufit.fit(p), 2)
-        line(f"{10 * small:,} {what}", f"{small:,} {what}", "≤ 12×", f"{times:.1f}×")
-    for what in ("rows", "deposits")[: 0 if sys.platform == "win32" else 1 if quick else 2]:
-        arguments = ["-m", "occufit", "fit", synthetic(folder, what, 100_000), "--json"]
+    for what, small, surface in (
+        ("rows", 10_000, "real"),
+        ("deposits", 100, "real"),
+        ("deposits", 100 if quick else 1000, "ideal"),
+        ("series", 10, "real"),
+    ):
+        few, many = (
+            partial(occufit.fit, synthetic(folder, what, count), surface=surface)
+            for count in (small, 10 * small)
+        )
+        work = f"{10 * small:,} {what}, {surface} surface"
+        line(work, f"{small:,} {what}", "≤ 12×", f"{ratio(many, few, 2):.1f}×")
+    largest = (("rows", 100_000), ("deposits", 1000), ("series", 100), ("deposits", 100_000))
+    for what, count in largest[: 0 if sys.platform == "win32" else 2 if quick else None]:
+        arguments = ["-m", "occufit", "fit", synthetic(folder, what, count), "--json"]
         peak = int(process("-c", PEAK, sys.executable, *arguments)().stdout)
         megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-        line(f"peak memory of `fit --json`, 100,000 {what}", "", "< 500 MB", f"{megabytes:.0f} MB")
+        line(
+            f"peak memory of `fit --json`, {count:,} {what}", "", "< 500 MB", f"{megabytes:.0f} MB"
+        )
 
 
 def main() -> None:
@@ -125,7 +168,8 @@ def main() -> None:
     line(*["---"] * 4)
     with tempfile.TemporaryDirectory() as folder:
         formulas()
-        table_1(Path(folder))
+        table_1()
+        processes(Path(folder))
         scaling(Path(folder), quick)
 
 
