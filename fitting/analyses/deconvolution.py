@@ -130,24 +130,24 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
 def _over_calibration(
     table: SignalTable, problem: Problem, unknown: Mask, values: Array, below: Array, above: Array
 ) -> tuple[Array, Array]:
-    """The margins that hold 95% when the calibration strays as well as the signal.
+    """The margins when the calibration strays as well as the signal.
 
-    A response doesn't move in proportion to the calibration, so the two don't add in quadrature.
+    The two share one allowance, as in a profile interval: a calibration that has used a part of its
+    own interval leaves the rest to the noise. For a response that moves in proportion to the
+    calibration, that is their sum in quadrature. Many don't, and some have a peak.
     """
     if not np.isfinite(below + above).all():
         return below, above
-    calibration, nodes = problem.calibration, np.linspace(-2.8, 2.8, 15)  # in standard deviations
-    ends = np.where(nodes < 0, calibration.low, calibration.high) / calibration.value
-    factors = calibration.value * ends ** (np.abs(nodes) / 1.96)
-    refitted = np.array([_Fit(table, problem, unknown, factor).values for factor in factors])
-    z = ndtri(np.arange(0.5, 200) / 200)
-    margins = []
-    for shifts, down, up in zip((refitted - values).T, below, above, strict=True):
-        noise = z * np.where(z < 0, down, up) / 1.96
-        low, high = np.quantile(np.interp(z, nodes, shifts)[:, None] + noise, [0.025, 0.975])
-        margins.append((max(-low, down), max(high, up)))
-    wider = np.transpose(margins)
-    return wider[0], wider[1]
+    calibration = problem.calibration
+    for used in np.sin(np.linspace(-np.pi / 2, np.pi / 2, 12)):
+        end = calibration.low if used < 0 else calibration.high
+        fit = _Fit(
+            table, problem, unknown, calibration.value * (end / calibration.value) ** abs(used)
+        )
+        down, up = np.multiply(fit.margins(), math.sqrt(1 - used**2))
+        below = np.maximum(below, values - fit.values + down)
+        above = np.maximum(above, fit.values + up - values)
+    return below, above
 
 
 def _likely_scatter(table: SignalTable, problem: Problem, unknown: Mask) -> float:

@@ -42,6 +42,17 @@ def test_intervals_hold_the_truth(options):
     assert held(40 if "unknown" in options else 120, **options) >= 0.9
 
 
+def test_an_interval_reaches_a_response_that_peaks_within_the_calibrations_range():
+    design = {"atoms_per_site": np.linspace(0.2, 9, 24), "kind": "signal", "noise": 0.003}
+    table = occufit.simulate(
+        "dimer-diffusion", response=[0, 0, 3, 8, 0, 5], scatter=0.02, seed=506, **design
+    )
+    result = occufit.deconvolve(table, "dimer-diffusion", 6, scatter=0.02)
+    for factor in (0.85, 0.9, 1, 1.1):
+        exact = occufit.deconvolve(table, "dimer-diffusion", 6, scatter=0.02, calibration=factor)
+        assert result.larger.low < exact.larger.value < result.larger.high
+
+
 def test_undetermined_sizes_are_named(dimers):
     result = occufit.deconvolve(dimers.assign(signal_error=0.003), "dimer-diffusion", 9)
     assert not any(size.determined for size in result.sizes[5:8])
