@@ -1,9 +1,11 @@
 """The user's sheets as they were read: each column's role, what was left out, and what is wrong."""
 
+import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Literal
 
 from occufit.datasets.cells.grid import Sheet, cell_text, column_letters
@@ -84,21 +86,32 @@ def grids(trail: Trail, options: ReadOptions, messages: Sequence[str]) -> list[G
     bodies = {id(body.table): body for body in trail.bodies}
     found: list[Grid] = []
     for whole in trail.sheets:
-        groups: dict[tuple[bool, int], list[Located]] = defaultdict(list)
-        for table in (table for table in trail.tables if table.sheet.place == whole.place):
-            groups[_source(table).across, min(_rows(table, table.rows))].append(table)
-        ordered, start = sorted(groups.items()), 0
-        for position, ((across, _), tables) in enumerate(ordered[:MAX_GRIDS], 1):
-            sheet = whole.transposed() if across else whole
-            last = max(max(_rows(table, table.rows)) for table in tables)
-            alone = across or position == len(ordered)
-            numbers = [n for n in sheet.rows if (across or n > start) and (alone or n <= last)]
-            start = start if across else max(start, last)
-            read = [(table, bodies.get(id(table))) for table in tables]
-            found += [_grid(sheet, numbers, read, options, messages)] if numbers else []
-        if not groups and whole.rows and len(found) < MAX_GRIDS:
-            found.append(_grid(whole, list(whole.rows), [], options, messages))
+        tables = [table for table in trail.tables if table.sheet.place == whole.place]
+        for sheet, numbers, group in islice(_blocks(whole, tables), MAX_GRIDS):
+            read = [(table, bodies.get(id(table))) for table in group]
+            found.append(_grid(sheet, numbers, read, options, messages))
     return sorted(found, key=lambda grid: not grid.has_table)[:MAX_GRIDS]
+
+
+def _blocks(
+    whole: Sheet, tables: list[Located]
+) -> Iterator[tuple[Sheet, list[int], list[Located]]]:
+    """Tables that start in the same row, with their rows and those since the tables above."""
+    if whole.rows and not tables:
+        yield whole, list(whole.rows), []
+    groups: dict[int, list[Located]] = defaultdict(list)
+    for table in tables:
+        groups[min(_rows(table, table.rows))].append(table)
+    above = 0
+    for first, group in sorted(groups.items()):
+        # A table's own sheet may be turned, or freed of row names, and its roles go with that.
+        sheet = _source(group[0])
+        if len(group) > 1:
+            sheet = whole.transposed() if sheet.across else whole
+        last = max(max(_rows(table, table.rows)) for table in group)
+        start, end = above if above < first else 0, last if first < max(groups) else math.inf
+        yield sheet, [number for number in sheet.rows if start < number <= end], group
+        above = last
 
 
 def _source(table: Located) -> Sheet:

@@ -167,3 +167,9 @@ def test_stacked_tables_each_get_their_menus():
 def test_the_offending_cell_is_marked_wherever_it_is(text):
     answer = reading([Upload("t.csv", text.encode())], {"template": "gr-ir111"}, "fit")
     assert re.findall(r'marked">([^<]*)</td>', answer["sheets"]) == ["4x3"]
+
+
+def test_roles_stand_over_their_own_cells_when_rows_have_names():
+    (grid,) = shown('"coverage","occupancy"\n"1",0.01,0.19\n"2",0.02,0.43\n"3",0.03,0.66\n')
+    assert [menu.role for menu in grid.menus] == ["coverage", "occupancy"]
+    assert grid.lines[1].cells == ["0.01", "0.19"]

@@ -29,6 +29,7 @@ from occufit.models.real import on_surfaces, own_departures
 
 # Curves that are this far (in ln) behind on the first experiments are left out for the others.
 _FIRST, _BEHIND = 40, 6.0
+_REACH = 0.15  # in ln n
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,11 @@ class RealQuestion(Question):
         """ln evidence as (experiment, curve), for ln chances as (outcome, curve, rung)."""
         nominal, u, step = np.log(design.atoms_per_site), ladder.u, ladder.step
         each = np.arange(curves.shape[1])[:, None]
+        # A parabola is drawn where its curve fits best, but no further off than a deposit can be.
+        scatter, uncertainty = self.assumptions.scatter, self.assumptions.calibration_uncertainty
+        reach = np.clip(
+            math.hypot(_REACH if scatter is None else scatter, uncertainty), 1e-3, _REACH
+        )
         around = np.empty((3, len(counts), len(each), len(nominal)))
         offset = np.empty(around.shape[1:])
         for deposit, near in enumerate(np.round(true_u / step).T):
@@ -107,7 +113,7 @@ class RealQuestion(Question):
                 these = near == rung
                 own = counts[these, deposit]
                 typical = (
-                    np.tensordot(own.mean(axis=0), curves, 1) - ((u - rung * step) / 0.15) ** 2 / 2
+                    np.tensordot(own.mean(axis=0), curves, 1) - ((u - rung * step) / reach) ** 2 / 2
                 )
                 best = np.argmax(typical, axis=1).clip(1, len(u) - 2)
                 three = curves[:, each, best[:, None] + [-1, 0, 1]]
@@ -119,8 +125,7 @@ class RealQuestion(Question):
         curvature = np.maximum((2 * value - above - below) / step**2, np.abs(slope))
         scatters, weights = self._scatters(len(nominal))
         parabola = over_deposits(Local(value, slope, curvature), offset, scatters)
-        uncertainty = min(self.assumptions.calibration_uncertainty, FREE_WIDTH)
-        return log_sum(parabola.over_calibration(uncertainty) + weights)
+        return log_sum(parabola.over_calibration(min(uncertainty, FREE_WIDTH)) + weights)
 
     def _scatters(self, deposits: int) -> tuple[Array, Array]:
         """A few nodes and their ln weights. More deposits pin the scatter down more closely."""
