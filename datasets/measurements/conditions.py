@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -141,8 +142,9 @@ def _read_column(
         given = ~np.isnan(titled)
     else:
         texts = {cell: _label(cell, unit) for cell in set(cells)}
-        spelling = {text.casefold(): text for text in sorted(texts.values(), reverse=True)}
-        values = np.array([spelling[texts[cell].casefold()] for cell in cells], dtype=object)
+        spelling = {_plainly(text): text for text in sorted(texts.values(), reverse=True)}
+        labels = {cell: spelling[_plainly(text)] for cell, text in texts.items()}
+        values = np.array([labels[cell] for cell in cells], dtype=object)
         body.use(role, column)
         given = titled != ""
     values[blank] = titled[blank]
@@ -152,6 +154,11 @@ def _read_column(
         from_titles = given & (len(set(titled[given])) > 1)
         body.fill_down(blank & ~fresh & ~from_titles, role.replace("_", " "), values)
     return values
+
+
+def _plainly(label: str) -> str:
+    """Labels that differ only in case, character width or a last full stop are the same."""
+    return unicodedata.normalize("NFKC", label).casefold().removesuffix(".")
 
 
 def _label(cell: Cell | None, unit: str) -> str:

@@ -11,6 +11,7 @@ import pytest
 from forms import Formatted, ods, rezipped, web_page, xls, xlsx
 from oracles import COVERAGES, OCCUPANCIES
 
+import occufit
 from occufit import InputError
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.reader import read
@@ -444,3 +445,9 @@ def test_histograms_as_typed(load):
     assert table.coverage.tolist() == [0.01] * 4
     assert (table.smallest.tolist(), table.largest.tolist()) == ([0, 3, 5, 6], [0, 4, 5, np.inf])
     assert table.count.tolist() == [800, 90, 40, 70]
+
+
+@pytest.mark.parametrize("spelling", ["IR", "Ir.", "Ｉｒ"])
+def test_a_slip_in_the_spelling_of_a_condition_makes_no_series(spelling):
+    table = {"metal": [spelling, "Ir", "W"], "atoms_per_site": [1, 2, 1], "occupancy": [0.2] * 3}
+    assert len(occufit.recalculate(table, "poisson").series) == 2

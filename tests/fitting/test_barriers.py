@@ -134,6 +134,7 @@ def test_a_free_prefactor_needs_different_times():
     [
         (lambda table: table.drop(columns="anneal_time"), "annealing time is missing"),
         (lambda table: table.assign(anneal_temperature=200), "only one"),
+        (lambda table: table.assign(atoms_per_site=870), "870 atoms per site"),
         (lambda table: table.assign(anneal_temperature=-5), "0 K|absolute zero"),
         (lambda _: grown().drop(columns="deposition_time"), "deposition time is missing"),
         (lambda table: table[["atoms_per_site", "occupied", "sites"]], "no temperature"),

@@ -15,6 +15,7 @@ from occufit.models.distribution import Distribution
 from occufit.models.kinetics import advance, bare, moves_in
 
 MAX_COUNTS = 300
+MAX_ATOMS_PER_SITE = 200
 
 
 class Step(NamedTuple):
@@ -127,6 +128,11 @@ def _place_rows(
             table.sample[row],
             table.atoms_per_site[row],
         )
+        if n > MAX_ATOMS_PER_SITE:
+            raise InputError(
+                f"{place}: {n:.4g} atoms per site, where barriers can take {MAX_ATOMS_PER_SITE}. "
+                "Check the coverage's unit, or leave the row out with --max-coverage."
+            )
         growth = _growth(place, grown_at, growth_time, label in annealed, notes)
         key = (label, f"{n:.7g}", growth)
         # An unannealed row after annealed ones is a fresh sample under the same name.
