@@ -2,6 +2,7 @@
 
 import io
 import re
+import threading
 from importlib.resources import files
 from typing import Any
 
@@ -26,6 +27,7 @@ _STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
 def create_app(token: str, port: int) -> Flask:
     """The server's application, for whoever has this token."""
     app, runs = Flask(__name__, static_folder=None), Runs()
+    one_reading = threading.Lock()  # cells take many times the memory of their file
     guard(app, token, port)
 
     def kept(name: str) -> Run:
@@ -54,7 +56,8 @@ def create_app(token: str, port: int) -> Flask:
             uploads, keywords = _uploads(), keywords_from(request.form, analysis)
         except InputError as error:
             return {"refusal": str(error)}
-        read = reading(uploads, keywords, analysis)
+        with one_reading:
+            read = reading(uploads, keywords, analysis)
         if not read["refusal"]:
             read["run"] = runs.start(analysing(uploads, keywords, analysis, token)).name
         return read

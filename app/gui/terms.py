@@ -4,7 +4,6 @@ import re
 
 from occufit.gui.settings import SETTINGS
 
-_LABELS = {name.replace("_", "-"): one.label.partition(" (")[0] for name, one in SETTINGS.items()}
 _MENUS = {
     "column": "the menus above the columns",
     "unit": "the unit menus",
@@ -44,8 +43,9 @@ def _place(found: re.Match[str]) -> str:
     if found["menu"]:
         column = f"column {choice}" if re.fullmatch(r"[A-Z]{1,3}|\d+", choice) else "its column"
         return f"“{role}” in the menu above {column}"
-    if option in _LABELS:
-        return f"the setting “{_LABELS[option]}”" + (
-            f" at {found['value']}" if found["value"] else ""
-        )
-    return _MENUS.get(option, found[0])
+    if not option or not (setting := SETTINGS.get(option.replace("-", "_"))):
+        return _MENUS.get(option, found[0])
+    value = found["value"] or ""
+    if setting.kind == "share" and re.fullmatch(r"\d*\.?\d+", value):  # the page takes percent
+        value = f"{100 * float(value):g}%"
+    return f"the setting “{setting.label.partition(' (')[0]}”" + (value and f" at {value}")

@@ -73,8 +73,9 @@ def touch(values: Array, ladder: Ladder, mean: Array, sigma: float) -> tuple[Arr
         t = np.clip(t + (here.slope - pull) / (here.curvature + sigma**-2) / step, -1, 1)
     value, slope, curvature = local(t)
     # Where a curve levels off, its parabola must not rise above the curve's own highest point.
-    # The second term allows for a peak between two rungs.
-    room = np.maximum(values.max(axis=-1) - value, 0) + curvature * step**2 / 8 + 1e-3
+    # That may lie between two rungs, but not beyond the ladder's end.
+    between = np.where(np.abs(t) < 1, curvature * step**2 / 8, 0)
+    room = np.maximum(values.max(axis=-1) - value, 0) + between + 1e-3
     return u[rung] + t * step, Local(value, slope, np.maximum(curvature, slope**2 / room / 2))
 
 

@@ -22,6 +22,8 @@ FREE_WIDTH = 2.04
 _GROUP = 1_500_000
 # Where ln evidence steps by less than this from cell to cell, the sum is good to a few percent.
 _RESOLVED = 2.0
+# The error between two rungs grows with the sites counted. Past each of these, the step is halved.
+_FINER_FROM = (5e4, 1e6, 3e7, 1e9)
 ROUNDS, _SPLITS_PER_ROUND = 5, 10
 
 
@@ -73,7 +75,8 @@ def ladder_for(experiment: Experiment, c: float, uncertainty: float) -> Ladder:
     margin = 1.0 + 3 * min(uncertainty, 0.4)
     first = math.floor(nominal.min() + min(c, 0) - margin)
     last = math.ceil(nominal.max() + max(c, 0) + margin)
-    return Ladder(min(max(first, -14), 5), max(min(last, 7), -12))
+    halvings = sum(experiment.counted_sites()[1].max() > sites for sites in _FINER_FROM)
+    return Ladder(min(max(first, -14), 5), max(min(last, 7), -12), Ladder.step / 2**halvings)
 
 
 def weigh(scales: Scales, mechanism: Mechanism, cells: Cells) -> Weighed:

@@ -124,6 +124,7 @@ def test_the_other_commands_import_no_server():
         ("Use --unit coverage=%ML.", "Use “%ML” in the unit menu of the coverage."),
         ("Give --flux ML_PER_S, or not.", "Give the setting “Flux”, or not."),
         ("Try --max-size 3.", "Try the setting “Largest size that moves” at 3."),
+        ("Give --scatter 0.05.", "Give the setting “Deposit scatter” at 5%."),
         ('"--flux" is not a number.', '"--flux" is not a number.'),
     ],
 )

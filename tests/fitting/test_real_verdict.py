@@ -179,3 +179,13 @@ def test_a_quick_version_of_the_lattice_study(number):
     assert found["wrong"] == 0
     assert found["chosen"] >= 0.7
     assert found["held"] >= found["intervals"] - 1 >= 5
+
+
+@pytest.mark.parametrize("sites", [10**6, 10**9])
+@pytest.mark.parametrize("surface", [{}, {"early_hops": 10}], ids=str)
+def test_millions_of_sites_keep_the_truth_plausible(sites, surface):
+    n = 0.87 * np.arange(1, 6)
+    table = occufit.simulate("dimer-diffusion", atoms_per_site=n, count=sites, **surface)
+    verdict = occufit.fit(table).verdict.real
+    assert verdict.adequate
+    assert "dimer-diffusion" in verdict.plausible
