@@ -22,6 +22,9 @@ FREE_WIDTH = 2.04
 _GROUP = 1_500_000
 # Where ln evidence steps by less than this from cell to cell, the sum is good to a few percent.
 _RESOLVED = 2.0
+# The scatter forgives a miss, so with many sites a narrow peak, this high in ln, can stand on gentle
+# slopes. Looking for it nearly doubles the work.
+_MANY_SITES, _HIDDEN_PEAK = 10_000, 15.0
 # The error between two rungs grows with the sites counted. Past each of these, the step is halved.
 _FINER_FROM = (5e4, 1e6, 3e7, 1e9)
 ROUNDS, _SPLITS_PER_ROUND = 5, 10
@@ -97,11 +100,12 @@ def refined(scales: Scales, weighed: Mapping[Mechanism, Weighed]) -> dict[Mechan
     With many counts the truth may lie between two curves that both miss, and a rival whose
     curves happen to lie better would win.
     """
-    found = dict(weighed)
+    found, sites = dict(weighed), scales.experiment.counted_sites()[1].max()
     for _ in range(ROUNDS):
         total = float(log_sum(np.concatenate([one.log_mass for one in found.values()])))
         cut = {
-            mechanism: to_cut(one.log_mass, one.steps, total) for mechanism, one in found.items()
+            mechanism: to_cut(one.log_mass, one.steps, total, sites)
+            for mechanism, one in found.items()
         }
         if not any(cut.values()):
             break
@@ -109,10 +113,15 @@ def refined(scales: Scales, weighed: Mapping[Mechanism, Weighed]) -> dict[Mechan
     return found
 
 
-def to_cut(log_mass: Array, steps: Array, total: float) -> list[int]:
-    """The unresolved cells that could hold 1% of e^total, the heaviest first."""
+def to_cut(log_mass: Array, steps: Array, total: float, sites: float) -> list[int]:
+    """The unresolved cells that could hold 1% of e^total, the heaviest first.
+
+    `sites` is the largest count of any deposit.
+    """
     # A parabola's peak lies at most an eighth of the step to a neighbour above the cell's centre.
-    possible = log_mass + steps.sum(axis=1) / 8
+    rise = steps.sum(axis=1)
+    hidden = _HIDDEN_PEAK if sites > _MANY_SITES else 0.0
+    possible = log_mass + np.maximum(rise / 8, np.minimum(2 * rise, hidden))
     rough = np.flatnonzero((steps.max(axis=1) > _RESOLVED) & (possible > total + math.log(0.01)))
     return [int(index) for index in rough[np.argsort(-log_mass[rough])][:_SPLITS_PER_ROUND]]
 

@@ -189,3 +189,14 @@ def test_millions_of_sites_keep_the_truth_plausible(sites, surface):
     verdict = occufit.fit(table).verdict.real
     assert verdict.adequate
     assert "dimer-diffusion" in verdict.plausible
+
+
+def test_a_narrow_peak_between_two_cells_is_found():
+    n = np.array([0.02, 0.024, 0.06, 0.12, 0.3, 5.9])
+    for traps in (0.018, 0.04):
+        share = occufit.occupancy(n, "dimer-explosion", traps=traps)
+        table = {"atoms_per_site": n, "occupied": np.round(50_000 * share), "sites": [50_000] * 6}
+        assert (
+            "dimer-explosion"
+            in occufit.fit(table, calibration_uncertainty=0).verdict.real.plausible
+        )

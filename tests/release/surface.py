@@ -21,6 +21,8 @@ FILES = (
     f"{SIMULATE} --kind signal --response 0,0,3,8 --noise 0.005 -o signal.csv",
     "simulate 0.01 --template gr-ir111 --kind sizes --count 300 -o sizes.csv",
     "simulate 0.01 --template gr-ir111 --kind before-after -o pair.csv",
+    "simulate 0.01 --template gr-ir111 --barriers 0.55,0.8 --anneal-temperature 160:300:20 "
+    "--anneal-time 300 -o annealed.csv",
 )
 RUNS = (
     "fit table1.xlsx --template gr-ir111",
@@ -34,6 +36,7 @@ RUNS = (
     "reproduce",
     "templates",
     "mechanisms",
+    "barriers annealed.csv",
 )
 
 

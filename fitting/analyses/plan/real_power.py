@@ -77,9 +77,9 @@ class RealQuestion(Question):
         if len(counts) <= _FIRST:
             return log_sum(first + log_weight)
         typical = np.median(first - log_sum(first + log_weight)[:, None], axis=0)
-        steps = cells.steps(typical)
+        steps, sites = cells.steps(typical), design.count if design.measure == "occupancy" else 0
         for _ in range(ROUNDS):  # as in the fit, cells that matter are cut until they are resolved
-            rough = to_cut(typical + log_weight, steps, 0.0)
+            rough = to_cut(typical + log_weight, steps, 0.0, sites)
             if not rough:
                 break
             finer, parent = cut_cells(cells, rough, steps)
