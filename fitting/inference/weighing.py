@@ -22,8 +22,8 @@ FREE_WIDTH = 2.04
 _GROUP = 1_500_000
 # Where ln evidence steps by less than this from cell to cell, the sum is good to a few percent.
 _RESOLVED = 2.0
-# The scatter forgives a miss, so with many sites a narrow peak, this high in ln, can stand on gentle
-# slopes. Looking for it nearly doubles the work.
+# The scatter forgives a miss, so with many sites a narrow peak, this high in ln, can stand on
+# gentle slopes. Looking for it nearly doubles the work.
 _MANY_SITES, _HIDDEN_PEAK = 10_000, 15.0
 # The error between two rungs grows with the sites counted. Past each of these, the step is halved.
 _FINER_FROM = (5e4, 1e6, 3e7, 1e9)

@@ -1,6 +1,7 @@
 """What a program can rely on: names, arguments, options, and one run of each command.
 
-`python tests/release/surface.py > tests/release/VERSION.json` records it for a release.
+`python tests/release/surface.py > tests/release/VERSION.json` records it for a release. Runs whose
+numbers an earlier release already holds may be left out; `tests/stored/` has the newer keys.
 """
 
 import contextlib
@@ -21,8 +22,6 @@ FILES = (
     f"{SIMULATE} --kind signal --response 0,0,3,8 --noise 0.005 -o signal.csv",
     "simulate 0.01 --template gr-ir111 --kind sizes --count 300 -o sizes.csv",
     "simulate 0.01 --template gr-ir111 --kind before-after -o pair.csv",
-    "simulate 0.01 --template gr-ir111 --barriers 0.55,0.8 --anneal-temperature 160:300:20 "
-    "--anneal-time 300 -o annealed.csv",
 )
 RUNS = (
     "fit table1.xlsx --template gr-ir111",
@@ -36,7 +35,6 @@ RUNS = (
     "reproduce",
     "templates",
     "mechanisms",
-    "barriers annealed.csv",
 )
 
 
