@@ -82,8 +82,9 @@ def main():
             rms = math.sqrt(np.mean((value - truth)[valued] ** 2)) if valued.any() else math.nan
             crossed = series is annealing or index == 0
             met &= holds >= COVERAGE_GOAL and (not crossed or rms <= RMS_GOAL)
+            error = f"{rms:.4f} eV" if valued.any() else "-"
             print(
-                f"| {series.__name__} | {name} | {valued.mean():.1%} | {rms:.4f} eV | "
+                f"| {series.__name__} | {name} | {valued.mean():.1%} | {error} | "
                 f"{holds:.1%} | {refused:.1%} |",
                 flush=True,
             )

@@ -27,7 +27,7 @@ _RESOLVED = 2.0
 _MANY_SITES, _HIDDEN_PEAK = 10_000, 15.0
 # The error between two rungs grows with the sites counted. Past each of these, the step is halved.
 _FINER_FROM = (5e4, 1e6, 3e7, 1e9)
-ROUNDS, _SPLITS_PER_ROUND = 5, 10
+_ROUNDS, _SPLITS_PER_ROUND = 5, 10
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def refined(scales: Scales, weighed: Mapping[Mechanism, Weighed]) -> dict[Mechan
     curves happen to lie better would win.
     """
     found, sites = dict(weighed), scales.experiment.counted_sites()[1].max()
-    for _ in range(ROUNDS):
+    for _ in range(_ROUNDS):
         total = float(log_sum(np.concatenate([one.log_mass for one in found.values()])))
         cut = {
             mechanism: to_cut(one.log_mass, one.steps, total, sites)

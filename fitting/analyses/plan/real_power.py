@@ -22,13 +22,14 @@ from occufit.fitting.inference.parabolas import Ladder, over_deposits
 from occufit.fitting.inference.priors import SCATTER_PRIOR, log_scatter_prior, log_sum
 from occufit.fitting.inference.simulation import Design
 from occufit.fitting.inference.surfaces import Cells, Prior, joined, prior_cells
-from occufit.fitting.inference.weighing import FREE_WIDTH, ROUNDS, cut_cells, finer_steps, to_cut
+from occufit.fitting.inference.weighing import FREE_WIDTH, cut_cells, finer_steps, to_cut
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import Mechanism
 from occufit.models.real import on_surfaces, own_departures
 
 # Curves that are this far (in ln) behind on the first experiments are left out for the others.
-_FIRST, _BEHIND = 40, 6.0
+_FIRST, _BEHIND = 30, 6.0
+_ROUNDS = 2  # of cutting cells; more change the power by less than a point
 _REACH = 0.15  # in ln n
 
 
@@ -54,11 +55,12 @@ class RealQuestion(Question):
             counts = binned(counts, design.min_size)
         elif design.measure == "joint":
             counts = np.concatenate([counts[..., :1], binned(counts[..., 1:], design.min_size)], -1)
-        first, second = (self._real_evidence(design, one, counts, n) for one in (truth, rival))
-        return first - second
+        # The true surface is one of the truth's own cells, so only the rival's have to be cut.
+        first = self._real_evidence(design, truth, counts, n, rounds=0)
+        return first - self._real_evidence(design, rival, counts, n, _ROUNDS)
 
     def _real_evidence(
-        self, design: Design, mechanism: Mechanism, counts: Array, n: Array
+        self, design: Design, mechanism: Mechanism, counts: Array, n: Array, rounds: int
     ) -> Array:
         cells, ladder = prior_cells(mechanism, self.assumptions.stated, Prior()), _ladder(design)
         look = (design.measure, design.start, design.min_size, self.assumptions.misread)
@@ -76,21 +78,24 @@ class RealQuestion(Question):
         first = evidence(choices, slice(_FIRST))
         if len(counts) <= _FIRST:
             return log_sum(first + log_weight)
-        typical = np.median(first - log_sum(first + log_weight)[:, None], axis=0)
-        steps, sites = cells.steps(typical), design.count if design.measure == "occupancy" else 0
-        for _ in range(ROUNDS):  # as in the fit, cells that matter are cut until they are resolved
-            rough = to_cut(typical + log_weight, steps, 0.0, sites)
+        steps, sites = _steps(cells, first), design.count if design.measure == "occupancy" else 0
+        for _ in range(rounds):  # as in the fit, cells that matter are cut until they are resolved
+            mass = first + log_weight
+            share = log_sum((mass - log_sum(mass)[:, None]).T) - math.log(len(first))
+            rough = to_cut(share, steps, 0.0, sites)
             if not rough:
                 break
             finer, parent = cut_cells(cells, rough, steps)
             more = _curves(mechanism, [finer.surfaces], ladder, *look)
             choices = [np.concatenate(pair, axis=1) for pair in zip(choices, more, strict=True)]
             log_weight = np.append(log_weight, finer.log_weight)
-            log_weight[rough] = -np.inf
-            first = np.hstack([first, evidence(more, slice(_FIRST))])
-            typical = np.median(first - log_sum(first + log_weight)[:, None], axis=0)
-            steps = np.vstack([steps, finer_steps(finer, typical[-len(finer) :], steps[parent])])
-            cells = joined([cells, finer])
+            log_weight[rough] = -1e9
+            first = np.hstack([first, own := evidence(more, slice(_FIRST))])
+            each = [finer_steps(finer, one, steps[parent]) for one in own]
+            steps, cells = (
+                np.vstack([steps, np.quantile(each, 0.8, axis=0)]),
+                joined([cells, finer]),
+            )
         mass = first + log_weight
         kept = np.flatnonzero((mass > log_sum(mass)[:, None] - _BEHIND).any(axis=0))
         return log_sum(evidence([one[:, kept] for one in choices], slice(None)) + log_weight[kept])
@@ -135,6 +140,12 @@ class RealQuestion(Question):
         scatters = np.geomspace(*SCATTER_PRIOR, 2 * nodes + 1)[1::2]
         weights = log_scatter_prior(scatters, deposits)
         return scatters, weights - log_sum(weights)
+
+
+def _steps(cells: Cells, evidence: Array) -> Array:
+    """Those of the rougher experiments: they are the ones in which a rival's peak is missed."""
+    steps: Array = np.quantile([cells.steps(one) for one in evidence], 0.8, axis=0)
+    return steps
 
 
 def _ladder(design: Design) -> Ladder:
