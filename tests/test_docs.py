@@ -51,6 +51,7 @@ def test_the_citation_has_the_version():
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+@pytest.mark.slow
 def test_notebooks_run_and_are_stored_with_their_outputs(path, tmp_path):
     def printed(notebook):
         outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))

@@ -38,6 +38,7 @@ def test_noise_free_signals_are_recovered(name, removed, non_negative):
 @pytest.mark.parametrize(
     "options", [{}, {"errors": False, "non_negative": True}, {"unknown": 0.02}]
 )
+@pytest.mark.slow
 def test_intervals_hold_the_truth(options):
     assert held(40 if "unknown" in options else 120, **options) >= 0.9
 

@@ -238,6 +238,7 @@ def test_lmfit_users_can_go_on(table1_fit):
     assert table1_fit.mechanisms["dimer-diffusion"].params["calibration"].value < 1.1
 
 
+@pytest.mark.slow
 def test_wild_tables_never_crash_and_probabilities_sum_to_one():
     rng = np.random.default_rng(5)
     for _ in range(12):

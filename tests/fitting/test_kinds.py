@@ -137,6 +137,7 @@ def test_no_cluster_is_counted_twice():
         occufit.fit([counts, counts])
 
 
+@pytest.mark.slow
 def test_wild_histograms_and_pairs_never_crash():
     rng = np.random.default_rng(6)
     for trial in range(8):

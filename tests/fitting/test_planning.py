@@ -25,6 +25,7 @@ def test_occupancy_agrees_with_the_analytic_count(ideal):
 
 
 @pytest.mark.parametrize("index", range(3))
+@pytest.mark.slow
 def test_the_promised_power_is_real(ideal, index):
     option = ideal.options[index]
     assert 0.8 <= option.power < 0.84
@@ -51,6 +52,7 @@ def test_only_measurable_coverages_are_recommended():
 
 
 @pytest.mark.parametrize("measure", ["sizes", "joint"])
+@pytest.mark.slow
 def test_the_power_on_a_real_surface_is_that_of_the_fit(ideal, measure):
     options = {option.measure: option for option in ideal.real}
     assert options["sizes"].count > ideal.options[1].count

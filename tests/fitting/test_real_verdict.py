@@ -174,6 +174,7 @@ def test_past_a_thousand_deposits_the_real_surface_is_left_out_with_a_note():
 
 
 @pytest.mark.parametrize("number", [6, 8, 12], ids=lambda number: str(SCENARIOS[number]))
+@pytest.mark.slow
 def test_a_quick_version_of_the_lattice_study(number):
     found = rates(number, "B", 10, side=130)
     assert found["wrong"] == 0

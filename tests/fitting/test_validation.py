@@ -7,6 +7,7 @@ from validation import TRUTHS, rates
 
 
 @pytest.mark.parametrize("number", [0, 1, 2, 3, 7, 11], ids=lambda n: SCENARIOS[n].label)
+@pytest.mark.slow
 def test_error_rates_and_power(number):
     table = pd.DataFrame({truth: rates(number, truth, 12) for truth in TRUTHS})
     mean = table.mean(axis=1)

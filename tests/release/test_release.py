@@ -30,6 +30,10 @@ def assert_holds(now, released, where="", free=()):
         assert len(now) == len(released) or where.endswith("templates"), where
         for index, value in enumerate(released):
             assert_holds(now[index], value, f"{where}[{index}]", free)
+    elif isinstance(released, float) and "options[" in where and free:
+        # A plan's powers are counted in random experiments, which differ between NumPy versions.
+        simulated = ".curve" in where or where.endswith(".power")
+        assert now == pytest.approx(released, rel=1e-3, abs=0.002 if simulated else 1e-6), where
     elif isinstance(released, float) and free:  # optimisers differ in their last digits
         assert now == pytest.approx(released, rel=1e-3, abs=1e-6), where
     else:
