@@ -1,7 +1,8 @@
-"""The one error for input that can't be used, and the limits on its size."""
+"""Messages, the one error for input that can't be used, and the limits on its size."""
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 MAX_ROWS = 200_000
 MAX_CELLS = 5_000_000
@@ -9,8 +10,67 @@ MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
 
 
+class Place(NamedTuple):
+    """A cell, or a whole row or column, of the sheet that messages name so."""
+
+    sheet: str
+    row: int | None
+    column: int | None
+
+
+class Cure(NamedTuple):
+    """An option that a message names, and what to give it, if anything."""
+
+    flag: str
+    value: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.flag} {self.value}".strip()
+
+
+class Message(str):
+    """A text as the terminal shows it, with its `place` and its cures as data for other front ends.
+
+    In the source, a cure stands between backticks: "Give `--flux ML_PER_S`."
+    """
+
+    parts: tuple[str | Cure, ...]
+    place: Place | None
+
+    def __new__(cls, text: str, place: Place | None = None) -> Self:
+        if isinstance(text, cls):
+            return text
+        parts: list[str | Cure] = []
+        # Text in double quotes is the user's own, and holds no cure.
+        for piece in re.split(r'("[^"]*"|`--[^`]*`)', text):
+            is_cure = piece.startswith("`--") and piece.endswith("`")
+            parts.append(Cure(*piece[1:-1].split(" ", 1)) if is_cure else piece)
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts, message.place = tuple(parts), place
+        return message
+
+    @property
+    def cures(self) -> list[Cure]:
+        """The options that it names."""
+        return [part for part in self.parts if isinstance(part, Cure)]
+
+
+def marked(text: str) -> str:
+    """A message as it was written, to go into a longer one."""
+    return "".join(f"`{p}`" if isinstance(p, Cure) else p for p in Message(text).parts)
+
+
 class InputError(ValueError):
     """A file, a cell or an option that can't be used. Its message says where, why, and the cure."""
+
+    def __init__(self, text: str = "", place: Place | None = None) -> None:
+        self.message = Message(text, place)
+        super().__init__(self.message)
+
+
+def message_of(error: Exception) -> Message:
+    """The message of any error."""
+    return error.message if isinstance(error, InputError) else Message(str(error))
 
 
 def check_rows(place: str, rows: int) -> None:

@@ -37,7 +37,7 @@ class ReadOptions:
             for role in roles:
                 if role not in QUANTITIES:
                     raise InputError(
-                        f"{option}: there is no column role {shown(role)}. "
+                        f"`{option}`: there is no column role {shown(role)}. "
                         f"Choose from {', '.join(QUANTITIES)}."
                     )
         for name in ("pool", "ignore"):  # one name needs no list
@@ -45,20 +45,23 @@ class ReadOptions:
             vars(self)[name] = [given] if isinstance(given, str) else list(given or ())
         for role in self.pool:
             if role not in CONDITIONS:
-                raise InputError(f"--pool takes one of {', '.join(CONDITIONS)}, not {shown(role)}.")
+                raise InputError(
+                    f"`--pool` takes one of {', '.join(CONDITIONS)}, not {shown(role)}."
+                )
         for flag, value in (("--flux", self.flux), ("--monolayer", self.monolayer)):
             if value is not None and not 0 < value < 1e6:
-                raise InputError(f"{flag} must be a number above 0, not {value:g}.")
+                raise InputError(f"`{flag}` must be a number above 0, not {value:g}.")
         if self.decimal is not None and self.decimal not in DECIMAL_MARKS:
-            raise InputError(f"--decimal must be point or comma, not {shown(self.decimal)}.")
+            raise InputError(f"`--decimal` must be point or comma, not {shown(self.decimal)}.")
         if self.max_coverage is not None and not self.max_coverage > 0:
-            raise InputError(f"--max-coverage must be above 0 ML, not {self.max_coverage:g}.")
+            raise InputError(f"`--max-coverage` must be above 0 ML, not {self.max_coverage:g}.")
         if self.min_size is not None and self.min_size not in range(1, MAX_MIN_SIZE + 1):
             raise InputError(
-                f"--min-size must be a whole number from 1 to {MAX_MIN_SIZE}, not {self.min_size}."
+                f"`--min-size` must be a whole number from 1 to {MAX_MIN_SIZE}, not "
+                f"{self.min_size}."
             )
         if self.start is not None and self.start not in STARTS:
-            raise InputError(f"--start must be {' or '.join(STARTS)}, not {shown(self.start)}.")
+            raise InputError(f"`--start` must be {' or '.join(STARTS)}, not {shown(self.start)}.")
 
     def geometry(self) -> Geometry:
         """What these options say about the template."""

@@ -15,7 +15,7 @@ import pandas as pd
 from occufit.datasets.cells.detect import read_bytes, read_sheets
 from occufit.datasets.cells.frame import as_frame, read_frame
 from occufit.datasets.cells.grid import Sheet, cell_text
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import InputError, Message, shown
 from occufit.datasets.layout.columns import assign
 from occufit.datasets.layout.find import check_picked, find_tables
 from occufit.datasets.layout.located import Located
@@ -99,7 +99,7 @@ def read(
     series, failed = [], []
     for name, pieces in joined(files, job.splitting).items():
         if errors := [piece.table for piece in pieces if isinstance(piece.table, InputError)]:
-            failed.append(Failure(name, str(errors[0])))
+            failed.append(Failure(name, errors[0].message))
         else:
             series.append(
                 Series(name, tuple(p.table for p in pieces if isinstance(p.table, Table)))
@@ -107,7 +107,9 @@ def read(
     if not series:
         raise InputError(failed[0].error)
     notes += _idle_options(job, series, trail)
-    return Dataset(tuple(series), tuple(failed), tuple(sources), tuple(dict.fromkeys(notes)))
+    return Dataset(
+        tuple(series), tuple(failed), tuple(sources), tuple(map(Message, dict.fromkeys(notes)))
+    )
 
 
 def _open(item: Input, frame_name: str) -> tuple[Source, list[Sheet]]:
@@ -135,7 +137,7 @@ def _pick_sheet(file: str, sheets: list[Sheet], wanted: str) -> Sheet:
     if wanted.isdecimal() and 1 <= int(wanted) <= len(sheets):
         return sheets[int(wanted) - 1]
     names = ", ".join(shown(sheet.name) for sheet in sheets if sheet.name)
-    have = f"Its sheets are {names}." if names else "It has no sheets; leave out --sheet."
+    have = f"Its sheets are {names}." if names else "It has no sheets; leave out `--sheet`."
     raise InputError(f"{file}: there is no sheet {shown(wanted)}. {have}")
 
 
@@ -225,7 +227,7 @@ def _idle_options(job: Job, series: list[Series], trail: Trail) -> list[str]:
         and not any(isinstance(t, OccupancyTable) for one in series for t in one.tables)
     ):
         idle["--sites-counted"] = "no row is a bare share"
-    return [f"{option} had no effect: {reason}." for option, reason in idle.items()]
+    return [f"`{option}` had no effect: {reason}." for option, reason in idle.items()]
 
 
 def _differs(role: str, series: list[Series]) -> bool:

@@ -71,8 +71,8 @@ class Geometry:
         """The sites per cell. There is no default, because a wrong one scales every result."""
         if self.sites_per_cell is None:
             raise InputError(
-                f"{place}: to turn ML into atoms per site, give --template NAME "
-                f"({', '.join(t.name for t in TEMPLATES)}) or --sites-per-cell N."
+                f"{place}: to turn ML into atoms per site, give `--template NAME` "
+                f"({', '.join(t.name for t in TEMPLATES)}) or `--sites-per-cell N`."
             )
         return self.sites_per_cell
 
@@ -90,7 +90,7 @@ def find_template(name: str) -> Template:
         return preset
     raise InputError(
         f"There is no template {shown(name)}. Choose from "
-        f"{', '.join(t.name for t in TEMPLATES)}, or give --sites-per-cell N."
+        f"{', '.join(t.name for t in TEMPLATES)}, or give `--sites-per-cell N`."
     )
 
 
@@ -100,7 +100,7 @@ def geometry(
     """The geometry that these options describe. The numbers override the preset."""
     for option, value in (("--sites-per-cell", sites_per_cell), ("--cell-area", cell_area)):
         if value is not None and not 0 < value <= 1e6:
-            raise InputError(f"{option} must be above 0 and at most 1e6, not {value:g}.")
+            raise InputError(f"`{option}` must be above 0 and at most 1e6, not {value:g}.")
     if template is None:
         return Geometry(sites_per_cell, cell_area, "as given")
     preset = find_template(template)

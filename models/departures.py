@@ -57,6 +57,13 @@ def option(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
+def refusal(name: str, text: str) -> ModelError:
+    """The error for a departure, by its option and its keyword."""
+    error = ModelError(f"{option(name)} ({name}) {text}")
+    error.departure = name
+    return error
+
+
 def stated(keywords: Mapping[str, object]) -> dict[str, float]:
     """The departures that were given, as numbers within their ranges."""
     found = {}
@@ -74,6 +81,6 @@ def stated(keywords: Mapping[str, object]) -> dict[str, float]:
             value = math.nan
         highest, allowed = _RANGES[name]
         if not 0 <= value <= highest:
-            raise ModelError(f"{option(name)} ({name}) must be {allowed}; not {text[:40]}.")
+            raise refusal(name, f"must be {allowed}; not {text[:40]}.")
         found[name] = value
     return found

@@ -18,6 +18,8 @@ _RECURRENCE_LIMIT = 500.0
 class ModelError(ValueError):
     """A mechanism, a step or a number that the models can't take."""
 
+    departure = ""  # if it is about one, whose option the message starts with
+
 
 @dataclass(frozen=True)
 class Distribution:

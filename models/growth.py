@@ -1,14 +1,8 @@
 """Deposition during which monomers move.
 
-At constant flux the deposit n serves as the time. With E early hops, monomers arrive at each site
-at the rate J = E N_1, and x = ∫ J dn. M is the share of sites that are ordinary and occupied, q
-that of the traps, N_0 = 1 − q − M and B = q + M:
-
-    dM/dn   = N_0 − J B
-    dN_1/dn = N_0 − N_1 − J (B + N_1)
-    dN_s/dn = (1 + J) (N_(s−1) − N_s)        (s ≥ 2)
-
-Traps keep all that arrives, so they follow the Poisson law for n + x.
+At constant flux the deposit n serves as the time of the rate equation: atoms land at the rate 1,
+and monomers hop at the rate E, the early hops. Traps keep all that arrives, so they follow the
+Poisson law for n + x, where x = ∫ J dn counts the monomers that hopped onto a site.
 """
 
 from functools import lru_cache
@@ -16,11 +10,13 @@ from functools import lru_cache
 import numpy as np
 
 from occufit.models.distribution import Array, deposit
+from occufit.models.rate_equations import LANDING, equation, hop
 from occufit.models.real_steps import Sites, with_traps
 
-_TOLERANCE = 1e-8
+# One surface is good to 1e-6. Many are the cells of a prior, which lie far further apart than that.
+_TOLERANCE, _TOLERANCE_FOR_MANY = 3e-8, 1e-6
+_FEWEST_EMPTY = 1e-9  # the solver's own error, which would otherwise show in ln P_0
 _FIRST_HOP = 1e-15  # below this deposit, no monomer has had time to move
-_BELOW, _ABOVE = 1, 2  # the bands of the Jacobian
 
 
 def grow(n: Array, early_hops: Array, traps: Array, top: int) -> tuple[Sites, Array]:
@@ -36,61 +32,55 @@ def grow(n: Array, early_hops: Array, traps: Array, top: int) -> tuple[Sites, Ar
     )
     times, time_of = np.unique(np.append(0, n[n > _FIRST_HOP]), return_inverse=True)
     solved = _solve(tuple(times), tuple(map(tuple, pairs)), top)[time_of[1:]][:, pair_of.ravel()]
-    x, filled, *sizes = np.maximum(solved.T.reshape(top + 2, -1), 0)
+    *sizes, larger, x = np.maximum(solved.T.reshape(top + 3, -1), 0)
 
     these = np.repeat(moving, len(n)) & (amounts > _FIRST_HOP)
     amounts[these] += x
     trapped = deposit(amounts[these], top)
-    # The floor is the solver's own error, which would otherwise show in ln P_0.
-    empty = np.maximum(1 - q[these] - filled, _TOLERANCE / 10)
-    start.ordinary[:, these] = [empty, *sizes]
+    rescale = (1 - q[these]) / sum(sizes, larger)  # a billion sites would notice the solver's error
+    sizes, larger = [size * rescale for size in sizes], larger * rescale
+    start.ordinary[:, these] = [np.maximum(sizes[0], _FEWEST_EMPTY), *sizes[1:]]
     start.traps[:, these] = q[these] * trapped.p
-    start.occupied[these] = filled + q[these] * trapped.occupied
+    start.occupied[these] = sum(sizes[1:], larger) + q[these] * trapped.occupied
     return start, amounts
 
 
 @lru_cache(maxsize=8)  # mechanisms that are compared share their deposition
 def _solve(times: tuple[float, ...], pairs: tuple[tuple[float, ...], ...], top: int) -> Array:
-    """x, M and N_1 … N_top, as (time, surface, variable). Each pair is an E and a q."""
+    """N_0 … N_top, the larger sizes and x, as (time, surface, variable). A pair is E and traps."""
     from scipy.integrate import ode  # slow to import, and the ideal surface does without
 
-    hops, q = np.transpose(pairs).copy()
-    shape = (len(hops), top + 2)
-    ordinary = 1 - q
+    hops, traps = np.transpose(pairs)
+    terms, rates = equation((LANDING, hop(1)), top), np.array([np.ones(len(hops)), hops])
+    solved = np.zeros((len(times), len(hops), top + 3))
+    solved[0, :, 0] = 1 - traps
+    shape = solved.shape[1:]
 
     def change(_: float, flat: Array) -> Array:
-        state, out = flat.reshape(shape), np.empty(shape)
-        filled, monomers = state[:, 1], state[:, 2]
-        out[:, 0] = flow = hops * monomers
-        out[:, 1] = gain = ordinary - filled - flow * (q + filled)
-        arriving = 1 + flow
-        out[:, 2] = gain - arriving * monomers
-        out[:, 3:] = arriving[:, None] * (state[:, 2:-1] - state[:, 3:])
+        state, out = flat.reshape(shape).T, np.empty(shape)
+        out[:, :-1], out[:, -1] = terms.change(state[:-1], rates).T, hops * state[1]
         return out.ravel()
 
     def jacobian(_: float, flat: Array) -> Array:
-        """Band b holds d(variable j + b − 2) / d(variable j). Larger sizes don't act back."""
-        state, bands = flat.reshape(shape), np.zeros((_BELOW + _ABOVE + 1, *shape))
-        flow, stopped = hops * state[:, 2], hops * (q + state[:, 1])
-        bands[0, :, 2], bands[1, :, 2] = hops, -stopped
-        bands[2, :, 1:] = -(1 + flow)[:, None]
-        bands[2, :, 2] -= stopped + flow
-        bands[3, :, 1] = -(1 + flow)
-        bands[3, :, 2:-1] = (1 + flow)[:, None]
-        return bands.reshape(len(bands), -1)
+        """Its three middle diagonals, by column. They hold all that makes the equation stiff."""
+        bands, columns = terms.jacobian(flat.reshape(shape).T[:-1], rates)
+        above, middle, below = diagonals = np.zeros((3, *shape))
+        middle[:, :-1], below[:, :-2] = bands[0].T, bands[1, 1:].T
+        above[:, 1], middle[:, 1], below[:, 1] = diagonals[:, :, 1] + columns[1, :3]
+        return diagonals.reshape(3, -1)
 
+    tolerance = _TOLERANCE if len(pairs) == 1 else _TOLERANCE_FOR_MANY
     # Not LSODA, which often fails to notice the stiffness and then takes ten times the steps.
     solver = ode(change, jacobian).set_integrator(
         "vode",
         method="bdf",
-        lband=_BELOW,
-        uband=_ABOVE,
-        rtol=_TOLERANCE,
-        atol=_TOLERANCE / 10_000,
+        lband=1,
+        uband=1,
+        rtol=tolerance,
+        atol=tolerance / 10_000,
         nsteps=1_000_000,
     )
-    solved = np.zeros((len(times), shape[0] * shape[1]))
-    solver.set_initial_value(solved[0], 0.0)
+    solver.set_initial_value(solved[0].ravel(), 0.0)
     for index, time in enumerate(times[1:], 1):
-        solved[index] = solver.integrate(time)
-    return solved.reshape(len(times), *shape)
+        solved[index] = solver.integrate(time).reshape(shape)
+    return solved

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from occufit.models.distribution import Array, ModelError
 from occufit.models.mechanisms import Mechanism, checked, in_blocks
-from occufit.models.real import RealMechanism
 
 _Y_LOW, _Y_HIGH, _Y_STEP = -30.0, 38.0, 0.005  # the last double below 1 has y = 36.7
 _U_LOW, _U_HIGH = -745.0, 6.5
+_USUAL_SPAN, _WHOLE_SPAN = (-4, 3), (-18, 19)  # of u on a real surface; the first is quicker
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,9 @@ def invert(mechanism: Mechanism, occupancy: ArrayLike) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _real_table(mechanism: RealMechanism) -> tuple[Array, Array]:
-    """y and u, as far as the solver's error lets y rise."""
-    u = np.arange(-18, 19, 0.02)
+def _real_table(mechanism: Mechanism, span: tuple[int, int]) -> tuple[Array, Array]:
+    """y and u within a span of u, as far as the solver's error lets y rise."""
+    u = np.arange(*span, 0.02)
     y = _log_odds(mechanism, u)
     highest_so_far = np.maximum.accumulate(y)
     if np.any((y < highest_so_far - 0.01) & (np.abs(y) < 12)):
@@ -78,9 +78,11 @@ def _real_table(mechanism: RealMechanism) -> tuple[Array, Array]:
     return y[rising], u[rising]
 
 
-def _invert_real(mechanism: RealMechanism, y: Array) -> Array:
+def _invert_real(mechanism: Mechanism, y: Array) -> Array:
     """Each value of the formula costs an integration, so this reads a cubic off a fine table."""
-    ys, us = _real_table(mechanism)
+    ys, us = _real_table(mechanism, _USUAL_SPAN)
+    if y.size and not ys[1] < y.min() <= y.max() < ys[-2]:
+        ys, us = _real_table(mechanism, _WHOLE_SPAN)
     inside = np.clip(y, ys[0], min(ys[-1], 19))
     first = np.clip(np.searchsorted(ys, inside) - 2, 0, len(ys) - 4)
     u = np.minimum(y - inside, 0)  # below the table, R is in proportion to n
@@ -98,7 +100,7 @@ def _invert_block(mechanism: Mechanism, r: Array) -> Array:
         n[inside] = _invert_block(mechanism, r[inside])
         return n
     y = np.log(r / (1 - r))
-    if isinstance(mechanism, RealMechanism):
+    if not mechanism.is_ideal:
         return _invert_real(mechanism, y)
     table = _table(mechanism)
     if table.ambiguous:

@@ -1,74 +1,133 @@
-"""Growth and annealing in real time, with monomers, dimers and trimers that all move at once.
+"""Growth and annealing in real time, with clusters of several sizes that all move at once.
 
-A K-mer moves at the rate h_K = ν exp(−E_K / kT), so J_K = h_K P_K of them arrive at each site. With
-a flux f of atoms per site,
-
-    dP_s/dt = f (P_(s−1) − P_s) + Σ_K J_K (P_(s−K) − P_s + [s=0] − [s=K])
-
-A dimer that explodes or evaporates has the terms of `steps.py` instead, times J_2.
+A K-mer moves at the rate h_K = ν exp(−E_K / kT). `rate_equations.py` has the equation; here its
+unit of time is the whole of one step, so that a rate is a number of moves.
 """
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
-from occufit.models.distribution import Array, Distribution, deposit
-from occufit.models.rate_equations import MONOMERS, integrate
+from occufit.models.distribution import Array, deposit
+from occufit.models.rate_equations import (
+    EVAPORATION,
+    EXPLOSION,
+    LANDING,
+    Equation,
+    Move,
+    equation,
+    hop,
+    with_larger,
+)
+from occufit.models.real_steps import Sites, diffuse, explode2, with_traps
+from occufit.models.stiff import integrate
 
 BOLTZMANN = 8.617333262e-5  # eV/K
 DEFAULT_PREFACTOR = 1e13  # per second
-DIMER_MECHANISMS = ("dimer-diffusion", "dimer-explosion", "dimer-evaporation")
-# Beyond this many moves only the order of the rates matters, so larger numbers are compressed.
-_MANY = 1e8
+DIMER_MOVES = {
+    "dimer-diffusion": hop(2),
+    "dimer-explosion": EXPLOSION,
+    "dimer-evaporation": EVAPORATION,
+}
+DIMER_MECHANISMS = tuple(DIMER_MOVES)
 
-
-@dataclass(frozen=True)
-class Moves:
-    """What each of many surfaces has time for: atoms that land per site, and moves per cluster."""
-
-    landing: Array
-    monomer_hops: Array
-    dimer_hops: Array
-    explosions: Array
-    evaporations: Array
-    trimer_hops: Array
+# Fewer moves than this change nothing, and a smaller share of the sites is none.
+_STILL, _NONE = 1e-6, 1e-10
+# More moves than this would drown the other terms in rounding errors.
+_MOST_MOVES = 1e15
+# A size that is stopped this many times over, and moves this much faster than all larger ones, is
+# gone before they stir.
+_SUDDEN, _AHEAD = 200.0, 100.0
+# A solver's step is this share of the time gone by, and lands at most so many atoms per site.
+_GROWTH, _MOST_LANDING = 0.35, 0.3
+_TOLERANCE = 2e-3  # of the occupancy; those steps meet it, except where dimers break fast
 
 
 def moves_in(
-    time: Array,
-    temperature: Array,
-    landing: Array,
-    barriers: Array,
-    prefactor: Array,
-    dimers: Array,
-) -> Moves:
-    """The moves in so many seconds at so many kelvins.
+    time: Array, temperature: Array, barriers: Array, prefactor: Array, dimers: Array
+) -> dict[Move, Array]:
+    """The moves per cluster in so many seconds at so many kelvins.
 
-    `barriers` (eV) has sizes 1, 2 and 3 along its first axis, and `dimers` is a position in
-    `DIMER_MECHANISMS`. All broadcast against each other, and are flattened.
+    `barriers` (eV) has the sizes from 1 along its first axis, and `dimers` is a position in
+    `DIMER_MECHANISMS`. All broadcast against each other.
     """
-    log_moves = np.log(prefactor * np.maximum(time, 1e-300)) - barriers / (BOLTZMANN * temperature)
-    excess = np.maximum(log_moves - np.log(_MANY), 0)
-    first, second, third = np.exp(
-        np.maximum(log_moves, -60) - excess + np.minimum(0.3 * excess, 12)
-    )
-    parts = (landing, first, *(np.where(dimers == kind, second, 0) for kind in range(3)), third)
-    return Moves(*(part.ravel() for part in np.broadcast_arrays(*parts)))
+    moves: dict[Move, Array] = {}
+    for size, number in enumerate(prefactor * time * np.exp(-barriers / (BOLTZMANN * temperature))):
+        if size + 1 == 2:
+            moves |= {move: number * (dimers == i) for i, move in enumerate(DIMER_MOVES.values())}
+        else:
+            moves[hop(size + 1)] = number
+    return moves
 
 
-def bare(surfaces: int, top: int) -> Distribution:
-    """So many surfaces with nothing on them, with sizes up to `top` ≥ 3."""
-    return deposit(np.zeros(surfaces), top)
+def bare(traps: Array, top: int) -> Sites:
+    """Surfaces with these shares of traps and nothing on them. Size `top` + 1 is all larger."""
+    return with_traps(deposit(np.zeros(len(traps)), top + 1), traps)
 
 
-def advance(before: Distribution, moves: Moves) -> Distribution:
-    """The surfaces after these moves. Landing starts from a bare surface."""
-    rates = np.array([getattr(moves, field.name) for field in fields(Moves)])
-    state = np.vstack([before.occupied, before.p[1:]])
-    still = rates[MONOMERS:].max(axis=0) < 1e-6
-    if (cold := still & (moves.landing > 0)).any():
-        landed = deposit(moves.landing[cold], len(state) - 1)
-        state[:, cold] = [landed.occupied, *landed.p[1:]]
+def advance(before: Sites, moves: Mapping[Move, Array]) -> Sites:
+    """The surfaces after these moves, which rise in size. Landing starts from a bare surface."""
+    state = np.array([before.ordinary, before.traps])
+    rates = {move: np.array(number, dtype=float) for move, number in moves.items()}
+    landing = rates.pop(LANDING, np.zeros(state.shape[-1]))
+    _finish_sudden_moves(state, rates, landing == 0)
+    still = np.max([*rates.values()], axis=0) < _STILL
+    if (cold := still & (landing > 0)).any():
+        landed = deposit(landing[cold], state.shape[1] - 2).p
+        state[..., cold] = state[:, :1, cold] * with_larger(landed, np.ones(1))
     if not still.all():
-        state[:, ~still] = integrate(state[:, ~still], rates[:, ~still])
-    return Distribution(np.vstack([1 - state[0], state[1:]]), state[0])
+        # Moves that no surface makes, and traps that none has, would only cost time.
+        made = {m: r[~still] for m, r in ({LANDING: landing} | rates).items() if r.max() > _STILL}
+        ordinary = (True, False) if state[1].any() else (True,)
+        terms = equation(tuple(made), state.shape[1] - 2, ordinary)
+        start = state[: len(ordinary), :, ~still]
+        after = _solved(terms, np.concatenate(start), np.minimum([*made.values()], _MOST_MOVES))
+        state[: len(ordinary), :, ~still] = after.reshape(start.shape)
+    return Sites(state[0], state[1], state[:, 1:].sum(axis=(0, 1)))
+
+
+def _finish_sudden_moves(state: Array, rates: dict[Move, Array], annealed: Array) -> None:
+    """Use closed forms where the smallest clusters go at once, and stop the moves that are over."""
+    ordinary = state[0]
+    # Evaporation makes monomers anew, so with it nothing is over while there are dimers.
+    settled = annealed & (rates.get(EVAPORATION, 0.0) * ordinary[2] < _NONE)
+    for move, rate in rates.items():
+        larger = [other for m, other in rates.items() if m.size > move.size]
+        smallest = settled & (ordinary[1 : move.size].sum(axis=0) < _NONE)
+        sudden = smallest & (ordinary[move.size] > 0) & (rate * (1 - ordinary[0]) > _SUDDEN)
+        sudden &= rate > _AHEAD * np.max([0 * rate, *larger], axis=0)
+        if sudden.any() and move != EVAPORATION:
+            own = state[..., sudden]
+            own[0, 1 : move.size] = 0
+            start = Sites(own[0, :-1], own[1, :-1], own[:, 1:].sum(axis=(0, 1)))
+            step = explode2 if move == EXPLOSION else partial(diffuse, move.size)
+            end, totals = step(start, np.full(own.shape[-1], np.inf)), own.sum(axis=1)
+            state[..., sudden] = [*map(with_larger, (end.ordinary, end.traps), totals)]
+        rate[smallest & (ordinary[move.size] < _NONE)] = 0
+
+
+def _solved(terms: Equation, start: Array, rates: Array) -> Array:
+    def rate_of(move: Move, rates: Array) -> Array:
+        return rates[terms.moves.index(move)] if move in terms.moves else np.zeros(rates.shape[1])
+
+    def control(state: Array, parameters: Array, elapsed: Array) -> tuple[Array, Array]:
+        landing = rate_of(LANDING, parameters)
+        longest = np.minimum(_GROWTH * elapsed, _MOST_LANDING / (landing + 1e-9))
+        stopping = terms.stopping(state)
+        if EXPLOSION in terms.moves:
+            # Where most clusters are monomers, each explosion makes more dimers than it takes.
+            # A step must be short beside the time in which they multiply.
+            gain = 2 * (state[1] - state[2]) / stopping - 1
+            multiplying = rate_of(EXPLOSION, parameters) * gain
+            multiplying -= rate_of(hop(1), parameters) * state[1]
+            longest = np.minimum(longest, 0.25 / np.maximum(multiplying, 1e-9))
+        return longest, _TOLERANCE * (stopping + landing * longest)
+
+    # The first step is the time in which something happens. A rare size can do with a longer one,
+    # and during growth the first monomers meet after 1 / √(hops · landing).
+    landing = rate_of(LANDING, rates)
+    present = np.maximum(np.cbrt(start[[move.size for move in terms.moves]]) - 0.01, 0)
+    pace = 2 * np.sum(rates * present, axis=0) + 2 * np.sqrt(rates.max(axis=0) * landing)
+    pace += (landing > 0) * (rate_of(EXPLOSION, rates) + rate_of(EVAPORATION, rates))
+    return integrate(terms, start, rates, 1 / (pace + 1e-9), control)

@@ -1,4 +1,4 @@
-"""Mechanisms: Poisson deposition followed by a chain of steps."""
+"""Mechanisms: deposition followed by a chain of steps, on an ideal surface or on real ones."""
 
 import difflib
 from collections.abc import Callable, Sequence
@@ -9,7 +9,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from occufit.models.departures import IDEAL, Departures
 from occufit.models.distribution import Array, Distribution, ModelError, deposit, from_probabilities
+from occufit.models.growth import grow
+from occufit.models.real_steps import REAL_STEPS, Sites, diffuse, with_traps
 from occufit.models.steps import (
     CLOSED_FORMS,
     MAX_MOVING_SIZE,
@@ -22,8 +25,11 @@ from occufit.models.steps import (
 )
 
 MAX_ATOMS_PER_SITE = 10_000.0
-# Every site is occupied long before this many atoms, and infinity would give 0 · ∞.
-_FULL = 700.0
+# Every site is occupied long before this many atoms, and infinity would give 0 · ∞. With the most
+# early hops, it takes far more.
+_FULL, _FULL_WITH_DEPARTURES = 700.0, 1e9
+# So many sizes beyond a limit make a sum over sizes converge, or hold the trimers that move.
+_MARGIN = 24
 # Long arrays go through in blocks that fit the processor's cache.
 _BLOCK = 16384
 
@@ -51,45 +57,105 @@ NAMED = {
 
 @dataclass(frozen=True)
 class Mechanism:
-    """A chain of steps. A site with fewer than `min_size` atoms counts as empty."""
+    """A chain of steps. A site with fewer than `min_size` atoms counts as empty.
+
+    On the ideal surface the paper's formulas apply. With several `surfaces`, the last axis of a
+    result is (surface, n), flattened.
+    """
 
     name: str = field(compare=False)
     steps: tuple[Step, ...]
     min_size: int = 1
+    surfaces: tuple[Departures, ...] = (IDEAL,)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether it is on the ideal surface alone."""
+        return self.surfaces == (IDEAL,)
+
+    def on(self, *surfaces: Departures) -> Self:
+        """The same mechanism on these surfaces."""
+        return replace(self, surfaces=surfaces)
 
     def seen_from(self, min_size: int) -> Self:
         """The same mechanism, for a microscope that misses clusters below `min_size`."""
         return replace(self, min_size=max(self.min_size, min_size))
 
+    def at(self, n: Array, top: int = 0) -> Distribution:
+        """The distributions up to size `top`, for a flat array of valid atoms per site."""
+        if self.is_ideal:
+            return self.act_on(lambda needed: deposit(n, needed), top)
+        return self.seen(self.run(self.deposited(n, top)).together(), top)
+
     def act_on(self, start: Callable[[int], Distribution], top: int) -> Distribution:
         """Run the steps on `start(largest size needed)`, and return sizes up to `top`."""
-        reach = top if self.min_size == 1 else max(top, 2 * self.min_size + 24 + growth(self.steps))
-        after, _ = run_chain(self.steps, start(sizes_needed(self.steps, reach)), reach)
+        if not self.is_ideal:
+            return self.seen(self.run(self.spread(start(self.reach(top)))).together(), top)
+        summed = 2 * self.min_size + _MARGIN + growth(self.steps) if self.min_size > 1 else 0
+        reach = max(top, summed)
+        return self.seen(
+            run_chain(self.steps, start(sizes_needed(self.steps, reach)), reach)[0], top
+        )
+
+    def seen(self, state: Distribution, top: int) -> Distribution:
+        """The sizes up to `top`, with clusters below `min_size` taken for empty sites."""
         if self.min_size == 1:
-            return after
-        p = after.p.copy()
+            return Distribution(state.p[: top + 1], state.occupied)
+        p = state.p.copy()
         unseen = p[1 : self.min_size].sum(axis=0)
         p[0] += unseen
         p[1 : self.min_size] = 0
-        # The subtraction cancels where most clusters are unseen; there the sum has converged.
-        seen = np.where(unseen > 0.9 * after.occupied, p[1:].sum(axis=0), after.occupied - unseen)
-        return Distribution(p[: top + 1], seen)
+        # The subtraction cancels where most clusters are unseen. The sizes that are known still
+        # give a lower limit, which on the ideal surface has converged.
+        rest, known = state.occupied - unseen, p[1:].sum(axis=0)
+        if self.is_ideal:
+            rest = np.where(unseen > 0.9 * state.occupied, 0, rest)
+        return Distribution(p[: top + 1], np.maximum(rest, known))
 
-    def at(self, n: Array, top: int = 0) -> Distribution:
-        """The distributions up to size `top`, for a flat array of valid atoms per site."""
-        return self.act_on(lambda needed: deposit(n, needed), top)
+    def reach(self, top: int) -> int:
+        """The largest size on which the visible sizes up to `top` depend, on a real surface."""
+        return sizes_needed(self.steps, max(top, self.min_size, 3))
+
+    def _each(self, departure: str, repeats: int = 1) -> Array:
+        values = [getattr(surface, departure) for surface in self.surfaces]
+        return np.repeat(np.array(values, dtype=float), repeats)
+
+    def deposited(self, n: Array, top: int) -> Sites:
+        """The sites when deposition ends, with the sizes that the steps will need."""
+        return grow(n, self._each("early_hops"), self._each("traps"), self.reach(top))[0]
+
+    def spread(self, start: Distribution) -> Sites:
+        """Given sizes on each surface, with traps holding the same as other sites."""
+        copies = len(self.surfaces)
+        tiled = Distribution(np.tile(start.p, copies), np.tile(start.occupied, copies))
+        return with_traps(tiled, self._each("traps", len(start.occupied)))
+
+    def run(self, sites: Sites) -> Sites:
+        """Apply the steps. The last has `late_hops` of time, and then trimers have theirs."""
+        each = len(sites.occupied) // len(self.surfaces)
+        for step in self.steps[:-1]:
+            sites = REAL_STEPS[step.name](sites, np.full(len(sites.occupied), np.inf))
+        sites = REAL_STEPS[self.steps[-1].name](sites, self._each("late_hops", each))
+        trimer_hops = self._each("trimer_hops", each)
+        return diffuse(3, sites, trimer_hops) if trimer_hops.any() else sites
 
     def occupancy(self, atoms_per_site: ArrayLike) -> Array:
         """R = 1 − P_0, in the shape of the input."""
         n = checked(atoms_per_site, "Atoms per site", np.inf)
-        if n.max(initial=0) > _FULL:
-            n = np.minimum(n, _FULL)
-        closed_form = CLOSED_FORMS.get(self.steps) if self.min_size == 1 else None
+        full = _FULL if self.is_ideal else _FULL_WITH_DEPARTURES
+        if n.max(initial=0) >= full:
+            return np.where(n < full, self.occupancy(np.where(n < full, n, 1)), 1.0)
+        closed_form = CLOSED_FORMS.get(self.steps) if self.is_ideal and self.min_size == 1 else None
         return in_blocks(closed_form or (lambda part: self.at(part).occupied), n)
+
+    def arrivals(self, n: float) -> float:
+        """The most atoms that reach a site during deposition, on average over a surface."""
+        return float(grow(np.array([n]), self._each("early_hops"), self._each("traps"), 1)[1].max())
 
     def largest_size(self, n: float) -> int:
         """A size beyond which nothing of weight is left, at n atoms per site."""
-        return int(n + 10 * n**0.5) + 30 + growth(self.steps)
+        n = self.arrivals(n)
+        return int(n + 10 * n**0.5) + 30 + growth(self.steps) + (0 if self.is_ideal else _MARGIN)
 
     def size_distribution(self, atoms_per_site: ArrayLike, max_size: int | None = None) -> Array:
         """P_0, P_1, … along a new last axis: to `max_size`, or until nothing is left."""

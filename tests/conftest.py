@@ -40,7 +40,9 @@ def run(capsys, tmp_path, monkeypatch):
     def command(line, *more):
         with pytest.raises(SystemExit) as stop:
             main([*line.split(), *map(str, more)])
-        return Run(stop.value.code or 0, *capsys.readouterr())
+        done = Run(stop.value.code or 0, *capsys.readouterr())
+        assert "`--" not in done.out + done.err, "a cure was printed as it stands in the source"
+        return done
 
     return command
 

@@ -72,6 +72,12 @@ def test_formats_and_content_know_no_analysis():
             assert not [other for other in imported if ".analyses" in other], name
 
 
+def test_the_page_imports_nothing_from_the_commands():
+    for name, imported in import_graph().items():
+        if name.startswith("occufit.gui"):
+            assert not [other for other in imported if other.startswith("occufit.cli")], name
+
+
 def test_no_underscore_name_is_read_from_another_module():
     for name, tree in modules().items():
         own, read = set(), set()

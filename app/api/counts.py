@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
 
-from occufit.api.departures import departure_notes
 from occufit.api.formulas import on_surface
 from occufit.api.settings import (
     Keywords,
@@ -30,7 +29,7 @@ from occufit.fitting.inference.settings import (
     candidates,
 )
 from occufit.models.departures import Stated
-from occufit.models.real import recorded, with_departures
+from occufit.models.real import departure_notes, recorded, with_departures
 from occufit.results.fit.result import FitResult
 from occufit.results.inversion import InversionResult
 
@@ -72,7 +71,7 @@ def fit(
     if assumed.misread != DEFAULT_MISREAD and not any(
         t.kind == "sizes" for one in dataset.series for t in one.tables
     ):
-        notes.append("--misread had no effect: no sizes were counted.")
+        notes.append("`--misread` had no effect: no sizes were counted.")
     if is_temperature_series(table for one in dataset.series for table in one.tables):
         notes.append(
             "This is one deposit at many temperatures: occufit barriers fits its barriers."

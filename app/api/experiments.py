@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from occufit.api.departures import departure_notes
 from occufit.api.formulas import on_surface
 from occufit.api.settings import assumed_settings
 from occufit.api.temperatures import checked_prefactor, dimer_mechanism, planned_samples
@@ -31,7 +30,8 @@ from occufit.fitting.inference.settings import (
 from occufit.models.departures import Departures, Stated, stated
 from occufit.models.kinetics import DEFAULT_PREFACTOR
 from occufit.models.mechanisms import checked
-from occufit.models.real import recorded
+from occufit.models.real import departure_notes, recorded
+from occufit.options import DEFAULT_COUNT, DEFAULT_POWER
 from occufit.results.plan import PlanResult
 
 
@@ -42,7 +42,7 @@ def plan(
     template: str | None = None,
     sites_per_cell: float | None = None,
     cell_area: float | None = None,
-    power: float | str = 0.8,
+    power: float | str = DEFAULT_POWER,
     calibration_uncertainty: float | str = DEFAULT_CALIBRATION_UNCERTAINTY,
     scatter: float | str | None = None,
     misread: float | str = DEFAULT_MISREAD,
@@ -63,10 +63,10 @@ def plan(
     """
     pair = candidates([first, second])
     if len(pair) < 2:
-        raise InputError(f"--between needs two different mechanisms; both are {pair[0].name}.")
+        raise InputError(f"`--between` needs two different mechanisms; both are {pair[0].name}.")
     target = share("--power", power)
     if not 0.5 <= target <= 0.98:
-        raise InputError(f"--power must lie between 50% and 98%, not {shown(str(power))}.")
+        raise InputError(f"`--power` must lie between 50% and 98%, not {shown(str(power))}.")
     assumed = assumptions(calibration_uncertainty, scatter, None, misread, surface, departures)
     options = ReadOptions(
         template,
@@ -79,17 +79,17 @@ def plan(
     known = options.geometry()
     fixed = () if coverages is None else tuple(_atoms_per_site(coverages, known).tolist())
     if not all(1e-4 <= n <= 30 for n in fixed) or len(fixed) > 50:
-        raise InputError("--coverage: give up to 50 deposits, of 0.0001 to 30 atoms per site.")
+        raise InputError("`--coverage`: give up to 50 deposits, of 0.0001 to 30 atoms per site.")
     highest = (
         max_coverage * known.need_sites_per_cell("--max-coverage") if max_coverage else math.inf
     )
     limits = Limits(start, min_size, known.sites_per_cell, known.cell_area, highest, fixed)
     notes = departure_notes(assumed.stated, pair)
     if known.sites_per_cell is None:
-        notes.append("Without --template or --sites-per-cell, deposits are in atoms per site.")
+        notes.append("Without `--template` or `--sites-per-cell`, deposits are in atoms per site.")
     if assumed.scatter is None:
         notes.append(
-            f"No --scatter given: deposits are taken to stray by {TYPICAL_SCATTER:.0%}, and the "
+            f"No `--scatter` given: deposits are taken to stray by {TYPICAL_SCATTER:.0%}, and the "
             "fit to find that out."
         )
     if math.isinf(assumed.calibration_uncertainty):
@@ -123,7 +123,7 @@ def simulate(
     *,
     atoms_per_site: ArrayLike | None = None,
     kind: str = "occupancy",
-    count: int = 1000,
+    count: int = DEFAULT_COUNT,
     images: int = 1,
     template: str | None = None,
     sites_per_cell: float | None = None,
@@ -157,7 +157,7 @@ def simulate(
     truth = on_surface(mechanism, departures)
     present = Departures(**stated(departures)).present
     if kind == "before-after" and start == "dimers" and "early_hops" in present:
-        raise InputError("--early-hops can't apply to counts that start from dimers.")
+        raise InputError("`--early-hops` can't apply to counts that start from dimers.")
     known = ReadOptions(template, sites_per_cell, min_size=min_size, start=start).geometry()
     if (coverages is None) == (atoms_per_site is None):
         raise InputError("Give the deposits either as coverages or as atoms per site.")
@@ -166,7 +166,7 @@ def simulate(
     else:
         nominal = checked(np.ravel(np.asarray(atoms_per_site)), "Atoms per site", np.inf)
     if not 0 < calibration < math.inf:
-        raise InputError(f"--calibration must be a factor above 0, not {calibration:g}.")
+        raise InputError(f"`--calibration` must be a factor above 0, not {calibration:g}.")
     if not nominal.size or nominal.max() * calibration > 1000:
         raise InputError("Give at least one deposit, and none above 1,000 atoms per site.")
     rng = np.random.default_rng(_seed(seed))
@@ -175,16 +175,16 @@ def simulate(
     if not samples and (
         len(temperatures) or len(anneal_temperatures) or deposition_time or anneal_time
     ):
-        raise InputError("Temperatures and times need --barriers, such as 0.55,0.8.")
+        raise InputError("Temperatures and times need `--barriers`, such as 0.55,0.8.")
     each = np.array([sample.atoms_per_site for sample in samples]) if samples else nominal
     n = simulation.true_deposits(each, calibration, share("--scatter", scatter), rng)
     if samples:
         if present or kind not in ("occupancy", "sizes", "joint"):
             raise InputError(
-                "--barriers gives occupancy, sizes or joint counts, with no departures."
+                "`--barriers` gives occupancy, sizes or joint counts, with no departures."
             )
         if len(barriers) > 3 or not all(value > 0 for value in barriers):
-            raise InputError("--barriers takes one to three energies above 0 eV, from size 1.")
+            raise InputError("`--barriers` takes one to three energies above 0 eV, from size 1.")
         design = simulation.Design(kind, (), count, images, start, min_size)
         kinetics = (barriers, checked_prefactor(prefactor), dimer_mechanism(mechanism))
         table = temperature_series(
@@ -208,7 +208,7 @@ def simulate(
 
 def _seed(seed: int) -> int:
     if seed < 0:
-        raise InputError(f"--seed must be 0 or more, not {seed}.")
+        raise InputError(f"`--seed` must be 0 or more, not {seed}.")
     return seed
 
 

@@ -12,7 +12,7 @@ from occufit.models import inversion, mechanisms
 from occufit.models.departures import Stated, stated
 from occufit.models.distribution import Array, ModelError, from_probabilities
 from occufit.models.mechanisms import Mechanism, find_mechanism, parse_chain, trimmed
-from occufit.models.real import RealMechanism, with_departures
+from occufit.models.real import with_departures
 
 
 @overload
@@ -59,7 +59,7 @@ def evolve(
     if given.get("early_hops"):
         raise ModelError("early_hops can't apply to evolve, which starts after deposition.")
     mechanism = with_departures(Mechanism(chain, parse_chain(chain)), given)
-    if not isinstance(mechanism, RealMechanism):
+    if mechanism.is_ideal:
         return mechanisms.evolve(start, chain)[0]
     top = len(start) + mechanism.largest_size(0)
     return trimmed(mechanism.act_on(lambda reach: from_probabilities(start, reach), top).p)[:, 0]

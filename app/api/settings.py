@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar
 
-from occufit.datasets.errors import InputError
+from occufit.datasets.errors import InputError, message_of
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import Dataset, Failure, Series
 from occufit.fitting.inference.settings import Assumptions
@@ -86,7 +86,7 @@ def each_series(
         try:
             done.append(work(series))
         except (InputError, ModelError) as error:
-            failed.append(Failure(series.name, str(error)))
+            failed.append(Failure(series.name, message_of(error)))
         if progress:
             progress(number, len(dataset.series))
     if not done:

@@ -15,8 +15,9 @@ from occufit.datasets.tables import SignalTable
 from occufit.fitting.analyses import deconvolution
 from occufit.fitting.inference.estimates import Estimate
 from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY, share
+from occufit.models.departures import IDEAL
 from occufit.models.mechanisms import Mechanism, find_mechanism
-from occufit.models.real import RealMechanism, recorded
+from occufit.models.real import recorded
 from occufit.results.base import Result
 from occufit.results.deconvolution import DeconvolutionResult
 from occufit.results.fit.result import FitResult
@@ -50,7 +51,7 @@ def deconvolve(
         names = ", ".join(map(shown, labels))
         raise InputError(
             f"{dataset.sources[0].name}: deconvolve takes one series, and there are several "
-            f"({names}). Pick one with --sheet, or save it in a file of its own."
+            f"({names}). Pick one with `--sheet`, or save it in a file of its own."
         )
     (table,) = dataset.series[0].tables
     assert isinstance(table, SignalTable)
@@ -91,12 +92,14 @@ def _deposits(
     source = load(given) if isinstance(given, str | os.PathLike) else given
     if isinstance(source, FitResult):
         if uncertainty is not None:
-            raise InputError("--calibration-uncertainty: the fit has its own. Give one of the two.")
+            raise InputError(
+                "`--calibration-uncertainty`: the fit has its own. Give one of the two."
+            )
         return _from_fit(source, mechanism, series_name)
     if isinstance(source, Result):
         raise InputError("--calibration needs a number, or a result that `fit` saved as .json.")
     if source is not None and not 0 < source < math.inf:
-        raise InputError(f"--calibration must be a factor above 0, not {source:g}.")
+        raise InputError(f"`--calibration` must be a factor above 0, not {source:g}.")
     if source is not None and uncertainty is None:
         return Estimate(source, source, source), 0.0, []
     width = (
@@ -105,7 +108,7 @@ def _deposits(
         else share("--calibration-uncertainty", uncertainty)
     )
     factor, reach = source or 1.0, math.exp(1.96 * width)
-    note = f"The calibration is taken as known to {100 * width:g}% (--calibration-uncertainty)."
+    note = f"The calibration is taken as known to {100 * width:g}% (`--calibration-uncertainty`)."
     return Estimate(factor, factor / reach, factor * reach), None, [note] if width else []
 
 
@@ -115,27 +118,30 @@ def _from_fit(
     matching = [s for s in source.series if len(source.series) == 1 or s.name == series_name]
     if not matching:
         raise InputError(
-            f"--calibration: the fit has several series, and none is named {shown(series_name)}. "
+            f"`--calibration`: the fit has several series, and none is named {shown(series_name)}. "
             "Fit the one series alone, or give its calibration as a number."
         )
-    series, plain = matching[0], Mechanism(mechanism.name, mechanism.steps, mechanism.min_size)
+    series, plain = matching[0], mechanism.on(IDEAL)
     fit = next(
         (one for name, one in series.mechanisms.items() if find_mechanism(name) == plain), None
     )
     if fit is None:
         raise InputError(
-            f"--calibration: the fit did not try {mechanism.name}, so it has none for it."
+            f"`--calibration`: the fit did not try {mechanism.name}, so it has none for it."
         )
     # The calibration and the scatter of an ideal curve are of no use with departures.
-    real = fit.real if isinstance(mechanism, RealMechanism) else None
+    real = None if mechanism.is_ideal else fit.real
     found = (real or fit).calibration
     if not (series.verdict.standing if real else series.verdict).adequate:
         raise InputError(
-            "--calibration: the fit found that no candidate describes its data on this surface, so "
-            "it gives no calibration to use. If it found departures, state them here too."
+            "`--calibration`: the fit found that no candidate describes its data on this "
+            "surface, so it gives no calibration to use. If it found departures, state them here "
+            "too."
         )
     if not math.isfinite(found.high - found.low):
-        raise InputError("--calibration: the fit leaves the calibration unbounded. Give a number.")
+        raise InputError(
+            "`--calibration`: the fit leaves the calibration unbounded. Give a number."
+        )
     notes = []
     if fit.real and not real and any(one.called_for for one in fit.real.departures.values()):
         notes.append("The fit calls for departures, but the surface is taken as ideal here.")

@@ -41,7 +41,7 @@ def barriers(
     `mechanism`. The `prefactor` is per second, or "free". The rest is as for `fit`.
     """
     if max_size not in (1, 2, 3):
-        raise InputError(f"--max-size must be 1, 2 or 3 for barriers, not {max_size}.")
+        raise InputError(f"`--max-size` must be 1, 2 or 3 for barriers, not {max_size}.")
     free = str(prefactor).strip().lower() == "free"
     setup = Setup(
         dimer_mechanism(mechanism), int(max_size), None if free else checked_prefactor(prefactor)
@@ -62,7 +62,7 @@ def barriers(
     }
     notes = dataset.notes
     if max_size == 1 and setup.mechanism != DIMER_MECHANISMS[0]:
-        notes += ("--mechanism had no effect: with --max-size 1, dimers stay where they are.",)
+        notes += ("`--mechanism` had no effect: with `--max-size 1`, dimers stay where they are.",)
     return BarriersResult(
         settings, notes, dataset.sources, series, failed, input_paths=paths_of(data)
     )
@@ -73,8 +73,8 @@ def dimer_mechanism(name: str) -> str:
     key = "dimer-" + "-".join(name.lower().replace("_", " ").split()).removeprefix("dimer-")
     if key not in DIMER_MECHANISMS:
         raise InputError(
-            f"In a temperature series, --mechanism must be {', '.join(DIMER_MECHANISMS)}; not "
-            f"{shown(name)}. --max-size says which clusters move."
+            f"In a temperature series, `--mechanism` must be {', '.join(DIMER_MECHANISMS)}; not "
+            f"{shown(name)}. `--max-size` says which clusters move."
         )
     return key
 
@@ -87,7 +87,7 @@ def checked_prefactor(given: float | str) -> float:
         value = math.nan
     if not 1e3 <= value <= 1e22:
         raise InputError(
-            f"--prefactor must be 1e3 to 1e22 per second, or free; not {shown(str(given))}."
+            f"`--prefactor` must be 1e3 to 1e22 per second, or free; not {shown(str(given))}."
         )
     return value
 
@@ -109,7 +109,7 @@ def planned_samples(
         if bool(len(values)) != (time is not None) or (time is not None and not 0 < time < 1e9):
             raise InputError(f"{flags[0]} and {flags[1]}, in seconds above 0, go together.")
     if not len(temperatures) + len(anneal_temperatures):
-        raise InputError("--barriers needs --temperature or --anneal-temperature.")
+        raise InputError("`--barriers` needs `--temperature` or `--anneal-temperature`.")
     growths = [Step(value, deposition_time or 0) for value in temperatures] or [COLD]
     steps = [Step(value, anneal_time or 0) for value in anneal_temperatures]
     if (

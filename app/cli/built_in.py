@@ -69,7 +69,7 @@ def example(
     Example:
       occufit example -o table1.xlsx
     """
-    from occufit.cli.example import write_example
+    from occufit.formats.example import write_example
 
     paths = output or [Path("blank.xlsx" if blank else "table1.xlsx")]
     check_outputs(paths, TABLE_EXTENSIONS, [], force)

@@ -1,43 +1,40 @@
 """The commands about experiments not yet made: plan and simulate."""
 
+import inspect
 import sys
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+from typer import Argument, Option
 
 import occufit
 from occufit.cli import options as o
 from occufit.cli.output import check, deliver, note, print_json
 from occufit.formats.files import TABLE_EXTENSIONS, check_outputs, write_atomically
 from occufit.models.departures import NAMES
+from occufit.options import DEPOSITS, OPTIONS, TEMPLATE
 
 
+@o.takes(
+    *TEMPLATE,
+    "power",
+    *DEPOSITS,
+    "coverages",
+    "max_coverage",
+    "min_size",
+    "misread",
+    "surface",
+    "start",
+    *NAMES,
+    "seed",
+)
 def plan(
-    context: Context,
     between: Annotated[tuple[str, str], Option(metavar="M M", help="The two mechanisms.")],
-    template: o.Template = None,
-    sites_per_cell: o.SitesPerCell = None,
-    cell_area: o.CellArea = None,
-    power: Annotated[
-        str, Option(metavar="SHARE", help="How often the truth must be chosen.")
-    ] = "80%",
-    calibration_uncertainty: o.CalibrationUncertainty = "10%",
-    scatter: o.Scatter = None,
-    coverage: o.Coverages = None,
-    max_coverage: o.MaxCoverage = None,
-    min_size: o.MinSize = None,
-    misread: o.Misread = "2%",
-    surface: o.Surface = "real",
-    start: o.Start = None,
-    early_hops: o.EarlyHops = None,
-    late_hops: o.LateHops = None,
-    trimer_hops: o.TrimerHops = None,
-    traps: o.Traps = None,
-    seed: o.Seed = 0,
     output: o.Outputs = None,
     force: o.Force = False,
     as_json: o.Json = False,
+    **given: Any,
 ) -> None:
     """Find what to measure to tell two mechanisms apart.
 
@@ -49,71 +46,49 @@ def plan(
       occufit plan --between dimer-diffusion dimer-explosion --template gr-ir111
     """
     check(output, [], force, write_up=False)
-    coverages = o.numbers("--coverage", coverage) or None
-    result = occufit.plan(
-        *between, coverages=coverages, **o.keywords(context, "between", "coverage")
-    )
-    deliver(result, output, force, as_json)
+    deliver(occufit.plan(*between, **given), output, force, as_json)
 
 
+# In a simulation these are true values, and not what a fit allows for.
+_TRUE = (
+    replace(
+        OPTIONS["calibration"], kind="number", value="FACTOR", help="True over nominal deposit."
+    ),
+    replace(OPTIONS["misread"], help="Share of the clusters that is sized one atom off."),
+    replace(OPTIONS["prefactor"], kind="number", help="The attempt frequency."),
+)
+_HEATING = ("barriers", "temperatures", "deposition_time", "anneal_temperatures", "anneal_time")
+# The kinds of table on which these options have an effect.
+_COUNTED = ("occupancy", "sizes", "joint", "before-after")
+_ONLY_FOR = {
+    "misread": ("sizes", "joint"),
+    "start": ("before-after",),
+    **dict.fromkeys(("response", "noise"), ("signal",)),
+    **dict.fromkeys(("count", "images", "min_size"), _COUNTED),
+}
+
+
+@o.takes(
+    *(
+        "mechanism",
+        "kind",
+        "coverages",
+        "atoms_per_site",
+        "count",
+        "images",
+        "scatter",
+        *TEMPLATE[:2],
+    ),
+    *("min_size", "start", "response", "noise", *NAMES, *_HEATING, *_TRUE, "seed"),
+)
 def simulate(
-    context: Context,
     deposits: Annotated[
         list[str] | None, Argument(metavar="[COVERAGE]...", help="One coverage for each deposit.")
     ] = None,
-    mechanism: o.Mechanism = "dimer-diffusion",
-    kind: Annotated[
-        str,
-        Option("--kind", metavar="KIND", help="occupancy, sizes, joint, before-after or signal."),
-    ] = "occupancy",
-    coverage: o.Coverages = None,
-    atoms_per_site: o.AtomsPerSite = False,
-    count: Annotated[
-        int,
-        Option("--count", "--sites-counted", metavar="N", help="Sites or clusters in each image."),
-    ] = 1000,
-    images: Annotated[int, Option(metavar="N", help="Images of each deposit.")] = 1,
-    calibration: Annotated[
-        float, Option(metavar="FACTOR", help="True over nominal deposit.")
-    ] = 1.0,
-    scatter: o.Scatter = None,
-    template: o.Template = None,
-    sites_per_cell: o.SitesPerCell = None,
-    min_size: o.MinSize = None,
-    misread: o.Misread = "0",
-    start: o.Start = None,
-    response: Annotated[
-        list[str] | None,
-        Option(metavar="R1,R2,...", help="For a signal: the response of each size."),
-    ] = None,
-    noise: Annotated[
-        float, Option(metavar="SD", help="For a signal: its standard deviation.")
-    ] = 0.0,
-    early_hops: o.EarlyHops = None,
-    late_hops: o.LateHops = None,
-    trimer_hops: o.TrimerHops = None,
-    traps: o.Traps = None,
-    barriers: Annotated[
-        list[str] | None,
-        Option(metavar="EV,...", help="A temperature series with these barriers, from size 1."),
-    ] = None,
-    prefactor: Annotated[float, Option(metavar="PER_S", help="Their attempt frequency.")] = 1e13,
-    temperature: Annotated[
-        list[str] | None, Option(metavar="K,...", help="Grow at each; 150:300:10 is a range.")
-    ] = None,
-    deposition_time: Annotated[
-        float | None, Option(metavar="S", help="How long each deposit takes.")
-    ] = None,
-    anneal_temperature: Annotated[
-        list[str] | None, Option(metavar="K,...", help="Anneal at each in turn; or a range.")
-    ] = None,
-    anneal_time: Annotated[
-        float | None, Option(metavar="S", help="How long each step takes.")
-    ] = None,
-    seed: o.Seed = 0,
     output: o.Outputs = None,
     force: o.Force = False,
     as_json: o.Json = False,
+    **given: Any,
 ) -> None:
     """Write a synthetic table that fit, barriers or deconvolve reads.
 
@@ -130,47 +105,19 @@ def simulate(
     from occufit.formats.strict_json import envelope, plain
 
     check_outputs(output or [], TABLE_EXTENSIONS, [], force)
-    amounts = o.numbers("COVERAGE", [*(deposits or []), *(coverage or [])])
-    if not amounts:
-        per_cell = find_template(published.TEMPLATE).sites_per_cell
-        amounts, atoms_per_site = [round(per_cell * c, 9) for c in published.COVERAGE], True
-    settings: dict[str, Any] = {
-        "mechanism": mechanism,
-        "atoms_per_site" if atoms_per_site else "coverages": amounts,
-        "kind": kind,
-        "count": count,
-        "images": images,
-        "template": template,
-        "sites_per_cell": sites_per_cell,
-        "calibration": calibration,
-        "scatter": scatter or 0,
-        "misread": misread,
-        "min_size": 1 if min_size is None else min_size,
-        "start": start or "monomer-diffusion",
-        "response": o.numbers("--response", response),
-        "noise": noise,
-        "seed": seed,
-        **{name: context.params[name] for name in NAMES},
-        "barriers": o.numbers("--barriers", barriers),
-        "prefactor": prefactor,
-        "temperatures": o.ranges("--temperature", temperature),
-        "deposition_time": deposition_time,
-        "anneal_temperatures": o.ranges("--anneal-temperature", anneal_temperature),
-        "anneal_time": anneal_time,
-    }
-    table = occufit.simulate(**settings)
-    idle = {
-        "--misread": misread != "0" and kind not in ("sizes", "joint"),
-        "--start": start and kind != "before-after",
-        "--response": response and kind != "signal",
-        "--prefactor": prefactor != 1e13 and not barriers,
-        "--noise": noise and kind != "signal",
-        "--count": count != 1000 and kind == "signal",
-        "--images": images != 1 and kind == "signal",
-        "--min-size": min_size and kind == "signal",
-    }
-    for flag in (flag for flag, is_idle in idle.items() if is_idle):
-        note(f"{flag} had no effect on a table of kind {kind}.")
+    amounts = [*o.numbers("COVERAGE", deposits), *given.pop("coverages", [])]
+    unit = "atoms_per_site" if given.pop("atoms_per_site", False) or not amounts else "coverages"
+    per_cell = find_template(published.TEMPLATE).sites_per_cell
+    amounts = amounts or [round(per_cell * coverage, 9) for coverage in published.COVERAGE]
+    parameters = inspect.signature(occufit.simulate).parameters.values()
+    settings = {one.name: one.default for one in parameters if one.kind == one.KEYWORD_ONLY}
+    del settings["atoms_per_site"]
+    settings |= {"mechanism": "dimer-diffusion", unit: amounts, "misread": "0"}
+    settings |= dict.fromkeys(NAMES) | given
+    table, kind = occufit.simulate(**settings), settings["kind"]
+    for name, kinds in (_ONLY_FOR | {"prefactor": [kind] if "barriers" in given else []}).items():
+        if name in given and kind not in kinds:
+            note(f"{OPTIONS[name].flag} had no effect on a table of kind {kind}.")
     for path in output or []:
         write_atomically(path, partial(write_table, table, path.suffix.lower()))
         note(f"Wrote {path}: synthetic data.")

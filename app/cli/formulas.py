@@ -3,34 +3,26 @@
 import sys
 from typing import Annotated, Any
 
-from typer import Argument, Context, Exit, Option
+from typer import Argument, Exit, Option
 
-from occufit.api.departures import departure_notes
 from occufit.cli import options as o
 from occufit.cli.output import note, print_json
 from occufit.content.text import columns, wrap
-from occufit.datasets.errors import InputError, listed
+from occufit.datasets.errors import InputError, Message, listed
 from occufit.datasets.templates import geometry
 from occufit.formats.strict_json import envelope, plain
 from occufit.models import mechanisms
 from occufit.models.departures import NAMES, option, stated
-from occufit.models.real import on_surfaces, own_departures, recorded, with_departures
+from occufit.models.real import departure_notes, own_departures, recorded, with_departures
 
 _SMALLEST_SHOWN = 5e-5
 
 
+@o.takes("template", "sites_per_cell", "atoms_per_site", "mechanisms", *NAMES)
 def predict(
-    context: Context,
     coverages: Annotated[list[str], Argument(metavar="COVERAGE...", help="Coverages in ML.")],
-    template: o.Template = None,
-    sites_per_cell: o.SitesPerCell = None,
-    atoms_per_site: o.AtomsPerSite = False,
-    mechanism: o.Mechanisms = None,
-    early_hops: o.EarlyHops = None,
-    late_hops: o.LateHops = None,
-    trimer_hops: o.TrimerHops = None,
-    traps: o.Traps = None,
     as_json: o.Json = False,
+    **options: Any,
 ) -> None:
     """Predict occupancy, mean size and size distribution.
 
@@ -43,7 +35,9 @@ def predict(
         raise InputError(
             f"COVERAGE: a coverage can't be negative, and {negative[0]:g} is not 0 or more."
         )
-    known = geometry(template, sites_per_cell)
+    template, mechanism = options.get("template"), options.get("mechanisms")
+    atoms_per_site = options.get("atoms_per_site")
+    known = geometry(template, options.get("sites_per_cell"))
     per_unit = (
         1 if atoms_per_site else known.need_sites_per_cell("predict (without --atoms-per-site)")
     )
@@ -53,12 +47,12 @@ def predict(
         if known.sites_per_cell
         else []
     )
-    given = stated({name: context.params[name] for name in NAMES})
+    given = stated({name: options.get(name) for name in NAMES})
     if mechanism:
         candidates = [with_departures(one, given) for one in candidates]
     else:
-        notes += departure_notes(given, candidates)
-        candidates = [on_surfaces(one, own_departures(one, given)) for one in candidates]
+        notes += map(Message, departure_notes(given, candidates))
+        candidates = [one.on(own_departures(one, given)) for one in candidates]
     if given:
         notes.append(f"With {listed([f'{option(name)} {v:g}' for name, v in given.items()])}.")
     groups = [

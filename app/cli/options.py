@@ -1,132 +1,24 @@
-"""The options, each defined once, so that it is the same wherever it applies."""
+"""The declared options as a command's parameters, and their values as its keywords."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Context, Option
+import typer
 
 from occufit.datasets.errors import InputError, shown
+from occufit.options import OPTIONS, Option
 
-
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return Option(flag, metavar=metavar, help=text, show_default=False)
-
-
+Command = Callable[..., None]
 Files = Annotated[
     list[str],
-    Argument(
-        metavar="FILE", help="Workbooks or text files of one experiment; - is standard input."
-    ),
+    typer.Argument(metavar="FILE", help="Tables of one experiment; - is standard input."),
 ]
-Template = Annotated[
-    str | None, _option("--template", "NAME", "A preset; see `occufit templates`.")
-]
-SitesPerCell = Annotated[
-    float | None,
-    _option("--sites-per-cell", "N", "Atoms per template cell in 1 ML; overrides the preset."),
-]
-CellArea = Annotated[
-    float | None,
-    _option("--cell-area", "NM2", "Area of a template cell in nm2; overrides the preset."),
-]
-Mechanisms = Annotated[
-    list[str] | None,
-    _option("--mechanism", "M", "A name, or a chain such as diffuse1+diffuse2. Repeatable."),
-]
-Mechanism = Annotated[
-    str, _option("--mechanism", "M", "A name, or a chain such as diffuse1+diffuse2.")
-]
-CalibrationUncertainty = Annotated[
-    str,
-    _option(
-        "--calibration-uncertainty",
-        "SHARE",
-        "How well the evaporator's rate is known: 0.1, 10%, 0 or free. Default 10%.",
-    ),
-]
-Scatter = Annotated[
-    str | None, _option("--scatter", "SHARE", "How much single deposits stray, such as 5%.")
-]
-Surface = Annotated[
-    str, _option("--surface", "real|ideal", "ideal leaves the real surface out. Default real.")
-]
-EarlyHops = Annotated[
-    str | None,
-    _option("--early-hops", "N", "Hops of a monomer while one atom per site lands; 0 if cold."),
-]
-LateHops = Annotated[
-    str | None,
-    _option("--late-hops", "N", "Moves per cluster that the last step had time for; or inf."),
-]
-TrimerHops = Annotated[
-    str | None,
-    _option("--trimer-hops", "N", "Hops that trimers had time for, after dimer diffusion."),
-]
-Traps = Annotated[
-    str | None, _option("--traps", "SHARE", "Share of the sites that release nothing, such as 3%.")
-]
-SitesCounted = Annotated[
-    float | None,
-    _option("--sites-counted", "N", "Sites behind an occupancy that has no count. Default 1000."),
-]
-Misread = Annotated[
-    str, _option("--misread", "SHARE", "Share of clusters that may be sized one atom off.")
-]
-MaxCoverage = Annotated[
-    float | None, _option("--max-coverage", "ML", "Leave out higher coverages.")
-]
-MinSize = Annotated[
-    int | None, _option("--min-size", "ATOMS", "The smallest cluster that can be seen.")
-]
-Start = Annotated[
-    str | None,
-    _option(
-        "--start", "START", "State at the count before: dimers, or monomer-diffusion (the default)."
-    ),
-]
-Sheet = Annotated[
-    str | None, _option("--sheet", "NAME", "Read only this sheet, by name or number.")
-]
-Columns = Annotated[
-    list[str] | None,
-    _option(
-        "--column",
-        "ROLE=HEADER",
-        'Name a column by header or letter, as in occupancy="my header". Repeatable.',
-    ),
-]
-Units = Annotated[
-    list[str] | None,
-    _option("--unit", "ROLE=UNIT", "State a column's unit, as in occupancy=%. Repeatable."),
-]
-Flux = Annotated[
-    float | None, _option("--flux", "ML_PER_S", "Turns deposition times into coverages.")
-]
-Monolayer = Annotated[
-    float | None,
-    _option("--monolayer", "ANGSTROM", "Thickness of 1 ML, for a quartz balance's readings."),
-]
-Pool = Annotated[
-    list[str] | None,
-    _option("--pool", "ROLE", "Don't split the series by this condition, such as metal."),
-]
-Ignore = Annotated[
-    list[str] | None,
-    _option("--ignore", "HEADER", "Don't use this column; a letter will do. Repeatable."),
-]
-Decimal = Annotated[
-    str | None, _option("--decimal", "MARK", "point or comma, where 1,234 is unclear.")
-]
-Coverages = Annotated[
-    list[str] | None, _option("--coverage", "ML,...", "Coverages, separated by commas. Repeatable.")
-]
-AtomsPerSite = Annotated[
-    bool, Option("--atoms-per-site", help="The deposits are atoms per site, not ML.")
-]
-Seed = Annotated[int, _option("--seed", "N", "Seed of the random numbers. Default 0.")]
 Outputs = Annotated[
     list[Path] | None,
-    Option(
+    typer.Option(
         "-o",
         "--output",
         metavar="FILE",
@@ -134,8 +26,52 @@ Outputs = Annotated[
         show_default=False,
     ),
 ]
-Force = Annotated[bool, Option("--force", help="Replace existing output files.")]
-Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace existing output files.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+
+_TYPES: dict[str, Any] = {"number": float, "whole": int, "share": str, "text": str, "switch": bool}
+
+
+def takes(*options: str | Option) -> Callable[[Command], Command]:
+    """Give a command these options. Those that the user gives arrive as its last keywords."""
+    declared = [OPTIONS[one] if isinstance(one, str) else one for one in options]
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def with_options(**values: Any) -> None:
+            for option in declared:
+                if (given := values.pop(option.name)) not in (None, (), []) and given is not False:
+                    values[option.name] = _parsed(option, given)
+            command(**values)
+
+        *own, _ = inspect.signature(command).parameters.values()
+        parameters = [*map(_parameter, declared), *(p.replace(kind=p.KEYWORD_ONLY) for p in own)]
+        vars(with_options)["__signature__"] = inspect.Signature(parameters)
+        with_options.__annotations__ = {one.name: one.annotation for one in parameters}
+        return with_options
+
+    return decorate
+
+
+def _parameter(option: Option) -> inspect.Parameter:
+    text = option.help + (
+        f" Default: {option.default}." if option.default and option in OPTIONS.values() else ""
+    )
+    text += "" if option.kind in _TYPES else " Repeatable."
+    flags = [option.flag, "--sites-counted"] if option.name == "count" else [option.flag]
+    kind = _TYPES.get(option.kind, list[str])
+    look = typer.Option(*flags, metavar=option.value or None, help=text, show_default=False)
+    return inspect.Parameter(
+        option.name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=False if kind is bool else None,
+        annotation=Annotated[kind if kind is bool else kind | None, look],
+    )
+
+
+def _parsed(option: Option, given: Any) -> Any:
+    parse = {"pairs": pairs, "numbers": numbers, "ranges": ranges}.get(option.kind)
+    return parse(option.flag, given) if callable(parse) else given
 
 
 def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
@@ -169,18 +105,6 @@ def numbers(what: str, items: list[str] | None, separators: str = ",") -> list[f
             # 0,01 would otherwise pass as the two deposits 0 and 1.
             if "," in item and word[0] == "0" and word.isdigit() and len(word) > 1:
                 raise InputError(f"{what}: write {shown(item)} with a decimal point.")
-    return found
-
-
-def keywords(context: Context, *own: str) -> dict[str, Any]:
-    """A command's options as the keywords of its function, less its `own` and those not given."""
-    found = {
-        name: value
-        for name, value in context.params.items()
-        if name not in (*own, "output", "force", "as_json") and value not in (None, (), [])
-    }
-    for name in found.keys() & {"columns", "units"}:
-        found[name] = pairs(f"--{name.removesuffix('s')}", found[name])
     return found
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from occufit.content.sheets import ChartSheet, Worksheet
 from occufit.content.tables import Listing
+from occufit.datasets.errors import Message
 from occufit.datasets.tables import Failure, Series, Source
 
 if TYPE_CHECKING:
@@ -51,6 +52,9 @@ class Section:
     closing: Sequence[str] = ()
     alert: str = ""
     next_step: NextStep | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(closing=[*map(Message, self.closing)])
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """What the page asks for, as calls of the public functions."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 from occufit.api.counts import fit
 from occufit.api.experiments import plan
 from occufit.api.temperatures import barriers
+from occufit.datasets.errors import Cure, Message
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.quantities import COUNT_KINDS, OCCUPANCY, QUANTITIES, SIZES, TEMPERATURES
 from occufit.datasets.reader import Trail, Upload, read
@@ -45,10 +45,12 @@ def reading(
         failures, offer = [one.error for one in dataset.failed], _has_temperatures(dataset)
     except Exception as error:  # a bad file must never end the server
         refusal = explained(error)
-    wants_template = bool(re.search(r"--template NAME", refusal)) and not options.template
+    wants_template = Cure("--template", "NAME") in Message(refusal).cures and not options.template
     messages = [] if wants_template else [refusal] if refusal else failures
     return {
-        "sheets": render("sheets", grids=grids(trail, options, messages), roles=_ROLES),
+        "sheets": render(
+            "sheets", grids=grids(trail, options, [*map(Message, messages)]), roles=_ROLES
+        ),
         "refusal": in_page_terms(refusal),
         "wantsTemplate": wants_template,
         "offersBarriers": offer,

@@ -58,7 +58,6 @@ def _for_the_page(section: Section) -> Section:
         section,
         lead=in_page_terms(section.lead),
         remarks=[*map(in_page_terms, section.remarks)],
-        tables=[replace(one, caption=in_page_terms(one.caption)) for one in section.tables],
         closing=[*map(in_page_terms, section.closing)],
         next_step=None,
     )

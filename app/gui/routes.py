@@ -9,15 +9,15 @@ from typing import Any
 from flask import Flask, Response, abort, request, send_file
 from werkzeug.exceptions import HTTPException
 
-from occufit.cli.example import write_example
 from occufit.datasets.errors import MAX_BYTES, InputError
 from occufit.datasets.reader import Upload
+from occufit.formats.example import write_example
 from occufit.formats.saving import FORMATS, extensions
 from occufit.gui.analyses import ANALYSES, analysing, planning, reading
 from occufit.gui.guard import MAX_FILES, guard
 from occufit.gui.rendering import render
 from occufit.gui.runs import Run, Runs
-from occufit.gui.settings import GROUPS, keywords_from
+from occufit.gui.settings import GROUPS, keywords_from, setting
 from occufit.gui.terms import in_page_terms
 from occufit.version import VERSION
 
@@ -36,7 +36,9 @@ def create_app(token: str, port: int) -> Flask:
     @app.get("/")
     def page() -> str:
         limits = {"bytes": MAX_BYTES, "files": MAX_FILES}
-        return render("page", token=token, groups=GROUPS, version=VERSION, limits=limits)
+        return render(
+            "page", token=token, groups=GROUPS, setting=setting, version=VERSION, limits=limits
+        )
 
     @app.get("/<any('page.css', 'page.js'):name>")
     def static(name: str) -> Response:
@@ -55,7 +57,7 @@ def create_app(token: str, port: int) -> Flask:
         try:
             uploads, keywords = _uploads(), keywords_from(request.form, analysis)
         except InputError as error:
-            return {"refusal": str(error)}
+            return {"refusal": in_page_terms(error.message)}
         with one_reading:
             read = reading(uploads, keywords, analysis)
         if not read["refusal"]:

@@ -6,7 +6,8 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from occufit.datasets.errors import InputError
+from occufit.datasets.errors import InputError, Message, message_of
+from occufit.models.departures import option
 from occufit.models.distribution import ModelError
 from occufit.results.base import Result
 
@@ -88,8 +89,10 @@ class Runs:
 
 def explained(error: Exception) -> str:
     """A refusal's own message. Anything else is a fault, whose details go to the terminal."""
+    if isinstance(error, ModelError) and (name := error.departure):
+        return Message(f"`{option(name)}`{str(error).partition(')')[2]}")
     if isinstance(error, InputError | ModelError):
-        return str(error)
+        return message_of(error)
     logging.getLogger(__name__).error("occufit met a fault.", exc_info=error)
     return (
         f"occufit met a fault of its own ({type(error).__name__}). The terminal has the details; "

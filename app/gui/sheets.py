@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Literal
 
-from occufit.datasets.cells.grid import Sheet, cell_text, column_letters
+from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.cells.values import is_value
+from occufit.datasets.errors import Message
 from occufit.datasets.layout.headers import recognise
 from occufit.datasets.layout.located import Located, is_data
 from occufit.datasets.layout.wide import Stacked
@@ -81,7 +82,7 @@ class Grid:
     more: tuple[int, int]
 
 
-def grids(trail: Trail, options: ReadOptions, messages: Sequence[str]) -> list[Grid]:
+def grids(trail: Trail, options: ReadOptions, messages: Sequence[Message]) -> list[Grid]:
     """A grid for each table, or for the whole of a sheet that has none."""
     bodies = {id(body.table): body for body in trail.bodies}
     found: list[Grid] = []
@@ -129,24 +130,21 @@ def _grid(
     numbers: list[int],
     read: list[tuple[Located, Body | None]],
     options: ReadOptions,
-    messages: Sequence[str],
+    messages: Sequence[Message],
 ) -> Grid:
     used, reasons = _fates(read)
-    faults = _faults(sheet, messages)
+    own = {m.place[1:]: m for m in messages[:MAX_GRIDS] if m.place and m.place.sheet == sheet.place}
+    faults = {(row, column): message for (row, column), message in own.items() if row}
     near = {number + step for number, _ in faults for step in range(-3, 4)}
     visible = [n for position, n in enumerate(numbers) if position < MAX_ROWS or n in near]
     filled = sorted(set().union(*(sheet.rows[number] for number in visible)))
     menus = _menus(sheet, filled, read, options)
     wanted = {column for _, column in faults}
     columns = [c for i, c in enumerate(filled) if i < MAX_COLUMNS or c in wanted]
-    for menu in menus.values():
-        named = (f"={menu.letter}", f'column "{menu.name}"')
-        menu.marked = any(
-            re.search(rf"{re.escape(text)}(?!\w)", message)
-            for message in messages
-            if message.startswith(sheet.place)
-            for text in named
-        )
+    cures = [cure for m in messages if m.startswith(sheet.place) for cure in m.cures]
+    offered = {cure.value.partition("=")[2] for cure in cures if cure.flag == "--column"}
+    for index, menu in menus.items():
+        menu.marked = (None, index) in own or menu.letter in offered
     lines, first = {}, min(used | reasons.keys(), default=0)
     for number in visible:
         cells = [cell_text(sheet.rows[number].get(column))[:200] for column in columns]
@@ -176,20 +174,6 @@ def _fates(read: list[tuple[Located, Body | None]]) -> tuple[set[int], dict[int,
                 reasons |= dict.fromkeys(_rows(table, numbers), reason)
         used.update(_rows(table, kept))
     return used, reasons
-
-
-def _faults(sheet: Sheet, messages: Sequence[str]) -> dict[tuple[int, int | None], str]:
-    """The messages that name a cell or a row of this sheet, by row and column."""
-    faults: dict[tuple[int, int | None], str] = {}
-    start = re.escape(sheet.place) + ", "
-    for message in messages[:MAX_GRIDS]:
-        if cell := re.match(start + r"([A-Z]{1,3})(\d+)\b", message):
-            row = int(cell[2])
-            column = next(i for i in range(26**4) if column_letters(i) == cell[1])
-            faults[(column + 1, row - 1) if sheet.across else (row, column)] = message
-        elif not sheet.across and (line := re.match(start + r"(?:row|line)s? (\d+)", message)):
-            faults[int(line[1]), None] = message
-    return faults
 
 
 def _menus(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from occufit.content.outline import Content, Record
+from occufit.datasets.errors import Message
 from occufit.datasets.tables import Source
 from occufit.formats.saving import save
 from occufit.formats.strict_json import document, plain
@@ -32,6 +33,9 @@ class Result(ABC):
     inputs: tuple[Source, ...]
     version: str = field(default=VERSION, kw_only=True)
     input_paths: tuple[Path, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        vars(self).update(notes=tuple(map(Message, self.notes)))
 
     @abstractmethod
     def content(self) -> Content:

@@ -96,7 +96,7 @@ def _determination(result: DeconvolutionResult) -> str:
             if known
             else "The data determine no single size"
         )
-        sentences[-1] += ": lower --max-size, calibrate better, or reduce the noise."
+        sentences[-1] += ": lower `--max-size`, calibrate better, or reduce the noise."
     return " ".join(sentences)
 
 

@@ -14,7 +14,7 @@ from occufit.content.numbers import assumed, number
 from occufit.content.outline import Content, Picture, Section
 from occufit.content.sheets import Worksheet
 from occufit.content.tables import Listing, of_rows
-from occufit.datasets.errors import listed, plural
+from occufit.datasets.errors import listed, marked, plural
 from occufit.fitting.analyses.fit.verdict import percent
 from occufit.fitting.analyses.plan.search import Option
 from occufit.formats.strict_json import plain
@@ -89,7 +89,7 @@ def _section(result: PlanResult) -> Section:
             ("", f"On a real surface, to tell {aim}", result.real),
             (
                 " (ideal)",
-                "On the paper's assumptions alone, as with fit --surface ideal",
+                "On the paper's assumptions alone, as with --surface ideal",
                 result.options,
             ),
         ]
@@ -128,7 +128,7 @@ def _listing(
         count = f"{option.count:,} {what}" if option.count else "none is enough"
         rows.append((option.measure, count, number(option.power, ".0%"), _area(option), amounts))
         if where or option.advice:
-            remarks[f"{where}. {option.advice}"].append(option.measure)
+            remarks[f"{where}. {marked(option.advice)}"].append(option.measure)
     headers = ("measure", "count per deposit", "power", "area in all", f"deposits, {unit}")
     return of_rows(caption, headers, rows, "<>>><"), remarks
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
-from occufit.datasets.errors import check_cells, check_rows, plural, shown
+from occufit.datasets.errors import InputError, Place, check_cells, check_rows, plural, shown
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +110,14 @@ class Sheet:
             return f"{self.place}, row {self.row_name(row)}, column {header}"
         line = f" (line {row})" if self.separator else ""
         return f"{self.place}, {column_letters(column)}{row}{line}"
+
+    def located(self, row: int | None, column: int | None) -> Place:
+        """The same as data. A sheet that runs across keeps its own rows and columns."""
+        return Place(self.place, row, column)
+
+    def error(self, row: int, column: int, text: str) -> InputError:
+        """The refusal of one cell."""
+        return InputError(f"{self.cell_place(row, column)}: {text}", self.located(row, column))
 
     def name_rows(self, rows: list[int]) -> str:
         """Rows in words, as in "rows 2-6, 9"."""

@@ -9,7 +9,7 @@ from itertools import pairwise
 from occufit.datasets.cells.grid import Row, Sheet
 from occufit.datasets.cells.spaced import split_spaced, words
 from occufit.datasets.cells.values import is_missing, is_value
-from occufit.datasets.errors import MAX_ROWS, InputError, check_cells, check_rows
+from occufit.datasets.errors import MAX_ROWS, InputError, Place, check_cells, check_rows
 from occufit.datasets.vocabulary import asian_words
 
 _BYTE_ORDER_MARKS = (
@@ -190,7 +190,8 @@ def _joined(file: str, number: int, lines: list[str], separator: str) -> tuple[l
     try:
         return [" ".join(field.split()) for field in next(reader)], reader.line_num
     except csv.Error:
-        raise InputError(f"{file}, line {number}: a quotation mark is never closed.") from None
+        text = f"{file}, line {number}: a quotation mark is never closed."
+        raise InputError(text, Place(file, number, None)) from None
 
 
 def _open_quote(line: str, separator: str) -> bool:

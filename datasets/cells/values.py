@@ -153,7 +153,7 @@ def _to_float(text: str, mark: str, expect: str) -> float:
         elif not mark:
             raise CellError(
                 f"{shown(text)} may have a decimal mark or a thousands separator. "
-                "Say which with --decimal point or --decimal comma."
+                "Say which with `--decimal point` or `--decimal comma`."
             )
     digits = re.sub("[ ',]" if mark != "," else "[ '.]", "", text)
     return float(digits.replace(",", ".").lower().replace("d", "e"))

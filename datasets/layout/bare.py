@@ -7,7 +7,6 @@ import numpy as np
 
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.cells.values import number_in
-from occufit.datasets.errors import InputError
 from occufit.datasets.layout.headers import Header
 from occufit.datasets.layout.located import Column, Located, between, is_data, names_in
 from occufit.datasets.options import ReadOptions
@@ -63,10 +62,12 @@ def locate_bare(sheet: Sheet, options: ReadOptions) -> list[Located]:
     for first, end in pairwise([*starts, len(data)]):
         if fault := _unlike(x[first:end], y[first:end], "coverage" in options.units):
             a, b = map(sheet.column_name, indices)
-            raise InputError(
-                f"{sheet.cell_place(data[first], indices[0])}: two columns with no names, which "
+            raise sheet.error(
+                data[first],
+                indices[0],
+                f"two columns with no names, which "
                 f"don't look like coverages and occupancies: {fault}. If they are, head them so, "
-                f"or say --column coverage={a} --column occupancy={b}."
+                f"or say `--column coverage={a}` `--column occupancy={b}`.",
             )
         titles = between(numbers, data[first - 1] if first else 0, data[first])
         last = data[end - 1] if end < len(data) else numbers[-1]

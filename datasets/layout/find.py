@@ -47,7 +47,7 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
     used = {table.sheet.name for table in tables}
     for sheet in sheets:
         if sheet.hidden and sheet.rows:
-            fate = "used" if sheet.name in used else "not used; --sheet reads it"
+            fate = "used" if sheet.name in used else "not used; `--sheet` reads it"
             notes.append(f"{sheet.place} is hidden, and was {fate}.")
         elif sheet.rows and sheet.name not in used:
             notes.append(f"Skipped {sheet.place}: no table of the needed kind.")
@@ -98,7 +98,8 @@ def check_picked(tables: list[Located], job: Job) -> None:
     if unmatched:
         headers = ", ".join(dict.fromkeys(shown(c.text) for c in columns if c.text))
         raise InputError(
-            f"{tables[0].sheet.place}: {unmatched[0]} matches no column. The headers are {headers}."
+            f"{tables[0].sheet.place}: `{unmatched[0]}` matches no column. The headers are "
+            f"{headers}."
         )
 
 
@@ -117,12 +118,12 @@ def _nothing_found(file: str, sheets: list[Sheet], kinds: Collection[str]) -> In
         if role := _only_missing({h.role for name in names if (h := recognise(name))}, kinds):
             return InputError(
                 f"{file}: no usable table: no column gives {_MISSING[role]}. {found} Add one, or "
-                f'name it with --column {role}="my header".'
+                f'name it with `--column {role}="my header"`.'
             )
     needed = "; or ".join(_NEEDED[kind] for kind in kinds)
     return InputError(
         f"{file}: no usable table. {found} Needed: {needed}. "
-        'Name the columns with --column, as in --column coverage="my header".'
+        'Name the columns with `--column`, as in `--column coverage="my header"`.'
     )
 
 

@@ -39,7 +39,7 @@ def read_header(
         for index in picked(sheet, parts, f"--column {role}=", name):
             if columns[index].picked_as:
                 raise InputError(
-                    f"{sheet.place}: --column gives {shown(name)} two roles, "
+                    f"{sheet.place}: `--column` gives {shown(name)} two roles, "
                     f"{columns[index].picked_as} and {role}. Keep one."
                 )
             text = " ".join(parts[index])
@@ -60,10 +60,10 @@ def picked(sheet: Sheet, parts: Mapping[int, Sequence[str]], option: str, name: 
     ]
     hits = hits or [i for i in parts if name.upper() == sheet.column_name(i)]
     if len(hits) > 1:
-        names = " or ".join(sheet.column_name(index) for index in hits)
+        names = " or ".join(f"`{option}{sheet.column_name(index)}`" for index in hits)
         raise InputError(
             f"{sheet.place}: several columns are headed {shown(name)}. "
-            f"Pick one by its place: {option}{names}."
+            f"Pick one by its place: {names}."
         )
     return hits
 

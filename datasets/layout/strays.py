@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import shown
 from occufit.datasets.layout.headers import split_unit
 from occufit.datasets.layout.located import Located, is_data
 from occufit.datasets.quantities import is_label
@@ -34,11 +34,12 @@ def check_one_table(
             _is_remark(sheet, number) or _goes_on(sheet, number, data, position, filled)
         ):
             first = min(index for index in filled if index in sheet.rows[number])
-            raise InputError(
-                f"{sheet.cell_place(number, first)}: "
+            raise sheet.error(
+                number,
+                first,
                 f"{shown(cell_text(sheet.rows[number][first]))} seems to head another table, which "
                 "is not understood. Move that table to another sheet; or, if this is a remark "
-                "between measurements, move it to a column of its own or put # before it."
+                "between measurements, move it to a column of its own or put # before it.",
             )
 
 
@@ -148,10 +149,12 @@ def check_width(table: Located) -> Located:
         cut = any(re.fullmatch(r"-?\d+ \d+ ?%?", f"{a} {b}") for a, b in pairwise(cells))
         unsure = one_more and len(rows) > 2 and all(first.isdigit() for first in firsts)
         if sheet.separator == " " or unsure or (sheet.separator == "," and cut):
-            raise InputError(
-                f"{sheet.cell_place(number, width)}: the line has more fields than the header. "
+            raise sheet.error(
+                number,
+                width,
+                "the line has more fields than the header. "
                 "If a number holds the separator, put it in quotes or save with semicolons; "
-                "otherwise give every column a header."
+                "otherwise give every column a header.",
             )
     return table
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import CellError, is_missing, is_value, parse_value
-from occufit.datasets.errors import InputError, check_rows, shown
+from occufit.datasets.errors import Place, check_rows, shown
 from occufit.datasets.layout.header_rows import picked
 from occufit.datasets.layout.headers import Header, header_of_unit, recognise
 from occufit.datasets.layout.located import (
@@ -80,11 +80,17 @@ class Stacked(Sheet):
         indices = self.head.headings if column == _COUNT_INDEX else [column]
         return ", ".join(map(self.original.column_name, indices))
 
-    def cell_place(self, row: int, column: int) -> str:
+    def _original_cell(self, row: int, column: int | None) -> tuple[int, int]:
         number, index = self.cells[row]
         if column == _HEADING_INDEX:
-            return self.original.cell_place(self.head.heading_row, index)
-        return self.original.cell_place(number, index if column == _COUNT_INDEX else column)
+            return self.head.heading_row, index
+        return number, index if column in (_COUNT_INDEX, None) else column or 0
+
+    def cell_place(self, row: int, column: int) -> str:
+        return self.original.cell_place(*self._original_cell(row, column))
+
+    def located(self, row: int | None, column: int | None) -> Place:
+        return self.original.located(*(self._original_cell(row, column) if row else (row, column)))
 
 
 def locate_wide(sheet: Sheet, chosen: Mapping[str, str]) -> tuple[list[Located], Sheet]:
@@ -240,17 +246,21 @@ def _holds_counts(sheet: Sheet, head: _Head, rows: list[int]) -> bool:
         kept = any(column.index == index and column.header for column in head.columns)
         unclear = index > min(keys) and not heading and not kept and vague
         if unclear or (heading and _meaning(heading) != _meaning(model)):
-            raise InputError(
-                f"{sheet.cell_place(head.heading_row, index)}: the heading "
+            raise sheet.error(
+                head.heading_row,
+                index,
+                f"the heading "
                 f"{shown(cell_text(cell))} is unclear. Write it like "
-                f"{shown(cell_text(sheet.rows[head.heading_row][first]))}, or remove the column."
+                f"{shown(cell_text(sheet.rows[head.heading_row][first]))}, or remove the column.",
             )
     for number in range(head.heading_row - 1, data[0]):
         for index, cell in sheet.rows.get(number, {}).items():
             if index in head.headings and _SHARE.search(cell_text(cell)):
-                raise InputError(
-                    f"{sheet.cell_place(number, index)}: a histogram must hold whole counts, not "
-                    f"shares, but this says {shown(cell_text(cell))}. Enter the counts."
+                raise sheet.error(
+                    number,
+                    index,
+                    f"a histogram must hold whole counts, not "
+                    f"shares, but this says {shown(cell_text(cell))}. Enter the counts.",
                 )
     texts = [n for n in rows if n not in sheet.comment_rows and _only_words(sheet.rows[n])]
     texts = [number for number in texts if not title_conditions(sheet.rows[number])]

@@ -59,7 +59,7 @@ class Body:
         self.used: dict[int, str] = {}  # column index: how it was read
         self.read_as: dict[int, tuple[str, str]] = {}  # column index: its role and its unit
         self.complete = False  # whether the reading came to its end
-        self.problems: dict[int, str] = {}  # position in `rows`: message
+        self.problems: dict[int, InputError] = {}  # by position in `rows`
         self.skipped: dict[str, list[int]] = defaultdict(list)  # reason: row numbers
         self.titles: list[int] = []  # rows between the measurements that state conditions
         self.rows = self._measurement_rows()
@@ -193,9 +193,10 @@ class Body:
         numbers = self.read(role, column, "unclear" if self._counts_all_end_in_zeros() else "whole")
         values = numbers.values
         if has_factor(numbers.header_unit):
-            raise InputError(
-                f"{self.sheet.place}, column {shown(column.text)}: counts can't have a factor. "
-                "Enter them in full, since their size sets the counting error."
+            raise self.error(
+                column,
+                "counts can't have a factor. "
+                "Enter them in full, since their size sets the counting error.",
             )
         has_unit = (numbers.cell_units != "") | ("%" in numbers.header_unit)
         fractional = (np.abs(values - np.round(values)) > 1e-6) & whole
@@ -205,7 +206,7 @@ class Body:
             (fractional | has_unit) & ~np.isnan(values),
             column,
             "this column must hold whole counts, not shares, but here it has {:g}. "
-            "Correct it, or pick the columns with --column.",
+            "Correct it, or pick the columns with `--column`.",
             values,
         )
         self.use(role, column)
@@ -256,13 +257,18 @@ class Body:
         a, b = (self.sheet.column_name(column.index) for column in (first, second))
         return (
             f"{shown(first.text)} ({a}) and {shown(second.text)} ({b}) could both be the {role}, "
-            f"and they disagree. Pick one with --column {role}={a} or --column {role}={b}."
+            f"and they disagree. Pick one with `--column {role}={a}` or `--column {role}={b}`."
         )
 
     def problem(self, position: int, column: Column, message: str) -> None:
         """Record the first problem of a row."""
-        place = self.sheet.cell_place(self.rows[position], column.index)
-        self.problems.setdefault(position, f"{place}: {message}")
+        if position not in self.problems:
+            self.problems[position] = self.sheet.error(self.rows[position], column.index, message)
+
+    def error(self, column: Column, text: str) -> InputError:
+        """The refusal of a whole column."""
+        where = f"{self.sheet.place}, column {shown(column.text)}"
+        return InputError(f"{where}: {text}", self.sheet.located(None, column.index))
 
     def refuse(self, bad: Mask, column: Column, message: str, *values: NDArray[Any]) -> None:
         """Record a problem for each bad row. The row's `values` fill the message's braces."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from occufit.datasets.cells.grid import Cell, Unreadable, cell_text
 from occufit.datasets.cells.values import is_missing, is_value
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import shown
 from occufit.datasets.layout.located import Column, makes_a_table, names_in
 from occufit.datasets.layout.titles import (
     ROOM_TEMPERATURE,
@@ -171,9 +171,10 @@ def _temperatures(
     body: Body, role: str, column: Column, cells: list[Cell | None], unit: str, blank: Mask
 ) -> Array:
     if unit and not unit_factor("temperature", unit):
-        raise InputError(
-            f"{body.sheet.place}, column {shown(column.text)}: a temperature must be in K or °C, "
-            f"not {shown(unit)}. Say --unit {role}=K, or leave it out with --ignore."
+        raise body.error(
+            column,
+            f"a temperature must be in K or °C, "
+            f"not {shown(unit)}. Say `--unit {role}=K`, or leave it out with `--ignore`.",
         )
     known: dict[Cell | None, float | None] = {}
     for cell in set(cells):
@@ -195,7 +196,7 @@ def _temperatures(
     body.refuse(
         values <= 0,
         column,
-        f"{{:g}} K is not above absolute zero. If the column is in °C, say --unit {role}=C.",
+        f"{{:g}} K is not above absolute zero. If the column is in °C, say `--unit {role}=C`.",
         values,
     )
     blank |= unclear | (values <= 0)  # so that the refusal is that of the series above

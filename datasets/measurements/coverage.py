@@ -137,7 +137,7 @@ def _stated_sites_per_cell(body: Body, coverage: Array, n: Array) -> tuple[Array
         both & (np.abs(n - ratio * coverage) > 0.05 * n + 0.005),
         body.roles["atoms_per_site"][0],
         "{:g} atoms per site is out of proportion to the coverage, {:g} ML. Correct it, or keep "
-        "one of the two columns with --column coverage=... or --column atoms_per_site=....",
+        "one of the two columns with `--column coverage=...` or `--column atoms_per_site=...`.",
         n,
         coverage,
     )

@@ -129,6 +129,6 @@ def _image_area(cell: Cell, header_unit: str, mark: str, role: str) -> float:
     if not first or not second:
         raise CellError(
             f"{shown(cell_text(cell))} gives no image area: it needs a unit such as nm. Add it, or "
-            f"say --unit {role}=nm for the length of a side."
+            f"say `--unit {role}=nm` for the length of a side."
         )
     return lengths[0][0] * first * lengths[1][0] * second

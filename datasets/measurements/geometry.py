@@ -88,7 +88,7 @@ def need_cell_area(body: Body, known: Templates) -> Array:
     if np.isnan(known.cell_area[body.kept]).any():
         raise InputError(
             f"{body.sheet.place}: an area or a density needs the size of a template cell. "
-            "Give --template NAME or --cell-area NM2."
+            "Give `--template NAME` or `--cell-area NM2`."
         )
     body.job.effective.add("cell_area")
     areas = listed([f"{area:.4g}" for area in np.unique(known.cell_area[body.kept])])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from occufit.datasets.cells.grid import cell_text
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import InputError, marked, shown
 from occufit.datasets.layout.wide import Stacked
 from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.conditions import Conditions, obey_marks, read_conditions
@@ -150,7 +150,7 @@ def _groups(
                 _note_readings(body, role, same)
         if role in body.options.pool and len(set(keys[role])) > 1:
             body.job.effective.add(f"pool {role}")
-            body.notes.append(f"Rows of different {role.replace('_', ' ')} were pooled (--pool).")
+            body.notes.append(f"Rows of different {role.replace('_', ' ')} were pooled (`--pool`).")
         if role not in splitting:
             del keys[role]
     positions = defaultdict(list)
@@ -168,7 +168,7 @@ def _note_readings(body: Body, role: str, same: dict[float, float]) -> None:
         if len(readings := [value for value in same if same[value] == mean]) > 1:
             column = body.roles.get(role, [])
             cure = (
-                f"; --column series={body.sheet.column_name(column[0].index)} splits them"
+                f"; `--column series={body.sheet.column_name(column[0].index)}` splits them"
                 if column
                 else ""
             )
@@ -184,7 +184,7 @@ def _unused(body: Body) -> dict[str, Labels]:
     for column in [*body.unused_columns(), *timed][:_MAX_UNUSED]:
         cells = body.cells("sample", column)
         if len(set(cells)) > 1:
-            name = f"{body.named(column)}: --column series={sheet.column_name(column.index)}"
+            name = f"{body.named(column)}: `--column series={sheet.column_name(column.index)}`"
             found[name] = np.array(cells, dtype=object)
     gaps = np.diff(body.rows, prepend=body.rows[0]) > 1
     if gaps.any() and not isinstance(sheet, Stacked):
@@ -198,7 +198,8 @@ def _raise_problem(body: Body, rows: list[int]) -> None:
     if bad := [position for position in rows if position in body.problems]:
         others = [body.rows[position] for position in bad[1:6]]
         also = f" Check {body.sheet.name_rows(others)} too." if others else ""
-        raise InputError(body.problems[bad[0]] + also)
+        first = body.problems[bad[0]].message
+        raise InputError(marked(first) + also, first.place)
 
 
 def _with_settings(
@@ -226,13 +227,13 @@ def _with_settings(
         stated = body.options.start or "-".join(tokens(one("start", start) or ""))
         if stated not in ("", *STARTS):
             raise InputError(
-                f"{table.source}: start must be {' or '.join(STARTS)}, or use --start."
+                f"{table.source}: start must be {' or '.join(STARTS)}, or use `--start`."
             )
         body.notes.append(
             f"The counts start from {stated.replace('-', ' ')}."
             if stated
             else "The counts are taken to start from monomer diffusion; if there were only "
-            "dimers, say --start dimers."
+            "dimers, say `--start dimers`."
         )
         return replace(table, start=stated or STARTS[0])
     return table
@@ -242,11 +243,11 @@ def _apply_max_coverage(body: Body, deposits: Deposits) -> None:
     limit = body.options.max_coverage
     if limit is not None:
         if (np.isnan(deposits.coverage) & ~np.isnan(deposits.atoms_per_site)).any():
-            Geometry().need_sites_per_cell(f"{body.sheet.place}: --max-coverage is in ML")
+            Geometry().need_sites_per_cell(f"{body.sheet.place}: `--max-coverage` is in ML")
         above = deposits.coverage > limit * (1 + 1e-9)
         if above.any():
             body.job.effective.add("max_coverage")
-        body.skip(above, f"above --max-coverage {limit:g}", even_if_bad=True)
+        body.skip(above, f"above `--max-coverage {limit:g}`", even_if_bad=True)
 
 
 def _note_synthetic(body: Body) -> None:

@@ -51,8 +51,8 @@ def read_occupancy(body: Body, n: Array, known: Templates) -> dict[str, Any]:
             differ,
             column,
             "the occupancy here is {:.4g}, but the counts give {:.4g}. Correct the row, or pick "
-            f"one with --column occupancy={body.sheet.column_name(column.index)} or "
-            f"--column occupied={body.sheet.column_name(counts[0].index)}.",
+            f"one with `--column occupancy={body.sheet.column_name(column.index)}` or "
+            f"`--column occupied={body.sheet.column_name(counts[0].index)}`.",
             values,
             occupancy,
         )
@@ -80,8 +80,8 @@ def read_occupancy(body: Body, n: Array, known: Templates) -> dict[str, Any]:
 def _no_totals(body: Body, column: Column) -> InputError:
     return InputError(
         f"{body.sheet.place}: {shown(column.text)} counts clusters, but no column gives "
-        "the sites, the empty sites or the image area. Add one or name it with --column "
-        "sites=HEADER; if these are percentages, say --column occupancy=HEADER."
+        "the sites, the empty sites or the image area. Add one or name it with "
+        "`--column sites=HEADER`; if these are percentages, say `--column occupancy=HEADER`."
     )
 
 
@@ -118,7 +118,7 @@ def _typed_as_ratios(body: Body) -> tuple[Array, Array] | None:
 
 def _check_at_most(body: Body, what: str, column: Column, count: Array, sites: Array) -> None:
     message = f"{{:.10g}} {what} sites out of {{:.10g}}. "
-    message += "Check the row, or pick the columns with --column."
+    message += "Check the row, or pick the columns with `--column`."
     body.refuse(count > sites, column, message, count, sites)
 
 
@@ -148,7 +148,7 @@ def _counts(body: Body, known: Templates) -> tuple[Array, Array]:
             np.abs(occupied + empty - sites) > 0.5,
             roles["sites"][0],
             "{:g} occupied and {:g} empty sites don't add up to {:g}. Correct the row, or pick "
-            "the total with --column sites=HEADER or --column empty=HEADER.",
+            "the total with `--column sites=HEADER` or `--column empty=HEADER`.",
             occupied,
             empty,
             sites,
@@ -193,7 +193,7 @@ def from_density(body: Body, role: str, known: Templates) -> tuple[Array, Array]
         occupancy > 1,
         column,
         "this density makes {:.3g} clusters per cell, above 100%. Check the template, and the "
-        "unit (--unit density=cm-2); for clusters per cell, say --column occupancy=HEADER.",
+        "unit (`--unit density=cm-2`); for clusters per cell, say `--column occupancy=HEADER`.",
         occupancy,
     )
     return occupancy, numbers.errors * factor * cell_area
@@ -236,7 +236,7 @@ def _errors(body: Body, inline: Array, occupancy_factor: Array) -> Array:
         errors > 0.5,
         column,
         "an error of {:g} is more than half of all sites. If it is in percent, say "
-        "--unit occupancy_error=%.",
+        "`--unit occupancy_error=%`.",
         numbers.values,
     )
     if (errors == 0).any():

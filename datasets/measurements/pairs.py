@@ -81,7 +81,7 @@ def _exposures(body: Body, known: Templates) -> list[Array]:
     lacking = SIDES[terms.index("")] if "" in terms else "before and after in the same terms"
     raise InputError(
         f"{body.sheet.place}: only one of the two counts has an area. Add a column headed area "
-        f"{lacking}, or name it with --column area_{lacking.split()[0]}=HEADER."
+        f"{lacking}, or name it with `--column area_{lacking.split()[0]}=HEADER`."
     )
 
 
@@ -100,7 +100,7 @@ def _from_shares(body: Body, n: Array, known: Templates) -> tuple[list[Array], l
             sites = np.full(len(n), float(assumed))
             body.job.effective.add("sites_counted")
             body.notes.append(
-                f"Each share is taken as counted on {assumed:,.0f} sites (--sites-counted)."
+                f"Each share is taken as counted on {assumed:,.0f} sites (`--sites-counted`)."
             )
         role = next(r for r in (f"occupancy_{side}", f"density_{side}", side) if r in body.roles)
         column = body.only(role)

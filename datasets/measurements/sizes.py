@@ -20,9 +20,10 @@ def read_sizes(body: Body, n: Array, _: Templates) -> dict[str, Any]:
     assert column is not None
     unit = body.unit("size", column)
     if unit and not unit_factor("size", unit):
-        raise InputError(
-            f"{body.sheet.place}, column {shown(column.text)}: sizes must be numbers of atoms, "
-            f"not {shown(unit)}. Convert them; if they are atoms, say --unit size=atoms."
+        raise body.error(
+            column,
+            f"sizes must be numbers of atoms, "
+            f"not {shown(unit)}. Convert them; if they are atoms, say `--unit size=atoms`.",
         )
     cells = body.cells("size", column)
     mark = body.mark(cells)
@@ -69,5 +70,5 @@ def _check_one_row_per_cluster(body: Body, n: Array, sizes: Array) -> None:
             raise InputError(
                 f"{body.sheet.place}: each size stands once, so this looks like a histogram, but "
                 f"no column is headed count. If {shown(column.text)} counts the clusters, say "
-                f"--column count={body.sheet.column_name(column.index)}."
+                f"`--column count={body.sheet.column_name(column.index)}`."
             )

@@ -28,8 +28,8 @@ def monolayers_per_nm(body: Body, place: str, unit: str) -> float:
     """From --monolayer. There is no default: it depends on the metal and on what 1 ML means."""
     if body.options.monolayer is None:
         raise InputError(
-            f"{place}: the unit {shown(unit)} needs the thickness of 1 ML. Give --monolayer "
-            "ANGSTROM; or, if the unit is wrong, --unit coverage=ML."
+            f"{place}: the unit {shown(unit)} needs the thickness of 1 ML. Give "
+            "`--monolayer ANGSTROM`; or, if the unit is wrong, `--unit coverage=ML`."
         )
     body.job.effective.add("monolayer")
     body.notes.append(f"1 ML is taken as {body.options.monolayer:g} Å thick.")
@@ -55,7 +55,7 @@ def read_flux(body: Body) -> Array:
     if given := body.options.flux:
         body.job.effective.add("flux")
         replaced = " in place of the table's own" if "flux" in body.roles or _titled(body) else ""
-        body.notes.append(f"The flux is {given:g} ML/s (--flux){replaced}.")
+        body.notes.append(f"The flux is {given:g} ML/s (`--flux`){replaced}.")
         return np.full(len(body.rows), given)
     flux = body.blank()
     if column := body.only("flux"):
@@ -73,7 +73,7 @@ def read_flux(body: Body) -> Array:
         return flux
     if not (titled := _titled(body)):
         raise InputError(
-            f"{body.sheet.place}: a deposition time needs the flux. Give --flux ML_PER_S, or add "
+            f"{body.sheet.place}: a deposition time needs the flux. Give `--flux ML_PER_S`, or add "
             "a column headed flux (ML/s)."
         )
     for number, (digits, unit) in titled.items():
@@ -89,6 +89,6 @@ def _per_second(body: Body, place: str, unit: str) -> float:
     if factor := unit_factor("coverage_rate", unit):
         return factor
     raise InputError(
-        f"{place}: a flux in {shown(unit)} can't be turned into ML/s. Give --flux ML_PER_S, or "
-        "state its unit with --unit flux=ML/min or the like."
+        f"{place}: a flux in {shown(unit)} can't be turned into ML/s. Give `--flux ML_PER_S`, or "
+        "state its unit with `--unit flux=ML/min` or the like."
     )

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import shown
 from occufit.datasets.layout.headers import has_factor
 from occufit.datasets.layout.located import Column
 from occufit.datasets.measurements.body import Body, Numbers
@@ -35,10 +35,11 @@ def factors(body: Body, numbers: Numbers, quantity: str) -> tuple[Array, str]:
     remark = quantity == "occupancy" and not is_unit(stated) and not has_factor(stated)
     if stated and factor is None and (not remark or numbers.role in body.options.units):
         examples = QUANTITIES[numbers.role.removesuffix("_error")].units
-        raise InputError(
-            f"{body.sheet.place}, column {shown(numbers.column.text)}: the unit {shown(stated)} "
+        raise body.error(
+            numbers.column,
+            f"the unit {shown(stated)} "
             f"can't be converted. Use {examples}, state the unit with "
-            f"--unit {numbers.role}=UNIT, or pick another column with --column."
+            f"`--unit {numbers.role}=UNIT`, or pick another column with `--column`.",
         )
     found = np.full(len(numbers.values), factor or np.nan)
     in_cells = sorted(set(numbers.cell_units) - {""})
@@ -115,8 +116,8 @@ def fractions(body: Body, numbers: Numbers, n: Array) -> tuple[Array, Array, str
             doubtful,
             column,
             "{:g} would be a percentage in this column, but at this coverage it looks like a "
-            "fraction. Correct it, or settle it with --unit occupancy=% or "
-            "--unit occupancy=fraction.",
+            "fraction. Correct it, or settle it with `--unit occupancy=%` or "
+            "`--unit occupancy=fraction`.",
             values,
         )
     body.refuse(occupancy < 0, column, "an occupancy can't be negative ({:g}).", values)
@@ -124,7 +125,7 @@ def fractions(body: Body, numbers: Numbers, n: Array) -> tuple[Array, Array, str
         occupancy > 1 + 1e-12,
         column,
         "the occupancy {:g} is above 100% (as a fraction, {:g}). Correct it; if the column is "
-        "in percent, say --unit occupancy=%.",
+        "in percent, say `--unit occupancy=%`.",
         values,
         occupancy,
     )

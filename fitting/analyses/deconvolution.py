@@ -17,7 +17,7 @@ from occufit.datasets.errors import InputError
 from occufit.datasets.tables import Array, SignalTable
 from occufit.fitting.inference.deposits import Mask
 from occufit.fitting.inference.estimates import Estimate
-from occufit.fitting.inference.priors import SCATTER_PRIOR, log_scatter_prior, log_sum
+from occufit.fitting.inference.priors import few_scatters, log_sum
 from occufit.models.mechanisms import MAX_ATOMS_PER_SITE, Mechanism
 
 MAX_SIZE = 100
@@ -77,7 +77,7 @@ def basis(problem: Problem, n: Array) -> Array:
 def solve(table: SignalTable, problem: Problem) -> Solution:
     """Fit the responses, and carry the calibration's uncertainty into their intervals."""
     if not 1 <= problem.max_size <= MAX_SIZE:
-        raise InputError(f"--max-size must be 1 to {MAX_SIZE}, not {problem.max_size}.")
+        raise InputError(f"`--max-size` must be 1 to {MAX_SIZE}, not {problem.max_size}.")
     if table.atoms_per_site.max() * problem.calibration.value > MAX_ATOMS_PER_SITE / 10:
         raise InputError(f"{table.source}: over 1,000 atoms per site. Check the coverage's unit.")
     unknown = basis(problem, np.array([1.0, problem.max_size])).sum(axis=0) > 0
@@ -87,7 +87,7 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
     if problem.scatter is None:
         problem = replace(problem, scatter=_likely_scatter(table, problem, unknown))
         if np.isnan(table.deposit_error).any():
-            notes = (f"The deposits are taken to scatter by {problem.scatter:.1%} (--scatter).",)
+            notes = (f"The deposits are taken to scatter by {problem.scatter:.1%} (`--scatter`).",)
     fit = _Fit(table, problem, unknown, problem.calibration.value)
     below, above = fit.margins()
     if problem.calibration.high > problem.calibration.low:
@@ -95,7 +95,8 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
     else:
         fit.notes += (
             f"The calibration is taken as exactly {problem.calibration.value:g}. Without "
-            "--calibration, or with --calibration FIT.json, its uncertainty enters the intervals.",
+            "`--calibration`, or with `--calibration FIT.json`, its uncertainty enters the "
+            "intervals.",
         )
     low = np.where(fit.constrained, np.maximum(fit.values - below, 0), fit.values - below)
 
@@ -156,14 +157,12 @@ def _likely_scatter(table: SignalTable, problem: Problem, unknown: Mask) -> floa
     That lies above the likeliest scatter where rows are few, which widens intervals as Student's
     t would.
     """
-    scatters = np.geomspace(*SCATTER_PRIOR, 21)[1::2]
+    scatters, prior = few_scatters(len(table))
     fits = (
         _Fit(table, replace(problem, scatter=one), unknown, problem.calibration.value)
         for one in scatters.tolist()
     )
-    weight = np.array([fit.log_evidence() for fit in fits]) + log_scatter_prior(
-        scatters, len(table)
-    )
+    weight = np.array([fit.log_evidence() for fit in fits]) + prior
     return float(np.sqrt(np.exp(weight - log_sum(weight)) @ scatters**2))
 
 
@@ -177,7 +176,7 @@ def _check_rows(table: SignalTable, problem: Problem, unknowns: int) -> None:
         raise InputError(
             f"{table.source}: {unknowns} unknowns (the sizes up to {problem.max_size} that occur"
             f"{extra}) need as many rows at different coverages, and there are {distinct}. "
-            "Lower --max-size, or measure more coverages."
+            "Lower `--max-size`, or measure more coverages."
         )
 
 

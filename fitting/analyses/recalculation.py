@@ -5,13 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from occufit.datasets.errors import Message
 from occufit.datasets.tables import OccupancyTable, Series, Table
 from occufit.fitting.inference.estimates import Estimate, Rows
 from occufit.fitting.inference.experiment import Experiment, prepare
 from occufit.fitting.inference.settings import Assumptions
 from occufit.models.departures import IDEAL, Departures
 from occufit.models.mechanisms import Mechanism, find_mechanism
-from occufit.models.real import on_surfaces, with_departures
+from occufit.models.real import with_departures
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +31,9 @@ class Recalculation:
     stated: Departures = field(default=IDEAL, kw_only=True)
     sites_assumed: bool = field(default=False, kw_only=True)
 
+    def __post_init__(self) -> None:
+        vars(self).update(notes=tuple(map(Message, self.notes)))
+
     @property
     def featured(self) -> Mapping[str, tuple[Rows, ...]]:
         """The rows that a report lists, by mechanism."""
@@ -43,7 +47,7 @@ class Recalculation:
     def curve(self, name: str, min_size: int, *, featured: bool = False) -> Mechanism:
         """The mechanism behind its `rows`, or behind its `featured` ones."""
         surface = self.departed.get(name, IDEAL) if featured else self.stated
-        return on_surfaces(find_mechanism(name), surface).seen_from(min_size)
+        return find_mechanism(name).on(surface).seen_from(min_size)
 
     @property
     def more_curves(self) -> list[str]:

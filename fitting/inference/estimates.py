@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from occufit.datasets.errors import Message
 from occufit.datasets.tables import Array
 
 # The results of one table, column by column. Each kind adds its own to the common ones.
@@ -30,6 +31,9 @@ class Finding:
 
     code: str
     text: str
+
+    def __post_init__(self) -> None:
+        vars(self).update(text=Message(self.text))
 
 
 @dataclass(frozen=True, eq=False)

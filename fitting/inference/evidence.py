@@ -61,6 +61,14 @@ class Summary:
     c: Array
     mass: Array
 
+    @classmethod
+    def normal(cls, c: float, error: float) -> "Summary":
+        """For a ln calibration that is known as a mean and its standard error."""
+        z = np.linspace(-6, 6, 121)
+        mass = np.exp(-(z**2) / 2)
+        ends = (c - 1.96 * error, c + 1.96 * error)
+        return cls(ends, (0.0, math.inf), c + error * z, mass / mass.sum())
+
     def tail(self, uncertainty: float) -> float:
         """The one-sided chance of a calibration as far from 1 as the data say it is."""
         above = float(self.mass @ ndtr(self.c / max(uncertainty, 1e-9)))

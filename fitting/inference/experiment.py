@@ -94,8 +94,8 @@ def _check_visible(table: Table) -> None:
         return
     if not occupancy_before(table.start, np.ones(1), table.min_size)[0]:
         raise InputError(
-            f"{table.source}: with --min-size {table.min_size}, the dimers of the first count "
-            "could not have been seen. Leave out --min-size, or change --start."
+            f"{table.source}: with `--min-size {table.min_size}`, the dimers of the first count "
+            "could not have been seen. Leave out `--min-size`, or change `--start`."
         )
 
 

@@ -1,6 +1,7 @@
 """The maximum-likelihood calibration and scatter, found with lmfit."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -27,54 +28,54 @@ class Optimum:
     log_likelihood: float
 
 
-def find_optimum(landscape: Landscape, fit_scatter: bool) -> Optimum:
-    """Refine the landscape's best node.
+def maximum(
+    function: Callable[[Array], Array], free: int, step: float, **options: float
+) -> tuple[Array, float]:
+    """The highest point near 0 that lmfit finds, and its value. `function` takes points as rows.
 
-    lmfit sees both parameters in units of their rough standard errors and without bounds: its bound
-    transform stalls on a bound, where the scatter often ends. The likelihood is even in it.
+    The `free` parameters should be in units of their rough standard errors. They have no bounds:
+    lmfit's transform stalls on a bound, where a scatter often ends.
     """
     import lmfit  # takes a second, which a refused file should not have to wait for
 
+    known: dict[tuple[float, ...], float] = {}
+
+    def cost(params: lmfit.Parameters) -> float:
+        # The optimiser asks for the neighbours next, and several points cost as much as one.
+        x = np.array([parameter.value for parameter in params.values()])
+        if tuple(x) not in known:
+            points = np.vstack([x, x + step * np.eye(free)])
+            known.update(zip(map(tuple, points), function(points).tolist(), strict=True))
+        return -known[tuple(x)]
+
+    params = lmfit.create_params(**{f"x{index}": 0.0 for index in range(free)})
+    options |= {"eps": step, "ftol": 0}
+    found = lmfit.minimize(cost, params, method="lbfgsb", calc_covar=False, options=options).params
+    return np.array([parameter.value for parameter in found.values()]), -cost(found)
+
+
+def find_optimum(landscape: Landscape, fit_scatter: bool) -> Optimum:
+    """Refine the landscape's best node. The likelihood is even in the scatter."""
     c_start, c_unit, scatter_start = landscape.best_node()
     scatter_unit = c_unit / math.sqrt(2)
     if not fit_scatter and len(landscape.scatters) > 1:
         scatter_start = 0.0
 
-    known: dict[tuple[float, float], Optimum] = {}
+    def at(x: Array) -> tuple[Array, Array]:
+        c = np.clip(c_start + c_unit * x[:, 0], -CALIBRATION_RANGE, CALIBRATION_RANGE)
+        scatter = np.abs(scatter_start + scatter_unit * x[:, -1] * fit_scatter)
+        return c, np.minimum(scatter, MAX_SCATTER)
 
-    def point(x: float, y: float) -> Optimum:
-        # The optimiser asks for the two neighbours next, and three points cost as much as one.
-        if (x, y) not in known:
-            points = [(x, y), (x + _STEP, y)]
-            if fit_scatter:
-                points.append((x, y + _STEP))
-            xs, ys = np.transpose(points)
-            c = np.clip(c_start + c_unit * xs, -CALIBRATION_RANGE, CALIBRATION_RANGE)
-            scatter = np.minimum(np.abs(scatter_start + scatter_unit * ys), MAX_SCATTER)
-            known.update(zip(points, _evaluate(landscape, c, scatter), strict=True))
-        return known[x, y]
+    def height(c: Array, scatter: Array) -> Array:
+        return landscape.model.total(c, scatter, 1e-12).value
 
-    params = lmfit.Parameters()
-    params.add("x", 0.0)
-    params.add("y", 0.0, vary=fit_scatter)
-    result = lmfit.minimize(
-        lambda p: -point(p["x"].value, p["y"].value).log_likelihood,
-        params,
-        method="lbfgsb",
-        calc_covar=False,
-        options={"eps": _STEP, "gtol": 2e-3, "ftol": 0, "maxiter": 30},
-    )
-    best = point(result.params["x"].value, result.params["y"].value)
-    if fit_scatter and best.scatter < 2 * scatter_unit:
-        (none,) = _evaluate(landscape, np.array([best.c]), np.zeros(1))
-        if none.log_likelihood > best.log_likelihood - 1e-4:
-            return none
-    return best
-
-
-def _evaluate(landscape: Landscape, c: Array, scatter: Array) -> list[Optimum]:
-    values = landscape.model.total(c, scatter, 1e-12).value
-    return list(map(Optimum, c.tolist(), scatter.tolist(), values.tolist()))
+    x, value = maximum(lambda x: height(*at(x)), 1 + fit_scatter, _STEP, gtol=2e-3, maxiter=30)
+    c, scatter = at(x[None])
+    if fit_scatter and scatter[0] < 2 * scatter_unit:
+        (none,) = height(c, np.zeros(1))
+        if none > value - 1e-4:
+            return Optimum(float(c[0]), 0.0, float(none))
+    return Optimum(float(c[0]), float(scatter[0]), value)
 
 
 @dataclass(frozen=True)

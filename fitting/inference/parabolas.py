@@ -10,7 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from occufit.datasets.tables import Array
-from occufit.fitting.inference.likelihood import Local
+from occufit.fitting.inference.likelihood import GRID, Local
+from occufit.fitting.inference.priors import (
+    FREE_WIDTH,
+    few_scatters,
+    log_sum,
+    over_scatter,
+    scatter_nodes,
+)
 
 # The quartic through five values at −2 … 2: a row for each power.
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3), increasing=True))
@@ -28,6 +35,9 @@ class Ladder:
     def u(self) -> Array:
         """The rungs."""
         return np.linspace(self.first, self.last, round((self.last - self.first) / self.step) + 1)
+
+
+ON_GRID = Ladder(GRID[0], GRID[-1], GRID[1] - GRID[0])  # the nodes of the likelihood's splines
 
 
 @dataclass(frozen=True)
@@ -79,19 +89,95 @@ def touch(values: Array, ladder: Ladder, mean: Array, sigma: float) -> tuple[Arr
     return u[rung] + t * step, Local(value, slope, np.maximum(curvature, slope**2 / room / 2))
 
 
-def over_deposits(local: Local, offset: Array, sigma: Array) -> Parabola:
-    """Average each deposit over its scatter, and sum over the deposits.
+def levelled(local: Local, ceiling: Array | float = np.inf) -> Local:
+    """A parabola that promises no more than its curve can keep.
 
-    `local` is the log-likelihood where the parabola is drawn, and `offset` the nominal u less that
-    place, both as (…, deposit). `sigma` is the scatter, as (scatter,) or (deposit, scatter).
+    Where a curve levels off it does so like e^u, whose curvature equals its slope. And none rises
+    above the `ceiling` of a perfect fit.
     """
+    value, slope, curvature = local
+    least = np.maximum(np.abs(slope), slope**2 / np.maximum(ceiling - value, 1e-3) / 2)
+    return Local(value, slope, np.maximum(curvature, least))
+
+
+def through_three(values: Array, step: float, ceiling: Array | float = np.inf) -> Local:
+    """The parabola through log-likelihoods at u − step, u and u + step, along the first axis."""
+    below, value, above = values
+    bend = 2 * value - above - below
+    return levelled(Local(value, (above - below) / (2 * step), bend / step**2), ceiling)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """For each curve: ln evidence with the calibration as stated and free, and the mean and the
+    variance of ln calibration from the data alone."""
+
+    stated: Array
+    free: Array
+    c: Array
+    c_variance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """How the true deposits stray: u = nominal + c + e, with c and each e normal about 0.
+
+    c has the calibration's `uncertainty`. Each e has the deposit's own `error`, or where that is
+    NaN the `scatter`; if that is None too, it is averaged over its prior for so many `sharing`
+    deposits. The methods take each deposit's parabola, and the nominal u less the place where it
+    was drawn, both as (…, deposit).
+    """
+
+    uncertainty: float
+    scatter: float | None
+    error: Array
+    sharing: int
+
+    @property
+    def width(self) -> float:
+        """The uncertainty as the width of a normal prior, also where it is free."""
+        return min(self.uncertainty, FREE_WIDTH)
+
+    def _at(self, local: Local, offset: Array, scatters: Array) -> Parabola:
+        own = self.error[:, None]
+        return _over_deposits(local, offset, np.where(np.isnan(own), scatters, own))
+
+    def log_evidence(self, local: Local, offset: Array, *, rough: bool = False) -> Array:
+        """ln of the likelihood, averaged over deposits, scatter and calibration."""
+        if rough and self.scatter is None:
+            scatters, weights = few_scatters(self.sharing)
+            return log_sum(self._at(local, offset, scatters).over_calibration(self.width) + weights)
+        parabola = self._at(local, offset, scatter_nodes(self.scatter))
+        return over_scatter(parabola.over_calibration(self.width), self.sharing, quick=True)
+
+    def readings(self, local: Local, offset: Array) -> Readings:
+        """The same, and what holds with a free calibration."""
+        parabola = self._at(local, offset, scatter_nodes(self.scatter))
+        stated, free = (parabola.over_calibration(width) for width in (self.width, FREE_WIDTH))
+        weight = np.exp(free - log_sum(free)[..., None])  # of each scatter
+        mean, variance = parabola.peak(FREE_WIDTH)
+        c = (weight * mean).sum(axis=-1)
+        spread = (weight * (variance + (mean - c[..., None]) ** 2)).sum(axis=-1)
+        stated, free = over_scatter(np.array([stated, free]), self.sharing, quick=True)
+        return Readings(stated, free, c, spread)
+
+    def likeliest(self, local: Local, offset: Array, scatter: float) -> tuple[Array, Array]:
+        """At one scatter: the likeliest c, and each deposit's likeliest u less the nominal one."""
+        c = self._at(local, offset, np.array([scatter])).peak(self.width)[0]
+        variance = np.where(np.isnan(self.error), scatter, self.error) ** 2
+        slope = local.slope - local.curvature * (c + offset)
+        return c, c + variance * slope / (1 + variance * local.curvature)
+
+
+def _over_deposits(local: Local, offset: Array, sigma: Array) -> Parabola:
+    """Average each deposit over its scatter, given as (deposit, scatter), and sum over them."""
     # With the deposits first and one scatter at a time, every sum runs over whole arrays.
     value, slope, curvature, offset = (
         np.ascontiguousarray(np.moveaxis(part, -1, 0)) for part in (*local, offset)
     )
     at_nominal = (value + offset * (slope - curvature * offset / 2)).sum(axis=0)
     slope = slope - curvature * offset
-    variances = np.atleast_2d(sigma**2).T
+    variances = sigma.T**2
     a, b, d = np.empty((3, len(variances), *at_nominal.shape))
     for node, variance in enumerate(variances.reshape(*variances.shape, *[1] * at_nominal.ndim)):
         damping = 1 / (1 + variance * curvature)

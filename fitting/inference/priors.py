@@ -10,6 +10,8 @@ from occufit.datasets.tables import Array
 
 # For the verdict, the scatter lies between these two.
 SCATTER_PRIOR = (0.01, 0.30)
+# A normal prior on ln calibration of this width is as dense at 0 as the "free" one.
+FREE_WIDTH = 2.04
 
 
 @dataclass(frozen=True)
@@ -66,13 +68,25 @@ def log_scatter_prior(scatters: Array, deposits: int) -> Array:
     return weights
 
 
-def over_scatter(log_likelihood: Array, deposits: int) -> Array:
-    """Average values at `scatter_nodes` (the last axis) over the verdict's prior."""
+def few_scatters(deposits: int) -> tuple[Array, Array]:
+    """A few scatters across the prior, and ln of their weights. More deposits need more."""
+    scatters = np.geomspace(*SCATTER_PRIOR, 2 * min(3 + deposits, 10) + 1)[1::2]
+    weights = log_scatter_prior(scatters, deposits)
+    return scatters, weights - log_sum(weights)
+
+
+def over_scatter(log_likelihood: Array, deposits: int, *, quick: bool = False) -> Array:
+    """Average values at `scatter_nodes` (the last axis) over the verdict's prior.
+
+    A few deposits say little of the scatter, so it is `quick` to take the fine nodes in groups.
+    """
     if log_likelihood.shape[-1] == 1:
         return log_likelihood[..., 0]
     inside = (SCATTER_PRIOR[0] < SCATTERS.fine) & (SCATTER_PRIOR[1] > SCATTERS.fine)
-    prior = log_scatter_prior(SCATTERS.fine[inside], deposits)
-    return log_sum(log_likelihood @ SCATTERS.to_fine[inside].T + prior) - log_sum(prior)
+    group = 4 if quick and deposits <= 20 else 1
+    to_nodes = SCATTERS.to_fine[inside].reshape(-1, group, len(SCATTERS.coarse)).mean(axis=1)
+    prior = log_scatter_prior(SCATTERS.fine[inside], deposits).reshape(-1, group).mean(axis=1)
+    return log_sum(log_likelihood @ to_nodes.T + prior) - log_sum(prior)
 
 
 def log_prior(c: Array, uncertainty: Array) -> Array:

@@ -33,14 +33,14 @@ class Assumptions:
 
     def __post_init__(self) -> None:
         if self.surface not in ("real", "ideal"):
-            raise InputError(f"--surface must be real or ideal, not {shown(str(self.surface))}.")
+            raise InputError(f"`--surface` must be real or ideal, not {shown(str(self.surface))}.")
         if self.surface == "ideal" and self.stated:
             raise InputError(
-                f"{option(next(iter(self.stated)))} describes a real surface, which --surface "
-                "ideal leaves out. Give only one of the two."
+                f"`{option(next(iter(self.stated)))}` describes a real surface, which "
+                "`--surface ideal` leaves out. Give only one of the two."
             )
         if self.sites_counted is not None and not 1 <= self.sites_counted <= 1e12:
-            raise InputError(f"--sites-counted must be 1 to 1e12, not {self.sites_counted:g}.")
+            raise InputError(f"`--sites-counted` must be 1 to 1e12, not {self.sites_counted:g}.")
 
 
 def assumptions(
@@ -75,7 +75,7 @@ def share(flag: str, value: float | str, highest: float = 1.0, also: str = "") -
         number = math.nan
     if not 0 <= number <= highest:
         raise InputError(
-            f"{flag} must be a share from 0 to {highest:g}, such as 0.1 or 10%{also}; "
+            f"`{flag}` must be a share from 0 to {highest:g}, such as 0.1 or 10%{also}; "
             f"not {shown(str(value))}."
         )
     return number

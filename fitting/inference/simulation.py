@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.tables import STARTS, Array
 from occufit.fitting.inference.kinds.before_after import share_left
+from occufit.fitting.inference.kinds.misreading import one_atom_off
 from occufit.models.mechanisms import Mechanism
 
 Generator = np.random.Generator
@@ -33,12 +35,12 @@ class Design:
     def __post_init__(self) -> None:
         if self.measure not in MEASURES:
             raise InputError(
-                f"--kind must be {', '.join(MEASURES)} or signal, not {shown(self.measure)}."
+                f"`--kind` must be {', '.join(MEASURES)} or signal, not {shown(self.measure)}."
             )
         if not 1 <= self.count <= 10**9:
-            raise InputError(f"--count must be 1 to 1e9, not {self.count}.")
+            raise InputError(f"`--count` must be 1 to 1e9, not {self.count}.")
         if not 1 <= self.images <= 100_000:
-            raise InputError(f"--images must be 1 to 100,000, not {self.images}.")
+            raise InputError(f"`--images` must be 1 to 100,000, not {self.images}.")
 
 
 def true_deposits(
@@ -52,12 +54,17 @@ def true_deposits(
 
 def misread_chances(p: Array, min_size: int, misread: float) -> Array:
     """The chance that a visible cluster is read as 1, 2, 3 … atoms, from P_0, P_1 … (last axis)."""
-    p = np.concatenate([p[..., 1:], np.zeros((*p.shape[:-1], 1))], axis=-1)
-    p /= p.sum(axis=-1, keepdims=True)
-    moved = misread / 2 * p
-    down = moved * (np.arange(1, p.shape[-1] + 1) > min_size)
-    chances: Array = p - moved - down + np.roll(moved, 1, axis=-1) + np.roll(down, -1, axis=-1)
-    return chances
+    shares = np.pad(np.moveaxis(p, -1, 0), [(0, 1)] + [(0, 0)] * (p.ndim - 1))
+    shares[0] = 0
+    shares /= shares.sum(axis=0)
+    return np.moveaxis((1 - misread) * shares + misread * one_atom_off(shares, min_size), 0, -1)[
+        ..., 1:
+    ]
+
+
+@lru_cache(maxsize=4)  # a plan draws at the same deposits again and again
+def _size_chances(seen: Mechanism, n: tuple[float, ...], misread: float) -> Array:
+    return misread_chances(seen.size_distribution(np.maximum(n, 1e-6)), seen.min_size, misread)
 
 
 def draw(
@@ -70,10 +77,8 @@ def draw(
     """
     seen = mechanism.seen_from(design.min_size)
     if design.measure == "sizes":
-        p = seen.size_distribution(np.maximum(n, 1e-6))
-        return rng.multinomial(design.count, misread_chances(p, seen.min_size, misread)).astype(
-            float
-        )
+        chances = _size_chances(seen, tuple(n.ravel()), misread).reshape(*n.shape, -1)
+        return rng.multinomial(design.count, chances).astype(float)
     if design.measure == "joint":
         sizes = draw(replace(design, measure="sizes"), mechanism, n, rng, misread)
         empty = rng.negative_binomial(design.count, np.maximum(seen.occupancy(n), 1e-6))
@@ -114,8 +119,8 @@ def signal_table(
     """
     if not len(response) or not np.isfinite(response).all() or not 0 <= noise < np.inf:
         raise InputError(
-            "A signal needs --response, with the responses of sizes 1, 2, ... such as 0,0,3,5, "
-            "and a --noise of 0 or more."
+            "A signal needs `--response`, with the responses of sizes 1, 2, ... such as 0,0,3,5, "
+            "and a `--noise` of 0 or more."
         )
     p = mechanism.size_distribution(n)
     sizes = np.arange(p.shape[-1])

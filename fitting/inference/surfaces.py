@@ -6,7 +6,7 @@ where the data can tell neighbouring curves apart.
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
 from itertools import product
 
@@ -79,10 +79,16 @@ class Cells:
 
     def steps(self, values: Array) -> Array:
         """By how much a value of each cell differs from its neighbours', along each departure."""
-        own = np.arange(len(self))[:, None]
-        sides = (np.abs(values[own] - values[own + side]) for side in (self.lower, self.upper))
+        own, here = np.arange(len(self))[:, None], values[..., None]
+        sides = (np.abs(here - values[..., own + side]) for side in (self.lower, self.upper))
         steps: Array = np.maximum(*sides)
         return steps
+
+    def without(self, indices: list[int]) -> "Cells":
+        """The same cells, with no weight on some: their pieces take their place."""
+        log_weight = self.log_weight.copy()
+        log_weight[indices] = -1e300
+        return replace(self, log_weight=log_weight)
 
     def split(self, index: int, along: Iterable[bool]) -> "Cells":
         """One cell, cut in three along some of its departures."""

@@ -1,33 +1,44 @@
-"""The evidence of a mechanism on every surface that the prior allows."""
+"""The evidence of a mechanism on every surface that the prior allows.
+
+    evidence = Σ over the cells of   prior weight · ∫ likelihood d(deposits, scatter, calibration)
+
+1. `ladder_for` picks the true deposits at which the likelihoods are tabulated.
+2. `weigh` integrates the curve at the centre of each cell (`parabolas.py`).
+3. `refined` cuts the cells that matter, until one curve can stand for each.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from occufit.datasets.tables import Array
 from occufit.fitting.inference.deposits import Indices
 from occufit.fitting.inference.experiment import Experiment
-from occufit.fitting.inference.parabolas import Ladder, over_deposits, touch
-from occufit.fitting.inference.priors import log_sum, over_scatter, scatter_nodes
+from occufit.fitting.inference.parabolas import Ladder, Noise, Readings, touch
+from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.surfaces import Cells, joined
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import Mechanism
-from occufit.models.real import on_surfaces
 
-# A normal prior on ln calibration of this width is as dense at 0 as the "free" one.
-FREE_WIDTH = 2.04
 # Curves are taken in groups, so that no array has more numbers than this.
 _GROUP = 1_500_000
 # Where ln evidence steps by less than this from cell to cell, the sum is good to a few percent.
 _RESOLVED = 2.0
+# A cell with less than this share of the evidence can't move a verdict.
+_NEGLIGIBLE = 0.01
 # The scatter forgives a miss, so with many sites a narrow peak, this high in ln, can stand on
 # gentle slopes. Looking for it nearly doubles the work.
 _MANY_SITES, _HIDDEN_PEAK = 10_000, 15.0
 # The error between two rungs grows with the sites counted. Past each of these, the step is halved.
 _FINER_FROM = (5e4, 1e6, 3e7, 1e9)
+# Each round cuts a cell's width by three, so five resolve millions of sites.
 _ROUNDS, _SPLITS_PER_ROUND = 5, 10
+# The models hold from e^−14 to e^7 atoms per site, and a ladder is at least 2 long.
+_FIRST_RUNG, _LAST_RUNG = (-14, 5), (-12, 7)
+# In ln n: a usual scatter, a large one, and how far a calibration is looked for at first.
+_USUAL_SCATTER, _LARGE_SCATTER, _FARTHEST_CALIBRATION = 0.1, 0.15, 0.7
 
 
 @dataclass(frozen=True)
@@ -36,19 +47,7 @@ class Scales:
 
     experiment: Experiment
     ladder: Ladder
-    uncertainty: float
-    scatter: float | None
-
-
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """For each curve: ln evidence with the calibration as stated and free, and the mean and the
-    variance of ln calibration from the data alone."""
-
-    stated: Array
-    free: Array
-    c: Array
-    c_variance: Array
+    noise: Noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,22 +74,21 @@ def ladder_for(experiment: Experiment, c: float, uncertainty: float) -> Ladder:
     nominal = experiment.deposits.nominal[experiment.dosed]
     if not nominal.size:
         return Ladder(-1, 1)
+    # Room for three times the largest scatter, and for three times a poor calibration's error.
     margin = 1.0 + 3 * min(uncertainty, 0.4)
     first = math.floor(nominal.min() + min(c, 0) - margin)
     last = math.ceil(nominal.max() + max(c, 0) + margin)
     halvings = sum(experiment.counted_sites()[1].max() > sites for sites in _FINER_FROM)
-    return Ladder(min(max(first, -14), 5), max(min(last, 7), -12), Ladder.step / 2**halvings)
+    return Ladder(
+        int(np.clip(first, *_FIRST_RUNG)),
+        int(np.clip(last, *_LAST_RUNG)),
+        Ladder.step / 2**halvings,
+    )
 
 
 def weigh(scales: Scales, mechanism: Mechanism, cells: Cells) -> Weighed:
-    """The prior's cells with their evidence. The first may be ideal, and gets its own formulas."""
-    readings = _joined(
-        [
-            _read(scales, mechanism, part)
-            for part in (cells.surfaces[:1], cells.surfaces[1:])
-            if part
-        ]
-    )
+    """The prior's cells with their evidence."""
+    readings = _read(scales, mechanism, cells.surfaces)
     return Weighed(cells, readings, cells.steps(readings.stated))
 
 
@@ -114,7 +112,7 @@ def refined(scales: Scales, weighed: Mapping[Mechanism, Weighed]) -> dict[Mechan
 
 
 def to_cut(log_mass: Array, steps: Array, total: float, sites: float) -> list[int]:
-    """The unresolved cells that could hold 1% of e^total, the heaviest first.
+    """The unresolved cells that could hold a share of e^total, the heaviest first.
 
     `sites` is the largest count of any deposit.
     """
@@ -122,7 +120,9 @@ def to_cut(log_mass: Array, steps: Array, total: float, sites: float) -> list[in
     rise = steps.sum(axis=1)
     hidden = _HIDDEN_PEAK if sites > _MANY_SITES else 0.0
     possible = log_mass + np.maximum(rise / 8, np.minimum(2 * rise, hidden))
-    rough = np.flatnonzero((steps.max(axis=1) > _RESOLVED) & (possible > total + math.log(0.01)))
+    rough = np.flatnonzero(
+        (steps.max(axis=1) > _RESOLVED) & (possible > total + math.log(_NEGLIGIBLE))
+    )
     return [int(index) for index in rough[np.argsort(-log_mass[rough])][:_SPLITS_PER_ROUND]]
 
 
@@ -141,10 +141,8 @@ def _cut(scales: Scales, mechanism: Mechanism, weighed: Weighed, indices: list[i
     new, parent = cut_cells(weighed.cells, indices, weighed.steps)
     readings = _read(scales, mechanism, new.surfaces)
     steps = finer_steps(new, readings.stated, weighed.steps[parent])
-    log_weight = weighed.cells.log_weight.copy()
-    log_weight[indices] = -np.inf  # their pieces take their place
     return Weighed(
-        joined([replace(weighed.cells, log_weight=log_weight), new]),
+        joined([weighed.cells.without(indices), new]),
         _joined([weighed.readings, readings]),
         np.concatenate([weighed.steps, steps]),
     )
@@ -160,7 +158,7 @@ def _read(scales: Scales, mechanism: Mechanism, surfaces: Sequence[Departures]) 
     depth = max(len(experiment.deposits), *(counts.sizes_needed for counts in experiment.counts))
     size = max(_GROUP // (depth * len(scales.ladder.u)), 1)
     groups = (surfaces[start : start + size] for start in range(0, len(surfaces), size))
-    curves = (on_surfaces(mechanism, *group) for group in groups)
+    curves = (mechanism.on(*group) for group in groups)
     return _joined(
         [read_curves(scales, experiment.tabulated(one, scales.ladder)) for one in curves]
     )
@@ -168,20 +166,10 @@ def _read(scales: Scales, mechanism: Mechanism, surfaces: Sequence[Departures]) 
 
 def read_curves(scales: Scales, values: Array) -> Readings:
     """Integrate log-likelihoods, as (curve, deposit, rung), over deposits, scatter, calibration."""
-    deposits, ladder = scales.experiment.deposits, scales.ladder
-    nominal, error = deposits.nominal, deposits.error[:, None]
-    uncertainty = min(scales.uncertainty, FREE_WIDTH)
+    nominal, ladder, noise = scales.experiment.deposits.nominal, scales.ladder, scales.noise
     # First find each curve's calibration roughly, to draw the parabolas where they will be used.
-    u, local = touch(values, ladder, nominal, math.hypot(min(uncertainty, 0.7), 0.15))
-    c, _ = over_deposits(local, nominal - u, np.array([0.1])).peak(uncertainty)
-    u, local = touch(values, ladder, nominal + c, 0.15)
-    sigma = np.where(np.isnan(error), scatter_nodes(scales.scatter), error)
-    parabola = over_deposits(local, nominal - u, sigma)
-    stated, free = (parabola.over_calibration(width) for width in (uncertainty, FREE_WIDTH))
-
-    weight = np.exp(free - log_sum(free)[:, None])  # of each scatter
-    mean, variance = parabola.peak(FREE_WIDTH)
-    c = (weight * mean).sum(axis=1)
-    spread = (weight * (variance + (mean - c[:, None]) ** 2)).sum(axis=1)
-    sharing = scales.experiment.sharing
-    return Readings(over_scatter(stated, sharing), over_scatter(free, sharing), c, spread)
+    reach = math.hypot(min(noise.uncertainty, _FARTHEST_CALIBRATION), _LARGE_SCATTER)
+    u, local = touch(values, ladder, nominal, reach)
+    c, _ = noise.likeliest(local, nominal - u, _USUAL_SCATTER)
+    u, local = touch(values, ladder, nominal + c, _LARGE_SCATTER)
+    return noise.readings(local, nominal - u)

@@ -174,7 +174,9 @@ def test_a_setting_runs_it_again_and_two_files_give_one_verdict(page):
     page.fill("[name=calibration_uncertainty]", "2,5")
     expect(page.locator(".command")).to_contain_text("--calibration-uncertainty 0.025")
     page.fill("[name=traps]", "some")
-    expect(page.locator("#refusal")).to_contain_text("“Traps (% of sites)” must be a number")
+    expect(page.locator("#refusal")).to_contain_text(
+        "“Trapping defects (% of sites)” must be a number"
+    )
 
 
 def test_a_temperature_series_offers_its_barriers(page):

@@ -120,12 +120,12 @@ def test_the_other_commands_import_no_server():
 @pytest.mark.parametrize(
     ("message", "expected"),
     [
-        ("Use --column occupancy=C.", "Use “occupancy” in the menu above column C."),
-        ("Use --unit coverage=%ML.", "Use “%ML” in the unit menu of the coverage."),
-        ("Give --flux ML_PER_S, or not.", "Give the setting “Flux”, or not."),
-        ("Try --max-size 3.", "Try the setting “Largest size that moves” at 3."),
-        ("Give --scatter 0.05.", "Give the setting “Deposit scatter” at 5%."),
-        ('"--flux" is not a number.', '"--flux" is not a number.'),
+        ("Use `--column occupancy=C`.", "Use “occupancy” in the menu above column C."),
+        ("Use `--unit coverage=%ML`.", "Use “%ML” in the unit menu of the coverage."),
+        ("Give `--flux ML_PER_S`, or not.", "Give the setting “Flux”, or not."),
+        ("Try `--max-size 3`.", "Try the setting “Largest size” at 3."),
+        ("Give `--scatter 0.05`.", "Give the setting “Deposits repeat to” at 5%."),
+        ('"`--flux`" is not a number.', '"`--flux`" is not a number.'),
     ],
 )
 def test_messages_name_the_pages_own_controls(message, expected):

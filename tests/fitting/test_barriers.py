@@ -170,3 +170,23 @@ def test_the_figure_shows_occupancy_against_temperature():
     table, line = annealed(), occufit.plots.temperature(plain()).lines[0]
     assert line.get_xdata().tolist() == STEPS
     assert line.get_ydata() == pytest.approx(100 * table["occupied"] / table["sites"], abs=3)
+
+
+@pytest.mark.parametrize(("n", "start"), [(1.0, 5), (20.0, 999)])
+def test_an_open_bin_and_large_sizes_are_no_misfit(n, start):
+    hot = {"barriers": (0.55, 0.8), "temperatures": range(190, 260, 20), "deposition_time": 20}
+    table = occufit.simulate("dimer-diffusion", atoms_per_site=[n], kind="joint", count=400, **hot)
+    assert table["size"].max() > min(start, 30)
+    table["size"] = [size if size < start else f"{start}+" for size in table["size"]]
+    found = occufit.barriers(table, max_size=2).series[0]
+    assert found.adequate, found.text
+    assert holds(found.barriers[0], 0.55)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_deposits_may_scatter_as_much_as_the_likelihood_allows(seed):
+    hot = {"barriers": [0.55], "temperatures": range(150, 250, 5), "deposition_time": 20}
+    table = occufit.simulate(
+        "dimer-diffusion", atoms_per_site=[1.5], count=5000, scatter=0.2, seed=seed, **hot
+    )
+    assert occufit.barriers(table, max_size=1).series[0].adequate

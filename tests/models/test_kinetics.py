@@ -6,9 +6,20 @@ from scipy.integrate import solve_ivp
 
 import occufit
 from occufit.models.distribution import deposit
-from occufit.models.kinetics import Moves, advance, bare
+from occufit.models.kinetics import advance, bare
+from occufit.models.rate_equations import EVAPORATION, EXPLOSION, LANDING, hop, with_larger
+from occufit.models.real_steps import REAL_STEPS, with_traps
 
+MOVES = (LANDING, hop(1), hop(2), EXPLOSION, EVAPORATION, hop(3))
 TOP = 16
+
+
+def moved(before, *rates):
+    return advance(before, dict(zip(MOVES, np.broadcast_arrays(*rates), strict=True)))
+
+
+def cold(n, top=3, traps=0.0):
+    return moved(bare(np.full(len(n), traps), top), n, 0, 0, 0, 0, 0)
 
 
 def direct(start, landing, h1, h2, explosion, evaporation, h3):
@@ -38,11 +49,10 @@ def test_any_rates_give_what_direct_integration_gives(seed, grown):
     rates = np.zeros(6)
     rates[[1, 2 + seed % 3, 5]] = 10 ** rng.uniform(-2, [7, 5, 2])
     rates[0] = n[0] * grown
-    before = bare(1, TOP) if grown else deposit(n, TOP)
-    found = advance(before, Moves(*rates[:, None]))
-    expected = direct(before.p[:, 0], *rates)
+    found = moved(cold(n * (not grown), TOP), *rates[:, None]).together()
+    expected = direct(deposit(n * (not grown), TOP).p[:, 0], *rates)
     assert found.occupied[0] == pytest.approx(1 - expected[0], rel=3e-3, abs=2e-4)
-    assert found.p[:, 0] == pytest.approx(expected, abs=1e-3)
+    assert found.p[:-1, 0] == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -50,8 +60,7 @@ def test_any_rates_give_what_direct_integration_gives(seed, grown):
 )
 def test_warm_growth_then_a_long_anneal_gives_the_early_hops_curve(hops, expected):
     n, none = np.array([0.87, 2.61, 4.35]), np.zeros(3)
-    grown = advance(bare(3, 3), Moves(n, hops * n, none, none, none, none))
-    ripe = advance(grown, Moves(none, none + 1e4, none, none, none, none))
+    ripe = moved(moved(bare(none, 3), n, hops * n, 0, 0, 0, 0), none, 1e4, 0, 0, 0, 0)
     assert ripe.occupied == pytest.approx(expected, abs=6e-4)
 
 
@@ -62,5 +71,42 @@ def test_one_long_step_after_another_gives_the_papers_formulas(row, mechanism):
     n = np.array([0.5, 1.5, 4.0])
     first, second = np.zeros((2, 6, 3))
     first[1], second[row] = 1e6, 1e6
-    found = advance(advance(deposit(n, 3), Moves(*first)), Moves(*second)).occupied
+    found = moved(moved(cold(n), *first), *second).occupied
     assert found == pytest.approx(occufit.occupancy(n, mechanism), abs=5e-4)
+
+
+@pytest.mark.parametrize("hops", [7e8, 9e9, 1e12])
+def test_growth_holds_one_percent_up_to_a_million_million_hops(hops):
+    def change(_, y):  # monomers, and all larger clusters
+        flow, empty = hops * y[0], 1 - y.sum()
+        return [empty - y[0] - flow * (1 - empty + y[0]), (1 + flow) * y[0]]
+
+    expected = solve_ivp(change, (0, 1), [0, 0], "Radau", rtol=1e-8, atol=1e-18).y[:, -1].sum()
+    table = occufit.simulate(
+        "dimer-diffusion",
+        atoms_per_site=[1],
+        barriers=[8.617333262e-5 * 300 * np.log(1e13 * 10 / hops)],
+        temperatures=[300],
+        deposition_time=10,
+        count=10**9,
+    )
+    assert table["occupied"][0] / 1e9 == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("move", "step"),
+    [
+        (hop(2), "diffuse2"),
+        (hop(5), "diffuse5"),
+        (EXPLOSION, "explode2"),
+        (EVAPORATION, "evaporate2"),
+    ],
+)
+def test_the_closed_forms_with_traps_solve_the_equation(move, step):
+    n, time = np.array([0.5, 3.0]), np.array([1.5, 4.0])
+    start = REAL_STEPS["diffuse1"](with_traps(deposit(n, 12), 0.1), np.full(2, np.inf))
+    closed = REAL_STEPS[step](start, time)
+    sites = type(start)(with_larger(start.ordinary, 0.9), with_larger(start.traps, 0.1), None)
+    solved = advance(sites, {move: time})
+    assert solved.ordinary[:-1] == pytest.approx(closed.ordinary, abs=6e-4)
+    assert solved.traps[:-1] == pytest.approx(closed.traps, abs=6e-4)

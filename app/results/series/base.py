@@ -7,6 +7,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from occufit.datasets.errors import Message, marked
 from occufit.datasets.tables import Failure, Series
 from occufit.fitting.analyses.recalculation import Recalculation, assumes_sites
 from occufit.fitting.inference.estimates import Rows
@@ -40,7 +41,12 @@ class Noted(Protocol):
 def series_notes(series: Sequence[Noted]) -> tuple[str, ...]:
     """The notes of all series. One that holds for all stands once."""
     common = [note for note in series[0].notes if all(note in one.notes for one in series)]
-    own = [f"{one.name}: {note}" for one in series for note in one.notes if note not in common]
+    own = [
+        Message(f"{one.name}: {marked(note)}")
+        for one in series
+        for note in one.notes
+        if note not in common
+    ]
     return *common, *own
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from occufit.datasets.errors import Message
 from occufit.datasets.tables import Array, Series
 from occufit.fitting.analyses.barriers.checks import checked_fit, points_of, telling_temperature
 from occufit.fitting.analyses.barriers.likelihood import DIMERS, PREFACTOR, Likelihood
@@ -78,7 +79,7 @@ def analyse(series: Series, setup: Setup, assumptions: Assumptions) -> SeriesBar
         tuple(problems),
         tuple(warnings),
         gains,
-        tuple(notes),
+        tuple(map(Message, notes)),
         points,
         series.tables,
     )

@@ -3,14 +3,23 @@
 import math
 
 import numpy as np
-from scipy.special import chdtrc
 
 from occufit.datasets.tables import Array
-from occufit.fitting.analyses.barriers.likelihood import Likelihood
+from occufit.fitting.analyses.barriers.likelihood import Likelihood, visible
 from occufit.fitting.analyses.barriers.results import Points
+from occufit.fitting.inference.adequacy import (
+    misfit,
+    residuals,
+    too_much_scatter,
+    with_likeliest_scatter,
+    wrong_calibration,
+)
 from occufit.fitting.inference.estimates import Finding
+from occufit.fitting.inference.evidence import Summary
 from occufit.fitting.inference.kinds.base import share_interval
 from occufit.fitting.inference.kinds.sizes import SizeCounts
+from occufit.fitting.inference.likelihood import Local
+from occufit.models.distribution import Distribution
 
 
 def checked_fit(
@@ -18,43 +27,35 @@ def checked_fit(
 ) -> tuple[float, Array, list[Finding]]:
     """ln calibration, each sample's ln(true / nominal deposit), and why not to believe them."""
     c, offsets = likelihood.deposits(best)
-    sigma = np.maximum(likelihood.spread, 1e-9)
-    chi2, freedom = float(np.sum(((offsets - c) / sigma) ** 2)), -fitted
-    for counts, choices in likelihood.outcomes(likelihood.states(best[None], offsets[:, None])):
-        own, cells = min(_pearson(counts, chances[:, 0, :, 0]) for chances in choices)
-        chi2, freedom = chi2 + own, freedom + cells
-    problems = []
-    factor, reach = (
-        math.exp(float(np.mean(offsets))),
-        math.hypot(likelihood.uncertainty, sigma.mean() / len(offsets) ** 0.5),
+    noise, nominal = likelihood.noise, np.log(likelihood.nominal)
+    local = likelihood.local(best[None], offsets[None])
+    spread = with_likeliest_scatter(
+        residuals(
+            Local(*np.array(local)[:, 0]), nominal + offsets, nominal, noise.error, 0.0, True
+        ),
+        noise.scatter,
     )
-    if abs(math.log(factor)) > 3.3 * reach + 0.02 or not 0.1 < factor < 10:
-        text = (
-            f"It needs deposits {factor:.2g} times the nominal ones. Check the template and the "
-            "coverage's unit, or raise --calibration-uncertainty."
-        )
-        problems.append(Finding("calibration", text))
-    if freedom > 0 and chdtrc(freedom, chi2) < 0.003:
-        larger = "clusters above --max-size move" if max_size < 3 else "larger clusters move too"
-        text = (
-            f"It misses the counts by more than chance (chi-square {chi2:.0f} where about "
-            f"{freedom} is expected). Perhaps {larger}, dimers go another way (--mechanism), the "
-            "surface has traps, or the rows are not of the samples and steps that the notes say."
-        )
-        problems.append(Finding("misfit", text))
-    return c, offsets, problems
+    readings = noise.readings(local, -offsets[None])
+    summary = Summary.normal(float(readings.c[0]), math.sqrt(readings.c_variance[0]))
 
-
-def _pearson(counts: Array, chances: Array) -> tuple[float, int]:
-    """χ² and its cells, for (outcome, count). Outcomes that expect fewer than 5 are pooled."""
-    total = counts.sum(axis=0)
-    expected = total * chances
-    large = expected >= 5
-    seen, due = (total - np.sum(values * large, axis=0) for values in (counts, expected))
-    chi2 = np.sum((counts - expected)[large] ** 2 / expected[large])
-    chi2 += np.sum((seen - due) ** 2 / (np.maximum(due, 0) + 1))
-    cells = np.sum(np.maximum(large.sum(axis=0) + (due > 1) - 1, 0))
-    return float(chi2), int(cells)
+    # The counts are held against each sample's own best deposit, whatever the scatter.
+    own = offsets.copy()
+    own[spread.deposit] = spread.value
+    state = likelihood.states(best[None], own[:, None])
+    state = Distribution(state.p[:, 0, :, 0], state.occupied[0, :, 0])
+    chi2, cells = np.sum(
+        [one.misfit_of(visible(state, one)) for one in likelihood.experiment.counts], axis=(0, 2)
+    )
+    causes = [
+        "dimers go another way (`--mechanism`)",
+        "the rows are not of the samples and steps that the notes say",
+    ]
+    problems = (
+        wrong_calibration("It", summary, float(readings.c[0]), noise.uncertainty),
+        too_much_scatter(spread),
+        misfit("It", chi2, cells - len(spread.deposit) - fitted, causes),
+    )
+    return c, offsets, [problem for problem in problems if problem]
 
 
 def telling_temperature(likelihood: Likelihood, trial: Array, axis: int, offsets: Array) -> float:
@@ -62,8 +63,8 @@ def telling_temperature(likelihood: Likelihood, trial: Array, axis: int, offsets
     trials = np.tile(trial, (2, 1))
     trials[:, axis] *= [0.99, 1.01]
     weight = np.zeros(len(likelihood.history.sample))
-    for counts, choices in likelihood.outcomes(likelihood.states(trials, offsets[:, None])):
-        roots = np.sqrt(choices[-1][..., 0])
+    for counts, chances in likelihood.chances(likelihood.states(trials, offsets[:, None])):
+        roots = np.sqrt(chances[..., 0])
         weight += counts.sum(axis=0) * np.sum((roots[:, 0] - roots[:, 1]) ** 2, axis=0)
     steps = likelihood.history.last_steps
     heated = np.array([step.time > 0 for step in steps])

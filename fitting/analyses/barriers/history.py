@@ -13,6 +13,7 @@ from occufit.datasets.tables import Array, Table
 from occufit.fitting.inference.deposits import Indices
 from occufit.models.distribution import Distribution
 from occufit.models.kinetics import advance, bare, moves_in
+from occufit.models.rate_equations import LANDING
 
 MAX_COUNTS = 300
 MAX_ATOMS_PER_SITE = 200
@@ -40,6 +41,15 @@ class Sample:
     error: float = math.nan
 
 
+class Kinetics(NamedTuple):
+    """For each trial: its barriers (trial, size), prefactor, share of traps and kind of dimer."""
+
+    barriers: Array
+    prefactor: Array
+    traps: Array
+    dimers: Array
+
+
 @dataclass(frozen=True)
 class History:
     """The samples, and for each count its sample and the last step that this had."""
@@ -54,26 +64,26 @@ class History:
         """The step after which each count was made."""
         return [self.samples[i].steps[j] for i, j in zip(self.sample, self.step, strict=True)]
 
-    def states(
-        self, n: Array, barriers: Array, prefactor: Array, dimers: Array, top: int
-    ) -> Distribution:
-        """The surface at each count, as (size, trial, count, variant).
+    def states(self, n: Array, kinetics: Kinetics, top: int) -> Distribution:
+        """The surface at each count, as (size, trial, count, variant). The last size is all larger.
 
-        `n` has variants of each sample's true deposit, as ([trial,] sample, variant). Each trial
-        has its `barriers` (trial, size), its `prefactor` and its kind of `dimers`.
+        `n` has variants of each sample's true deposit, as (trial, sample, variant).
         """
-        shape = (len(barriers), *n.shape[-2:])
-        state = bare(math.prod(shape), top)
-        found = np.empty((top + 1, len(barriers), len(self.sample), n.shape[-1]))
+        barriers, prefactor, traps, dimers = (one.T[..., None, None] for one in kinetics)
+        sites = bare(np.broadcast_to(traps, n.shape).ravel(), top)
+        found = np.empty((top + 2, len(n), len(self.sample), n.shape[-1]))
         for index in range(int(self.step.max()) + 1):
             steps = [one.steps[index] if index < len(one.steps) else COLD for one in self.samples]
             temperature, time = np.array([step[:2] for step in steps]).T[..., None]
-            landing = n if index == 0 else np.zeros(n.shape)
-            trials = (barriers.T[..., None, None], prefactor[:, None, None], dimers[:, None, None])
-            state = advance(state, moves_in(time, temperature, landing, *trials))
-            counts = self.step == index
-            found[:, :, counts] = state.p.reshape(top + 1, *shape)[:, :, self.sample[counts]]
-        return Distribution(found, 1 - found[0])
+            moves = {LANDING: n * (index == 0)} | moves_in(
+                time, temperature, barriers, prefactor, dimers
+            )
+            sites = advance(
+                sites, {m: np.broadcast_to(v, n.shape).ravel() for m, v in moves.items()}
+            )
+            counts, shares = self.step == index, sites.together().p.reshape(top + 2, *n.shape)
+            found[:, :, counts] = shares[:, :, self.sample[counts]]
+        return Distribution(found, found[1:].sum(axis=0))
 
 
 def reconstruct(tables: Sequence[Table]) -> tuple[History, list[Table]]:
@@ -131,7 +141,7 @@ def _place_rows(
         if n > MAX_ATOMS_PER_SITE:
             raise InputError(
                 f"{place}: {n:.4g} atoms per site, where barriers can take {MAX_ATOMS_PER_SITE}. "
-                "Check the coverage's unit, or leave the row out with --max-coverage."
+                "Check the coverage's unit, or leave the row out with `--max-coverage`."
             )
         growth = _growth(place, grown_at, growth_time, label in annealed, notes)
         key = (label, f"{n:.7g}", growth)
@@ -181,8 +191,8 @@ def _growth(
     if temperature > 0:
         raise InputError(
             f"{place}: the deposition time is missing. Give it in a column headed deposition_time "
-            "(s), or give --flux ML_PER_S. For annealing, head the columns anneal_temperature and "
-            "anneal_time."
+            "(s), or give `--flux ML_PER_S`. For annealing, head the columns anneal_temperature "
+            "and anneal_time."
         )
     raise InputError(
         f"{place}: there is no temperature. Give it in a column headed temperature (during "

@@ -8,22 +8,24 @@ the same temperature as before. That keeps the two nearly independent.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
-from occufit.datasets.tables import Array, Table
-from occufit.fitting.analyses.barriers.history import reconstruct
+from occufit.datasets.tables import Array, SizeTable, Table
+from occufit.fitting.analyses.barriers.history import Kinetics, reconstruct
 from occufit.fitting.inference.experiment import prepare
-from occufit.fitting.inference.kinds.misreading import WILD_SHARE, reading_of
+from occufit.fitting.inference.kinds.base import Counts
+from occufit.fitting.inference.kinds.misreading import Rates, visible_shares
 from occufit.fitting.inference.kinds.sizes import SizeCounts
 from occufit.fitting.inference.likelihood import Local
-from occufit.fitting.inference.parabolas import over_deposits
-from occufit.fitting.inference.priors import over_scatter, scatter_nodes
+from occufit.fitting.inference.parabolas import Noise, through_three
 from occufit.fitting.inference.settings import Assumptions
-from occufit.fitting.inference.weighing import FREE_WIDTH
 from occufit.models.distribution import Distribution
 from occufit.models.kinetics import BOLTZMANN
+from occufit.models.mechanisms import find_mechanism
 
 PREFACTOR, DIMERS = 3, 4  # the last two numbers of a trial
 # Unless it is stated, the deposits are allowed this much scatter in looking for where they lie.
@@ -37,24 +39,27 @@ class Likelihood:
     """One temperature series. `centre` is each sample's ln(true / nominal deposit), so far."""
 
     def __init__(self, tables: Sequence[Table], assumptions: Assumptions, prefactor: float) -> None:
-        tables = [table.take(table.atoms_per_site > 0) for table in tables]
+        tables = [_with_open_end(table.take(table.atoms_per_site > 0)) for table in tables]
         self.history, labelled = reconstruct(tables)
         self.experiment = prepare(labelled, assumptions)
-        self.assumptions, self.reference = assumptions, prefactor
-        self.uncertainty = min(assumptions.calibration_uncertainty, FREE_WIDTH)
+        self.reference = prefactor
         samples = self.history.samples
         self.nominal = np.array([sample.atoms_per_site for sample in samples])
-        self.error = np.array([sample.error for sample in samples])
+        error = np.array([sample.error for sample in samples])
+        uncertainty, scatter = assumptions.calibration_uncertainty, assumptions.scatter
+        self.noise = Noise(uncertainty, scatter, error, int(np.isnan(error).sum()))
         self.centre = np.zeros(len(samples))
-        scatter = _GENEROUS if assumptions.scatter is None else assumptions.scatter
-        self.spread = np.where(np.isnan(self.error), scatter, self.error)
         steps = np.array([step[:2] for one in samples for step in one.steps if step.time > 0])
         self.temperatures, self.times = steps.T
         self.typical_moves = math.log(max(prefactor * np.median(self.times) / 2, 10))
         sized = [counts for counts in self.experiment.counts if isinstance(counts, SizeCounts)]
-        largest = [int(counts.smallest.max()) + 1 for counts in sized]
-        self.top = max(
-            3, min(max(largest, default=0), MAX_SIZE), *(table.min_size for table in tables)
+        edges = [np.where(np.isinf(one.largest), one.smallest, one.largest + 1) for one in sized]
+        self.top = int(max(3, *(e.max() + 1 for e in edges), *(t.min_size for t in tables)))
+        # ln likelihood of each count, were the model to fit it perfectly.
+        self.perfect = sum(
+            xlogy(cells, cells / np.maximum(cells.sum(axis=0), 1e-300)).sum(axis=0)
+            for counts in self.experiment.counts
+            for cells in _multinomials(counts)
         )
 
     @property
@@ -78,77 +83,39 @@ class Likelihood:
         """The surfaces as (size, trial, count, variant), for ln(true / nominal) of each sample."""
         n = self.nominal[:, None] * np.exp(offsets)
         prefactor = self.reference * np.exp(trials[:, PREFACTOR])
-        return self.history.states(n, self.barriers(trials), prefactor, trials[:, DIMERS], self.top)
+        kinetics = Kinetics(
+            self.barriers(trials), prefactor, np.zeros(len(trials)), trials[:, DIMERS]
+        )
+        return self.history.states(
+            np.broadcast_to(n, (len(trials), *n.shape[-2:])), kinetics, self.top
+        )
 
-    def outcomes(self, state: Distribution) -> list[tuple[Array, list[Array]]]:
-        """For each multinomial, its counts (outcome, count) and its chances at each misread rate.
-
-        The chances are (outcome, trial, count, variant).
-        """
+    def chances(self, state: Distribution) -> list[tuple[Array, Array]]:
+        """For each multinomial: its counts (outcome, count), and their chances in this state."""
         found = []
         for counts in self.experiment.counts:
-            min_size = counts.table.min_size
-            seen = np.clip(state.occupied - state.p[1:min_size].sum(axis=0), 1e-9, 1 - 1e-9)
-            occupied, sites = counts.counted_sites()
-            if sites.any():
-                found.append((np.array([occupied, sites - occupied]), [np.array([seen, 1 - seen])]))
+            seen, (sites, *sized) = visible(state, counts), _multinomials(counts)
+            found.append((sites, np.clip([seen.occupied, seen.p[0]], 1e-9, 1)))
             if isinstance(counts, SizeCounts):
-                shares = np.where(
-                    np.arange(self.top + 1)[:, None, None, None] < min_size, 0, state.p / seen
-                )
-                # What reaches the largest size computed goes into one open bin.
-                large = (counts.largest >= self.top) & np.isfinite(counts.largest) | (
-                    counts.smallest >= self.top
-                )
-                smallest = np.append(
-                    counts.smallest[~large],
-                    min(counts.smallest[large].min(initial=self.top), self.top - 1),
-                )
-                largest = np.append(counts.largest[~large], np.inf)
-                sized = np.vstack([counts.counts.T[~large], counts.counts.T[large].sum(axis=0)])
-                chances = reading_of(shares, smallest, largest, min_size)
-                limit = self.assumptions.misread
-                rates = (
-                    (0, limit * WILD_SHARE / 10),
-                    (limit / 2, limit * WILD_SHARE / 2),
-                    (limit, limit * WILD_SHARE),
-                )
-                found.append((sized, [np.maximum(chances.mixed(*pair), 1e-12) for pair in rates]))
+                reading = counts.chances(visible_shares(seen))
+                rates = counts.likeliest_rates(reading[..., reading.right.shape[-1] // 2])
+                found.append((sized[0], reading.mixed(Rates(*np.array(rates)[..., None, None]))))
         return found
 
     def local(self, trials: Array, centres: Array) -> Local:
         """Each sample's log-likelihood around these centres, both as (trial, sample)."""
         state = self.states(trials, centres[..., None] + _STEP * np.array([-1, 0, 1]))
-        by_count, perfect = np.zeros(state.occupied.shape), np.zeros(len(self.history.sample))
-        for counts, choices in self.outcomes(state):
-            perfect += xlogy(counts, counts / np.maximum(counts.sum(axis=0), 1e-300)).sum(axis=0)
-            values = np.array([np.einsum("oc,otcv->tcv", counts, np.log(one)) for one in choices])
-            best = np.argmax(values[..., 1].sum(axis=-1), axis=0)
-            by_count += values[best, np.arange(len(trials))]
+        by_count = sum(np.einsum("oc,otcv->vtc", n, np.log(p)) for n, p in self.chances(state))
         owner = self.history.sample[:, None] == np.arange(len(self.nominal))
-        below, value, above = by_count.transpose(2, 0, 1) @ owner
-        slope = (above - below) / (2 * _STEP)
-        # Where a curve levels off it does so like e^u, whose curvature equals its slope. And no
-        # parabola may rise above a perfect fit.
-        room = np.maximum(perfect @ owner - value, 1e-3)
-        least = np.maximum(np.abs(slope), slope**2 / room / 2)
-        return Local(value, slope, np.maximum((2 * value - above - below) / _STEP**2, least))
+        return through_three(by_count @ owner, _STEP, self.perfect @ owner)
 
     def __call__(self, trials: Array) -> Array:
         """ln likelihood of each trial."""
-        sigma = np.where(
-            np.isnan(self.error[:, None]),
-            scatter_nodes(self.assumptions.scatter),
-            self.error[:, None],
-        )
         centres, values = np.tile(self.centre, (len(trials), 1)), np.empty(len(trials))
         again = np.ones(len(trials), dtype=bool)
         for _ in range(3):
             local = self.local(trials[again], centres[again])
-            parabola = over_deposits(local, -centres[again], sigma)
-            values[again] = over_scatter(
-                parabola.over_calibration(self.uncertainty), int(np.isnan(self.error).sum())
-            )
+            values[again] = self.noise.log_evidence(local, -centres[again])
             # A parabola only holds near its centre, so a promising trial far from it gets its own.
             shift = np.zeros(centres.shape)
             shift[again] = self._peaks(local, centres[again])[1] - centres[again]
@@ -159,9 +126,8 @@ class Likelihood:
         return values
 
     def _peaks(self, local: Local, centres: Array) -> tuple[Array, Array]:
-        c = over_deposits(local, -centres, self.spread[:, None]).peak(self.uncertainty)[0]
-        slope, variance = local.slope - local.curvature * (c - centres), self.spread**2
-        return c, c + variance * slope / (1 + variance * local.curvature)
+        scatter = self.noise.scatter
+        return self.noise.likeliest(local, -centres, _GENEROUS if scatter is None else scatter)
 
     def deposits(self, trial: Array) -> tuple[float, Array]:
         """The likeliest ln calibration, and ln(true / nominal) of each sample."""
@@ -173,3 +139,31 @@ class Likelihood:
         shift = np.clip(self.deposits(trial)[1] - self.centre, -1, 1)
         self.centre = self.centre + shift
         return bool(np.abs(shift).max() > 2 * _STEP)
+
+
+def visible(state: Distribution, counts: Counts[Any]) -> Distribution:
+    """The state as one table's microscope sees it."""
+    return find_mechanism("poisson").seen_from(counts.table.min_size).seen(state, len(state.p) - 1)
+
+
+def _multinomials(counts: Counts[Any]) -> list[Array]:
+    """Occupied and empty sites, and any sizes, each as (outcome, count)."""
+    occupied, sites = counts.counted_sites()
+    sized = [counts.counts.T] if isinstance(counts, SizeCounts) else []
+    return [np.array([occupied, sites - occupied]), *sized]
+
+
+def _with_open_end(table: Table) -> Table:
+    """A histogram with its large sizes in one open bin, which starts where no other is cut."""
+    if not isinstance(table, SizeTable):
+        return table
+    closed = np.isfinite(table.largest)
+    start = float(MAX_SIZE)
+    while (cut := closed & (table.smallest < start) & (table.largest >= start)).any():
+        start = table.smallest[cut].min()
+    large = table.smallest >= start
+    return replace(
+        table,
+        smallest=np.where(large, start, table.smallest),
+        largest=np.where(large, np.inf, table.largest),
+    )

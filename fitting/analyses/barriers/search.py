@@ -13,6 +13,7 @@ import numpy as np
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.barriers.likelihood import PREFACTOR, Likelihood
 from occufit.fitting.inference.deposits import Mask
+from occufit.fitting.inference.optimum import maximum
 
 # ln likelihood falls by this much at the end of a 95% interval.
 DROP = 1.92
@@ -103,29 +104,15 @@ def climb(
 
 def polish(likelihood: Likelihood, trial: Array, free: Mask, error: Array) -> tuple[Array, float]:
     """The maximum near a trial, found with lmfit in units of the rough standard errors."""
-    import lmfit  # takes a second, which a refused file should not have to wait for
-
-    axes, (lowest, highest), step = np.flatnonzero(free), limits(likelihood), 1e-2
-    known: dict[tuple[float, ...], float] = {}
+    axes, (lowest, highest) = np.flatnonzero(free), limits(likelihood)
 
     def at(x: Array) -> Array:
         trials = np.tile(trial, (len(x), 1))
         trials[:, axes] = np.clip(trial[axes] + x * error[axes], lowest[axes], highest[axes])
         return trials
 
-    def cost(params: lmfit.Parameters) -> float:
-        # The optimiser asks for the neighbours next, and they cost nothing more.
-        x = np.array([parameter.value for parameter in params.values()])
-        if tuple(x) not in known:
-            points = np.vstack([x, x + step * np.eye(len(x))])
-            known.update(zip(map(tuple, points), likelihood(at(points)).tolist(), strict=True))
-        return -known[tuple(x)]
-
-    params = lmfit.create_params(**{f"x{axis}": 0.0 for axis in axes})
-    options = {"eps": step, "gtol": 0.05, "ftol": 0, "maxiter": 8, "maxls": 4}
-    lmfit.minimize(cost, params, method="lbfgsb", calc_covar=False, options=options)
-    best = max(known, key=lambda x: known[x])
-    return at(np.array([best]))[0], known[best]
+    x, value = maximum(lambda x: likelihood(at(x)), len(axes), 1e-2, gtol=0.05, maxiter=8, maxls=4)
+    return at(x[None])[0], value
 
 
 def profiles(

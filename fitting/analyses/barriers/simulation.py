@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from occufit.datasets.tables import Array
-from occufit.fitting.analyses.barriers.history import History, Sample
+from occufit.fitting.analyses.barriers.history import History, Kinetics, Sample
 from occufit.fitting.inference.simulation import Design, Generator, misread_chances
 from occufit.models.kinetics import DIMER_MECHANISMS
 
@@ -32,10 +32,10 @@ def temperature_series(
     ]
     owners, positions = np.array(counts, dtype=np.intp).T
     history = History(samples, owners, positions)
-    energies = np.array([[*barriers, np.inf, np.inf][:3]])
-    dimers = np.array([DIMER_MECHANISMS.index(mechanism)])
-    top = max(design.min_size, 3) if design.measure == "occupancy" else _TOP
-    state = history.states(n[:, None], energies, np.array([prefactor]), dimers, top)
+    dimers = DIMER_MECHANISMS.index(mechanism)
+    kinetics = Kinetics(np.array([barriers]), *np.array([[prefactor], [0.0], [dimers]]))
+    top = max(design.min_size, len(barriers), 3) if design.measure == "occupancy" else _TOP
+    state = history.states(n[None, :, None], kinetics, top)
     frames = []
     for (index, position), p in zip(counts, state.p[:, 0, :, 0].T, strict=True):
         sample, growth = samples[index], samples[index].steps[0]
@@ -57,7 +57,7 @@ def temperature_series(
 
 
 def _counted(p: Array, design: Design, misread: float, rng: Generator) -> dict[str, object]:
-    seen = float(np.clip(1 - p[: design.min_size].sum(), 1e-9, 1))
+    seen = float(np.clip(p[design.min_size :].sum(), 1e-9, 1))
     smallest: dict[str, object] = {"min_size": design.min_size} if design.min_size > 1 else {}
     if design.measure == "occupancy":
         return {

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from occufit.datasets.errors import listed
+from occufit.datasets.errors import Message, listed, marked
 from occufit.fitting.analyses.barriers.results import Barrier
 from occufit.fitting.inference.estimates import Estimate, Finding
 from occufit.models.kinetics import DEFAULT_PREFACTOR
@@ -49,13 +49,13 @@ def rival_findings(
     if gains.get(LARGER, 0) > max(_BETTER_WITH_MORE, *others.values(), 0):
         text = (
             f"The counts fit far better if {SPECIES[max_size]}s move too, which are above "
-            f"--max-size. Try --max-size {max_size + 1}."
+            f"`--max-size`. Try `--max-size {max_size + 1}`."
         )
         problems.append(Finding("larger-clusters", text))
     if others and others[best := max(others, key=lambda name: others[name])] > _BETTER:
         text = (
-            f"{spoken(best).capitalize()} fits better than {spoken(mechanism)}: try --mechanism "
-            f"{best}."
+            f"{spoken(best).capitalize()} fits better than {spoken(mechanism)}: try "
+            f"`--mechanism {best}`."
         )
         warnings.append(Finding("other-mechanism", text))
     return problems, warnings
@@ -72,7 +72,7 @@ def sentences(
     """The result of one series. `unfitted` says that a free prefactor could not be fitted."""
     if problems:
         start = "The model does not describe these data, so don't rely on its barriers."
-        return " ".join([start, *(problem.text for problem in problems)])
+        return Message(" ".join([start, *(marked(problem.text) for problem in problems)]))
     found = ["The data can't fit the prefactor."] if unfitted else []
     at = f"At a prefactor of {prefactor.value:.3g} /s"
     if prefactor.low != prefactor.high:

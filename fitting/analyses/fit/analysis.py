@@ -9,7 +9,6 @@ import numpy as np
 
 from occufit.datasets.errors import InputError, listed
 from occufit.datasets.tables import Array, Series
-from occufit.fitting.analyses.fit.adequacy import Outlier, find_outlier, find_problems, residuals
 from occufit.fitting.analyses.fit.curve import Curve, mechanism_fit
 from occufit.fitting.analyses.fit.real import (
     MAX_DEPOSITS,
@@ -27,14 +26,15 @@ from occufit.fitting.analyses.fit.results import (
 )
 from occufit.fitting.analyses.fit.verdict import Findings, plausible_set, worded
 from occufit.fitting.analyses.recalculation import Recalculation, recalculation
+from occufit.fitting.inference.adequacy import Outlier, find_outlier, find_problems, residuals_of
 from occufit.fitting.inference.estimates import Finding
 from occufit.fitting.inference.evidence import Landscape
 from occufit.fitting.inference.experiment import Experiment, prepare, scatter_setting
+from occufit.fitting.inference.parabolas import Noise
 from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.settings import FREE, Assumptions
 from occufit.fitting.inference.weighing import Scales, ladder_for
 from occufit.models.mechanisms import Mechanism, spoken
-from occufit.models.real import RealMechanism, on_surfaces
 
 _UNCERTAINTIES = (0.0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, FREE)
 # Faults of the data themselves. An ideal curve names them better than one bent towards them.
@@ -123,7 +123,7 @@ class _Work:
         """Test the best curve. `part` picks the same decision from a verdict on fewer deposits."""
         experiment, curve = self.experiment, self.curve(best)
         model = curve.landscape.model
-        spread = residuals(model, curve.optimum, self.fit_scatter)
+        spread = residuals_of(model, curve.optimum, self.fit_scatter)
         outlier = find_outlier(spread)
         problems = find_problems(
             experiment, best, model, curve.summary, curve.optimum, spread, outlier, self.assumptions
@@ -136,7 +136,7 @@ class _Work:
             warnings.append(
                 _outlier_warning(experiment, outlier, () if problems else plausible, other)
             )
-        if not isinstance(best, RealMechanism):  # only an ideal curve's scatter is reported
+        if best.is_ideal:  # only an ideal curve's scatter is reported
             warnings += _bound_warnings(best.name, mechanism_fit(experiment, curve, math.nan))
         chosen = best.name if len(plausible) == 1 and not problems else None
         return Decision(best.name, chosen, plausible, not problems, problems, tuple(warnings))
@@ -156,15 +156,14 @@ def _on_real_surface(
         math.log(fits[ideal.best].calibration.value),
     )
     ladder = ladder_for(experiment, 0.0 if math.isnan(c) else c, uncertainty)
-    weighed = weigh_all(
-        Scales(experiment, ladder, uncertainty, work.scatter), exact, assumptions.stated
-    )
+    noise = Noise(uncertainty, work.scatter, experiment.deposits.error, experiment.sharing)
+    weighed = weigh_all(Scales(experiment, ladder, noise), exact, assumptions.stated)
     chances = probabilities(weighed)
     found, curves = {}, {}
     for mechanism, cells in weighed.items():
         name, fit = mechanism.name, fits[mechanism.name]
         surface = surface_for(cells, ideal_will_do=ideal.adequate and name in ideal.plausible)
-        curves[name] = curve = on_surfaces(mechanism, surface)
+        curves[name] = curve = mechanism.on(surface)
         rows = recalculated.rows[name]
         if surface.present:
             rows = tuple(counts.rows(curve) for counts in experiment.counts)

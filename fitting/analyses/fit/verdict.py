@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from occufit.datasets.errors import listed
+from occufit.datasets.errors import Message, listed, marked
 from occufit.fitting.analyses.fit.phrases import clause, with_surface
 from occufit.fitting.analyses.fit.results import (
     CONFIDENCE,
@@ -91,7 +91,7 @@ def worded(found: Findings) -> Verdict:
     if not standing.adequate:
         where = ", on an ideal surface or a real one" if real and not ideal.adequate else ""
         sentences = [f"No candidate describes these data{where}, so none is chosen."]
-        sentences += [problem.text for problem in standing.problems]
+        sentences += [marked(problem.text) for problem in standing.problems]
     else:
         sentences = list(_agreed(found) if found.agree else _contrasted(found, standing))
         sentences += [*_needs(found, standing), *_rest(found, standing)]
@@ -100,8 +100,8 @@ def worded(found: Findings) -> Verdict:
         elif ideal.chosen and not real.chosen and not found.sized:
             sentences.append("Cluster sizes, counted to the atom, are the best way to decide.")
     # That rows may not belong together comes before anything that they seem to show.
-    sentences[:0] = [one.text for one in standing.warnings if one.code == "unused-column"]
-    sentences += [one.text for one in standing.warnings if one.code == "outlier"]
+    sentences[:0] = [marked(one.text) for one in standing.warnings if one.code == "unused-column"]
+    sentences += [marked(one.text) for one in standing.warnings if one.code == "outlier"]
     text = " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
     warnings = ideal.warnings
     if real and ideal.chosen and real.chosen != ideal.chosen:
@@ -110,7 +110,7 @@ def worded(found: Findings) -> Verdict:
             "Don't rely on that choice."
         )
         warnings += (Finding("ideal-only", warning),)
-    return Verdict(**vars(replace(ideal, warnings=warnings)), text=text, real=real)
+    return Verdict(**vars(replace(ideal, warnings=warnings)), text=Message(text), real=real)
 
 
 def _agreed(found: Findings) -> Iterator[str]:
@@ -141,7 +141,7 @@ def _contrasted(found: Findings, real: Decision) -> Iterator[str]:
     if codes == ["calibration"] and factor > 0:
         yield (
             f"Check the calibration first: with {_deposits([factor])}, {spoken(ideal.best)} needs "
-            "no departure. If in doubt, raise --calibration-uncertainty."
+            "no departure. If in doubt, raise `--calibration-uncertainty`."
         )
     if "plateau" in codes:
         yield "Rule out blocked sites first, which would level the occupancy off too."

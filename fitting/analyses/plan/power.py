@@ -14,12 +14,9 @@ import numpy as np
 
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.fit.results import CONFIDENCE
-from occufit.fitting.inference.kinds.before_after import before_after_splines
-from occufit.fitting.inference.kinds.misreading import WILD_SHARE, reading
-from occufit.fitting.inference.kinds.occupancy import occupancy_splines
+from occufit.fitting.analyses.plan.chances import log_chances, outcomes
 from occufit.fitting.inference.likelihood import Curves, Local, shared_terms, spline
-from occufit.fitting.inference.parabolas import over_deposits
-from occufit.fitting.inference.priors import over_scatter, scatter_nodes
+from occufit.fitting.inference.parabolas import ON_GRID, Noise, levelled
 from occufit.fitting.inference.settings import Assumptions
 from occufit.fitting.inference.simulation import Design, draw, true_deposits
 from occufit.models.mechanisms import Mechanism
@@ -30,7 +27,6 @@ TYPICAL_SCATTER = 0.05
 FREE_CALIBRATION = 0.3
 # About 1% of good experiments fail an adequacy test by chance.
 _PASSES = 0.99
-_SIZE_BINS = 24
 
 
 @dataclass(frozen=True)
@@ -44,6 +40,9 @@ class Question:
     max_count: ClassVar[int] = 1_000_000
     # Where no count is enough, the power is also given at these shares of the largest.
     smaller_counts: ClassVar[tuple[float, ...]] = (1e-4, 1e-3, 1e-2, 1e-1)
+    # Designs are first ranked on noise-free data at so many counts.
+    screened_counts: ClassVar[int] = 24
+    design_stride: ClassVar[int] = 1  # more than 1 passes over some coverages
     # How many deposits a set may have when only the occupancy is counted.
     set_sizes: ClassVar[tuple[int, ...]] = (2, 4, 8, 12)
 
@@ -91,52 +90,37 @@ class Question:
         self, design: Design, truth: Mechanism, rival: Mechanism, counts: Array, n: Array
     ) -> Array:
         """ln odds for the truth, from counts (experiment, deposit, outcome) at true deposits n."""
-        return self._evidence(design, truth, counts) - self._evidence(design, rival, counts)
+        counts = outcomes(design, counts)
+        own = self.evidence(design, truth, counts, n, is_true=True)
+        return own - self.evidence(design, rival, counts, n, is_true=False)
 
-    def _evidence(self, design: Design, mechanism: Mechanism, counts: Array) -> Array:
-        """ln evidence of each experiment, for counts as (experiment, deposit, outcome)."""
-        seen = mechanism.seen_from(design.min_size)
-        if design.measure == "sizes":
-            counts = binned(counts, design.min_size)
-            choices = _size_splines(seen, self.assumptions.misread)
-        elif design.measure == "occupancy":
-            choices = [occupancy_splines(seen)]
-        else:
-            choices = [before_after_splines(mechanism, design.start, design.min_size)]
-        weights = list(counts.reshape(-1, counts.shape[-1]).T.copy())
+    def noise(self, design: Design) -> Noise:
+        """What the fit would know of this design's deposits."""
+        deposits, known = len(design.atoms_per_site), self.assumptions
+        errors = np.full(deposits, np.nan)
+        return Noise(known.calibration_uncertainty, known.scatter, errors, deposits)
+
+    def evidence(
+        self, design: Design, mechanism: Mechanism, counts: Array, n: Array, *, is_true: bool
+    ) -> Array:
+        """ln evidence of each experiment, with the deposits of all of them laid end to end."""
+        noise, look = self.noise(design), replace(design, atoms_per_site=(), count=1)
         nominal = np.broadcast_to(np.log(design.atoms_per_site), counts.shape[:2])
-        best: Array = np.max([self._integrate(s, weights, nominal) for s in choices], axis=0)
-        return best
-
-    def _integrate(self, splines: Array, weights: list[Array], nominal: Array) -> Array:
-        terms = [term for term in shared_terms(splines, weights) if term.weight.any()]
-        uncertainty = min(self.assumptions.calibration_uncertainty, 1.5)
-        scatter = scatter_nodes(self.assumptions.scatter)
-        reach = math.hypot(min(uncertainty, 0.5), self.true_scatter)
         flat, everyone = nominal.ravel(), np.arange(nominal.size)
-        top = Curves(terms, np.zeros(flat.size)).at(everyone, flat).value
-        found = Curves(terms, top).average(everyone, flat, np.full(flat.size, reach), flat, 1e-3)
-        value, slope, curvature = (part.reshape(nominal.shape) for part in found.local)
-        local = Local(value + top.reshape(nominal.shape), slope, curvature)
-        parabola = over_deposits(local, nominal - found.u.reshape(nominal.shape), scatter)
-        return over_scatter(parabola.over_calibration(uncertainty), nominal.shape[1])
-
-
-def size_bins(min_size: int) -> tuple[Array, Array]:
-    """The smallest and the largest size of each bin. The last is open."""
-    smallest = np.arange(_SIZE_BINS, dtype=float) + min_size
-    return smallest, np.append(smallest[:-1], np.inf)
-
-
-def binned(counts: Array, min_size: int) -> Array:
-    """Counts of sizes 1, 2, … along the last axis, in those bins as far as they reach."""
-    visible = counts[..., min_size - 1 :]
-    return np.add.reduceat(visible, np.arange(min(visible.shape[-1], _SIZE_BINS)), axis=-1)
+        reach = np.full(flat.size, math.hypot(min(noise.uncertainty, 0.5), self.true_scatter))
+        weights, found = list(counts.reshape(-1, counts.shape[-1]).T.copy()), []
+        for splines in _splines(look, mechanism, self.assumptions.misread):
+            terms = [term for term in shared_terms(splines, weights) if term.weight.any()]
+            top = Curves(terms, np.zeros(flat.size)).at(everyone, flat).value
+            peak = Curves(terms, top).average(everyone, flat, reach, flat, 1e-3)
+            value, slope, curvature = levelled(peak.local)
+            parts = (value + top, slope, curvature, flat - peak.u)
+            *local, offset = (part.reshape(nominal.shape) for part in parts)
+            found.append(noise.log_evidence(Local(*local), offset))
+        best: Array = np.max(found, axis=0)
+        return best
 
 
 @lru_cache(maxsize=8)
-def _size_splines(seen: Mechanism, misread: float) -> list[Array]:
-    """The curves of each size, with no misreads and with the most that the fit allows."""
-    chances = reading(seen, *size_bins(seen.min_size))
-    rates = ((0, 0), (0, misread * WILD_SHARE), (misread, misread * WILD_SHARE))
-    return [spline(np.log(chances.mixed(*pair))) for pair in rates]
+def _splines(design: Design, mechanism: Mechanism, misread: float) -> list[Array]:
+    return [spline(one[:, 0]) for one in log_chances(mechanism, design, ON_GRID, misread)]

@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
+from occufit.datasets.errors import Message
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.plan.power import DECISIVE, Question
 from occufit.fitting.analyses.plan.real_power import RealQuestion
@@ -80,7 +81,7 @@ def _option(question: Question, measure: str, target: float, limits: Limits) -> 
         curve[design.count],
         cells,
         cells * (limits.cell_area or math.nan),
-        "" if enough else _advice(question, designs, target),
+        "" if enough else Message(_advice(question, designs, target)),
         tuple(sorted(curve.items())),
     )
 
@@ -134,9 +135,9 @@ def _designs(question: Question, measure: str, limits: Limits) -> Iterator[Desig
         & (occupancy.max(axis=0) <= _OCCUPANCY_RANGE[1])
         & (grid <= min(limits.max_atoms_per_site, _MAX_ATOMS_PER_SITE[measure]))
     ]
-    yield from (design([n]) for n in grid[:: 1 if measure == "occupancy" else 3])
+    yield from (design([n]) for n in grid[:: question.design_stride + 2 * (measure != "occupancy")])
     for count in question.set_sizes if measure == "occupancy" else (3,):
-        for low in range(0, len(grid) - count + 1, 7):
+        for low in range(0, len(grid) - count + 1, 7 * question.design_stride):
             yield design(grid[low : low + count])  # close together, to average the scatter
             yield design([*grid[low : low + count // 2], *grid[count // 2 - count :]])  # both ends
 
@@ -149,7 +150,7 @@ def _screen(question: Question, designs: Sequence[Design], target: float) -> lis
     # ln odds scatter like Normal(d²/2, d²), which fixes the typical odds that the target needs.
     z = float(ndtri(target))
     needed = (z + math.sqrt(z * z + 2 * DECISIVE)) ** 2 / 2
-    counts = np.geomspace(MIN_COUNT, question.max_count, 24)
+    counts = np.geomspace(MIN_COUNT, question.max_count, question.screened_counts)
     guesses, reach = [], []
     for design in designs:
         odds = np.maximum.accumulate(np.maximum(question.typical_odds(design, counts), 1e-9))
@@ -215,7 +216,7 @@ def _advice(question: Question, designs: Sequence[Design], target: float) -> str
     if isinstance(question, RealQuestion):
         return (
             "The departures of one mechanism can mimic the other. State what you know of the "
-            "surface, as with --traps 0, or measure something else."
+            "surface, as with `--traps 0`, or measure something else."
         )
     now = (question.assumptions.calibration_uncertainty, question.true_scatter)
     for remedy in dict.fromkeys((min(c, now[0]), min(s, now[1])) for c, s in _REMEDIES):

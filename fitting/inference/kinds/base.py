@@ -16,6 +16,7 @@ from occufit.fitting.inference.kinds.agreement import separating_shares, share_s
 from occufit.fitting.inference.likelihood import Term
 from occufit.fitting.inference.parabolas import Ladder
 from occufit.fitting.inference.settings import Assumptions
+from occufit.models.distribution import Distribution
 from occufit.models.mechanisms import Mechanism
 
 T = TypeVar("T", bound=Table)
@@ -74,9 +75,13 @@ class Counts(ABC, Generic[T]):
     def rows(self, mechanism: Mechanism) -> Rows:
         """The results to report, row by row."""
 
-    @abstractmethod
     def misfit(self, mechanism: Mechanism, n: Array) -> tuple[Array, Array]:
         """Pearson's χ² and its number of cells for each deposit, at these atoms per site."""
+        return self.misfit_of(mechanism.seen_from(self.table.min_size).at(n))
+
+    def misfit_of(self, state: Distribution) -> tuple[Array, Array]:
+        """The same, against any visible sizes of each deposit."""
+        return share_misfit(*self.counted_sites(), state.occupied)
 
     def counted_sites(self) -> tuple[Array, Array]:
         """Occupied and all sites of each deposit, as far as this table counts them."""

@@ -18,32 +18,43 @@ from occufit.fitting.inference.kinds.base import (
     share_interval,
     share_misfit,
 )
-from occufit.fitting.inference.likelihood import GRID, Term, spline
-from occufit.fitting.inference.parabolas import Ladder
+from occufit.fitting.inference.likelihood import Term, spline
+from occufit.fitting.inference.parabolas import ON_GRID, Ladder
 from occufit.models.distribution import Distribution
 from occufit.models.mechanisms import Mechanism, find_mechanism
-from occufit.models.real import RealMechanism
-from occufit.models.real_steps import diffuse
+from occufit.models.real_steps import Sites, diffuse
 
 LOW_COVERAGE = 1e-9
 # Departures have no useful limit at low coverage: clusters would never meet, or all sit in traps.
 UNSTATED_ON_REAL_SURFACE = 0.3
 
 
-def start_distribution(start: str, n: Array, top: int) -> Distribution:
-    """The sizes at the first count. A start of dimers fills every site at n = 2."""
+def first_count(mechanism: Mechanism, start: str, n: Array) -> Sites:
+    """The sites at the first count, on the mechanism's surfaces.
+
+    A start of dimers fills every site at n = 2.
+    """
     if start != "dimers":
-        return find_mechanism(start).at(n, top)
+        grown = mechanism.deposited(n, 0)
+        return diffuse(1, grown, np.full(len(grown.occupied), np.inf))
+    return mechanism.spread(_only_dimers(n, mechanism.reach(0)))
+
+
+def _only_dimers(n: Array, top: int) -> Distribution:
     p = np.zeros((max(top, 2) + 1, n.size))
     p[2] = n / 2 / (1 + (n / 2) ** 8) ** (1 / 8)  # min(n/2, 1), rounded off for the spline
     p[0] = np.maximum(1 - p[2], 0)
     return Distribution(p, p[2].copy())
 
 
+def _from_ideal_start(mechanism: Mechanism, start: str, n: Array) -> Array:
+    sizes = _only_dimers if start == "dimers" else find_mechanism(start).at
+    return mechanism.act_on(lambda top: sizes(n, top), 0).occupied
+
+
 def occupancy_before(start: str, n: Array, min_size: int = 1) -> Array:
     """The share of sites with a visible cluster at the first count."""
-    nothing_moves = find_mechanism("poisson").seen_from(min_size)
-    return nothing_moves.act_on(lambda top: start_distribution(start, n, top), 0).occupied
+    return _from_ideal_start(find_mechanism("poisson").seen_from(min_size), start, n)
 
 
 def share_left(mechanism: Mechanism, start: str, n: Array, min_size: int = 1) -> Array:
@@ -51,23 +62,14 @@ def share_left(mechanism: Mechanism, start: str, n: Array, min_size: int = 1) ->
 
     Neither start has monomers, so a mechanism's own diffuse1 changes nothing.
     """
-    if isinstance(mechanism, RealMechanism):
-        return _real_share_left(mechanism.seen_from(min_size), start, n)
-    n = np.clip(np.where(n > 0, n, LOW_COVERAGE), LOW_COVERAGE, 600)
-    after = mechanism.seen_from(min_size).act_on(lambda top: start_distribution(start, n, top), 0)
-    return np.clip(
-        after.occupied / np.maximum(occupancy_before(start, n, min_size), 1e-300), 1e-9, 1e9
-    )
-
-
-def _real_share_left(mechanism: RealMechanism, start: str, n: Array) -> Array:
-    n = np.clip(np.where(n > 0, n, UNSTATED_ON_REAL_SURFACE), LOW_COVERAGE, 600)
-    if start == "dimers":
-        first = mechanism.spread(start_distribution(start, n, mechanism.reach(0)))
+    seen = mechanism.seen_from(min_size)
+    unstated = LOW_COVERAGE if seen.is_ideal else UNSTATED_ON_REAL_SURFACE
+    n = np.clip(np.where(n > 0, n, unstated), LOW_COVERAGE, 600)
+    if seen.is_ideal:
+        before, after = occupancy_before(start, n, min_size), _from_ideal_start(seen, start, n)
     else:
-        grown = mechanism.deposited(n, 0)
-        first = diffuse(1, grown, np.full(len(grown.occupied), np.inf))
-    before, after = (mechanism.seen(sites, 0).occupied for sites in (first, mechanism.run(first)))
+        first = first_count(seen, start, n)
+        before, after = (seen.seen(s.together(), 0).occupied for s in (first, seen.run(first)))
     return np.clip(after / np.maximum(before, 1e-300), 1e-9, 1e9)
 
 
@@ -86,11 +88,9 @@ def before_after_splines(
 
     Curves 2 and 3 are the same for an unknown coverage.
     """
-    curves = []
-    for n in (np.exp(GRID), np.full(len(GRID), np.nan)):
-        left = ratio * share_left(mechanism, start, n, min_size)
-        curves += [np.log(left / (1 + left)), -np.log1p(left)]
-    return spline(np.array(curves))
+    (known,) = before_after_curves(mechanism, start, min_size, ON_GRID) + np.log(ratio)
+    odds = (known[:-1], np.full(len(known) - 1, known[-1]))
+    return spline(np.array([-np.log1p(np.exp(sign * one)) for one in odds for sign in (-1, 1)]))
 
 
 class BeforeAfterCounts(Counts[BeforeAfterTable]):

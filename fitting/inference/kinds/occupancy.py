@@ -11,11 +11,10 @@ from occufit.fitting.inference.kinds.base import (
     Counts,
     log_binomial,
     share_interval,
-    share_misfit,
     weighted,
 )
-from occufit.fitting.inference.likelihood import GRID, Term, shared_terms, spline
-from occufit.fitting.inference.parabolas import Ladder
+from occufit.fitting.inference.likelihood import Term, shared_terms, spline
+from occufit.fitting.inference.parabolas import ON_GRID, Ladder
 from occufit.models.inversion import invert
 from occufit.models.mechanisms import Mechanism
 
@@ -23,8 +22,7 @@ from occufit.models.mechanisms import Mechanism
 @lru_cache(maxsize=64)
 def occupancy_splines(mechanism: Mechanism) -> Array:
     """The curves ln R and ln P_0."""
-    state = mechanism.at(np.exp(GRID))
-    return spline(np.log(np.maximum([state.occupied, state.p[0]], 1e-300)))
+    return spline(occupancy_curves(mechanism, ON_GRID)[:, 0])
 
 
 @lru_cache(maxsize=64)
@@ -72,10 +70,10 @@ class OccupancyCounts(Counts[OccupancyTable]):
         if unknown.any():
             sites[unknown] = given or DEFAULT_SITES_COUNTED
             which = "No counts given" if unknown.all() else f"{unknown.sum()} rows have no count"
-            hint = "as given" if given else "change it with --sites-counted"
+            hint = "as given" if given else "change it with `--sites-counted`"
             self.notes.append(f"{which}: taken as {sites[unknown][0]:,.0f} sites a row ({hint}).")
         elif given:
-            self.notes.append("--sites-counted was not needed: each row has a count or an error.")
+            self.notes.append("`--sites-counted` was not needed: each row has a count or an error.")
         return sites
 
     def counted_sites(self) -> tuple[Array, Array]:
@@ -88,10 +86,6 @@ class OccupancyCounts(Counts[OccupancyTable]):
     def tabulated(self, mechanism: Mechanism, ladder: Ladder) -> Array:
         curves = occupancy_curves(mechanism.seen_from(self.table.min_size), ladder)
         return weighted(curves, self.occupied, self.sites - self.occupied)
-
-    def misfit(self, mechanism: Mechanism, n: Array) -> tuple[Array, Array]:
-        expected = mechanism.seen_from(self.table.min_size).occupancy(n)
-        return share_misfit(self.occupied, self.sites, expected)
 
     @cached_property
     def _bounds(self) -> Array:

@@ -7,7 +7,6 @@ and a histogram of the clusters, and neither tells anything of the other's count
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import gammaln
 
 from occufit.datasets.tables import Array, SizeTable, bin_label
@@ -18,20 +17,24 @@ from occufit.fitting.inference.kinds.base import (
     Counts,
     log_binomial,
     share_interval,
-    share_misfit,
     weighted,
 )
 from occufit.fitting.inference.kinds.misreading import (
-    WILD_SHARE,
+    Rates,
     Reading,
-    misread_choices,
+    highest_rates,
     reading,
-    reading_on,
+    shares_on,
+    visible_shares,
 )
 from occufit.fitting.inference.kinds.occupancy import occupancy_curves, occupancy_splines
 from occufit.fitting.inference.likelihood import GRID, WIDE, Likelihood, Term, shared_terms, spline
-from occufit.fitting.inference.parabolas import Ladder
+from occufit.fitting.inference.parabolas import ON_GRID, Ladder
+from occufit.models.distribution import Distribution
 from occufit.models.mechanisms import Mechanism
+
+# On a ladder, a deposit's likeliest place is looked for about this far from the nominal one, in ln.
+_NEAR = 0.3
 
 
 class SizeCounts(Counts[SizeTable]):
@@ -71,7 +74,7 @@ class SizeCounts(Counts[SizeTable]):
             gammaln(self.clusters + 1).sum() - gammaln(self.counts + 1).sum()
         )
         self.cells = int(np.count_nonzero(self.counts) + np.count_nonzero(self.sites))
-        self._misread: dict[Mechanism, tuple[float, float]] = {}
+        self._misread: dict[Mechanism, Rates] = {}
         self._terms: dict[Mechanism, list[Term]] = {}
         self._add_notes(empty, unseen)
 
@@ -79,16 +82,18 @@ class SizeCounts(Counts[SizeTable]):
         table, context = self.table, self.context
         self.notes.append(
             f"Up to {100 * context.assumptions.misread:g}% of the clusters may be sized one atom "
-            "off (--misread)."
+            "off (`--misread`)."
         )
         first = table.smallest[table.smallest > 0].min(initial=np.inf)
         if table.min_size < first < np.inf:
             self.notes.append(
                 f"No size below {first:.0f} is listed, so there are taken to be none. If they "
-                f"could not be seen, say --min-size {first:.0f}."
+                f"could not be seen, say `--min-size {first:.0f}`."
             )
         if unseen.any():
-            self.notes.append(f"{unseen.sum():.0f} clusters below --min-size were taken as unseen.")
+            self.notes.append(
+                f"{unseen.sum():.0f} clusters below `--min-size` were taken as unseen."
+            )
         if ((table.largest == 0) & (empty[context.deposit] == 0) & context.used).any():
             self.notes.append("A count of 0 for size 0 was taken as empty sites not counted.")
         if (self.sites < self.all_sites).any():
@@ -104,15 +109,19 @@ class SizeCounts(Counts[SizeTable]):
     def counted_sites(self) -> tuple[Array, Array]:
         return self.occupied, self.sites
 
+    def chances(self, shares: Array) -> Reading:
+        """The chance of each bin, for these shares of the sizes."""
+        return reading(shares, self.smallest, self.largest, self.table.min_size)
+
     def terms(self, mechanism: Mechanism) -> list[Term]:
         if mechanism not in self._terms:
             seen = mechanism.seen_from(self.table.min_size)
-            chances = reading(seen, self.smallest, self.largest)
-            self._misread[mechanism] = rates = self._fit_misread(chances)
+            chances = self.chances(shares_on(seen, ON_GRID, self.sizes_needed))
+            self._misread[mechanism] = rates = self._misread_on(chances, self.counts, GRID, WIDE)[1]
             counts = self.counts[self.present] if self.present.size else self.counts[:1]
             curve = np.zeros(len(self.clusters), dtype=np.intp)
             curve[self.present] = np.arange(self.present.size)
-            splines = spline(counts @ np.log(np.maximum(chances.mixed(*rates), 1e-300)))
+            splines = spline(counts @ np.log(chances[:, 0].mixed(rates)))
             terms = [Term(splines, curve, (self.clusters > 0) * 1.0)]
             if self.sites.any():
                 weights = [self.occupied, self.sites - self.occupied]
@@ -124,84 +133,76 @@ class SizeCounts(Counts[SizeTable]):
         seen = mechanism.seen_from(self.table.min_size)
         filled = self.counts.sum(axis=0) > 0
         filled[0] = True  # so that a table with no cluster left in it has a bin too
-        counts = self.counts[:, filled]
-        chances = reading_on(
-            seen, self.smallest[filled], self.largest[filled], ladder, self.sizes_needed
-        )
-        choices = misread_choices(self.context.assumptions.misread)
-        curves = np.log(np.maximum(chances.mixed(*choices[0]), 1e-300))
-        values = weighted(curves, *counts.T)
-
-        # Each curve's best misread rates are found at each deposit's likeliest rung.
-        prior = ((ladder.u - self.context.deposits.nominal[:, None]) / 0.3) ** 2 / 2
-        rung = np.argmax(values - prior, axis=2)
-        deposit, bin_ = np.nonzero(counts)
-        at = (bin_, np.arange(len(rung))[:, None], rung[:, deposit])
-        local = Reading(chances.right[at], chances.one_off[at], chances.wild[at])
-        totals = [
-            np.log(np.maximum(local.mixed(*rates), 1e-300)) @ counts[deposit, bin_]
-            for rates in choices
-        ]
-        values[:, 0] += (np.max(totals, axis=0) - totals[0])[:, None]
+        shares = shares_on(seen, ladder, self.sizes_needed)
+        chances = reading(shares, self.smallest[filled], self.largest[filled], seen.min_size)
+        values, _ = self._misread_on(chances, self.counts[:, filled], ladder.u, _NEAR)
         if self.sites.any():
             values += weighted(
                 occupancy_curves(seen, ladder), self.occupied, self.sites - self.occupied
             )
         return values
 
-    def _fit_misread(self, chances: Reading) -> tuple[float, float]:
-        """The likeliest misread rates within their limits.
+    def _misread_on(
+        self, chances: Reading, counts: Array, u: Array, reach: float
+    ) -> tuple[Array, Rates]:
+        """Log-likelihoods as (surface, deposit, u), and each surface's likeliest misread rates.
 
-        A fixed rate would count against the true mechanism when many clusters are sized without
-        fault: it would expect dimers that are not there.
+        The rates are fitted where each deposit most likely lies, and only that place gains by it.
         """
         limit = self.context.assumptions.misread
-        rates = [limit, limit * WILD_SHARE]
-        curves = self.counts @ np.log(np.maximum(chances.mixed(*rates), 1e-300))
-        prior = ((GRID - self.context.deposits.nominal[:, None]) / WIDE) ** 2 / 2
+        values = weighted(np.log(chances.mixed(highest_rates(limit))), *counts.T)
+        prior = ((u - self.context.deposits.nominal[:, None]) / reach) ** 2 / 2
+        deposit, bin_ = np.nonzero(counts)
+        place = np.argmax(values - prior, axis=2)[:, deposit].T
+        there = chances[bin_[:, None], np.arange(len(values)), place]
+        rates = there.likeliest_rates(counts[deposit, bin_], limit)
+        gain = counts[deposit, bin_] @ np.log(
+            there.mixed(rates) / there.mixed(highest_rates(limit))
+        )
+        values[:, 0] += gain[:, None]
+        return values, rates
+
+    def likeliest_rates(self, chances: Reading) -> Rates:
+        """The misread rates of each trial, for chances as (bin, trial, deposit)."""
         deposit, bin_ = np.nonzero(self.counts)
-        at = (bin_, np.argmax(curves - prior, axis=1)[deposit])
-        counts = self.counts[deposit, bin_]
-        local = Reading(chances.right[at], chances.one_off[at], chances.wild[at])
+        limit = self.context.assumptions.misread
+        return chances[bin_, :, deposit].likeliest_rates(self.counts[deposit, bin_], limit)
 
-        def slope(rate: float, which: int) -> float:
-            rates[which] = rate
-            change = (local.one_off, local.wild)[which] - local.right
-            return float(counts @ (change / np.maximum(local.mixed(*rates), 1e-100)))
-
-        for which in (0, 1, 0, 1):
-            highest = limit * (1, WILD_SHARE)[which]
-            if slope(0.0, which) > 0 and slope(highest, which) < 0:
-                rates[which] = brentq(slope, 0, highest, args=(which,), xtol=1e-8)
-        return rates[0], rates[1]
-
-    def _binned(self, mechanism: Mechanism, n: Array) -> list[tuple[Array, Array, Array]]:
+    def _binned(self, state: Distribution, rates: Rates) -> list[tuple[Array, Array, Array]]:
         """For each histogram: the first size of each bin, the counts and the expected counts.
 
         The bins cover all sizes. Bins that overlap, as from differently binned images, are merged.
         """
-        self.terms(mechanism)
         finite = np.where(np.isinf(self.largest), self.smallest, self.largest + 1)
         sizes = np.arange(self.table.min_size, finite.max() + 1)
-        seen = mechanism.seen_from(self.table.min_size)
-        chances = reading(seen, sizes, np.full(len(sizes), np.inf), n[self.present])
-        at_least = chances.mixed(*self._misread[mechanism])
+        open_ends = np.full(len(sizes), np.inf)
+        at_least = reading(visible_shares(state), sizes, open_ends, self.table.min_size).mixed(
+            rates
+        )
         inside = (sizes > self.smallest[:, None]) & (sizes <= self.largest[:, None])
         binned = []
-        for column, deposit in enumerate(self.present):
+        for deposit in self.present:
             listed = self.listed[deposit]
             starts = ~inside[listed].any(axis=0) & (sizes <= finite[listed].max())
             cell = np.searchsorted(sizes[starts], self.smallest, side="right") - 1
             counts = np.bincount(cell, self.counts[deposit], int(starts.sum())).astype(float)
-            expected = -np.diff(at_least[starts, column], append=0) * self.clusters[deposit]
+            expected = -np.diff(at_least[starts, deposit], append=0) * self.clusters[deposit]
             binned.append((sizes[starts], counts, expected))
         return binned
 
+    def _predicted(self, mechanism: Mechanism, n: Array) -> tuple[Distribution, Rates]:
+        self.terms(mechanism)
+        state = mechanism.seen_from(self.table.min_size).at(n, self.sizes_needed)
+        return state, self._misread[mechanism]
+
     def misfit(self, mechanism: Mechanism, n: Array) -> tuple[Array, Array]:
-        occupancy = mechanism.seen_from(self.table.min_size).occupancy(n)
-        chi2, cells = share_misfit(self.occupied, self.sites, occupancy)
+        return self.misfit_of(*self._predicted(mechanism, n))
+
+    def misfit_of(self, state: Distribution, rates: Rates | None = None) -> tuple[Array, Array]:
+        chi2, cells = super().misfit_of(state)
+        rates = rates or self.likeliest_rates(self.chances(visible_shares(state)[:, None]))
         for deposit, (_, counts, expected) in zip(
-            self.present, self._binned(mechanism, n), strict=True
+            self.present, self._binned(state, rates), strict=True
         ):
             # χ² holds only for bins that expect five clusters; the rarest are pooled to reach that.
             order = np.argsort(expected)
@@ -213,18 +214,14 @@ class SizeCounts(Counts[SizeTable]):
         return chi2, cells
 
     def histograms(self, fitted: Mapping[Mechanism, Array]) -> list[Histogram]:
-        binned = {mechanism: self._binned(mechanism, n) for mechanism, n in fitted.items()}
+        binned = {m: self._binned(*self._predicted(m, n)) for m, n in fitted.items()}
         return [
             Histogram(
                 self.context.deposits.label(int(deposit)),
                 tuple(map(bin_label, starts, np.append(starts[1:] - 1, np.inf))),
                 counts * (whole := self.widening[deposit]),
-                {m.name: whole * h[index][2] for m, h in binned.items() if type(m) is Mechanism},
-                {
-                    m.name: whole * h[index][2]
-                    for m, h in binned.items()
-                    if type(m) is not Mechanism
-                },
+                {m.name: whole * h[index][2] for m, h in binned.items() if m.is_ideal},
+                {m.name: whole * h[index][2] for m, h in binned.items() if not m.is_ideal},
             )
             for index, (deposit, (starts, counts, _)) in enumerate(
                 zip(self.present, next(iter(binned.values())), strict=True)

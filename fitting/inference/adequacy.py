@@ -1,10 +1,11 @@
-"""Does the best candidate really describe the data? If not, what is the likely cause?
+"""Does the best model really describe the data? If not, what is the likely cause?
 
 Each test is set to raise a false alarm in well under 1% of good experiments.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, stdtr
@@ -14,9 +15,9 @@ from occufit.fitting.inference.deposits import Deposits, Indices
 from occufit.fitting.inference.estimates import Finding
 from occufit.fitting.inference.evidence import Model, Summary
 from occufit.fitting.inference.experiment import Experiment
-from occufit.fitting.inference.likelihood import WIDE
+from occufit.fitting.inference.likelihood import WIDE, Local
 from occufit.fitting.inference.optimum import Optimum
-from occufit.fitting.inference.priors import SCATTER_PRIOR
+from occufit.fitting.inference.priors import SCATTER_PRIOR, SCATTERS
 from occufit.fitting.inference.settings import Assumptions
 from occufit.models.mechanisms import Mechanism, spoken
 
@@ -59,24 +60,44 @@ class Outlier:
     factor: float
 
 
-def residuals(model: Model, optimum: Optimum, fitted: bool) -> Residuals:
-    """Residuals from each likelihood's parabola at the fitted deposit, which suits 0 and 1 too."""
+def residuals(
+    local: Local, u: Array, nominal: Array, error: Array, scatter: float, fitted: bool
+) -> Residuals:
+    """Residuals from each likelihood's parabola at u, which suits occupancies of 0 and 1 too."""
+    deposit = np.flatnonzero(local.curvature > 1)
+    deposit = deposit[np.argsort(nominal[deposit], kind="stable")]
+    variance, error = 1 / local.curvature[deposit], error[deposit]
+    return Residuals(
+        deposit,
+        nominal[deposit],
+        (u - nominal)[deposit] + local.slope[deposit] * variance,
+        variance + np.nan_to_num(error) ** 2,
+        np.isnan(error) * 1.0,
+        scatter,
+        fitted,
+    )
+
+
+def with_likeliest_scatter(r: Residuals, stated: float | None) -> Residuals:
+    """The residuals with the stated scatter, or else with the one that suits them best."""
+    if stated is not None or not r.shared.any():
+        return replace(r, scatter=stated or 0.0, fitted=False)
+
+    def misfit_at(scatter: float) -> float:
+        weight = 1 / r.total_variance(scatter)
+        return float(
+            weight @ (r.value - np.average(r.value, weights=weight)) ** 2 - np.log(weight).sum()
+        )
+
+    return replace(r, scatter=min(SCATTERS.coarse.tolist(), key=misfit_at), fitted=True)
+
+
+def residuals_of(model: Model, optimum: Optimum, fitted: bool) -> Residuals:
+    """The residuals of one mechanism's curve."""
     likelihood = model.likelihood
     sigma = np.maximum(model.sigma(likelihood.everyone, optimum.scatter), _GENEROUS)
     found = likelihood.condition(likelihood.everyone, likelihood.nominal + optimum.c, sigma)
-    deposit = np.flatnonzero(found.local.curvature > 1)
-    deposit = deposit[np.argsort(likelihood.nominal[deposit], kind="stable")]
-    variance = 1 / found.local.curvature[deposit]
-    error = model.error[deposit]
-    return Residuals(
-        deposit,
-        likelihood.nominal[deposit],
-        (found.u - likelihood.nominal)[deposit] + found.local.slope[deposit] * variance,
-        variance + np.nan_to_num(error) ** 2,
-        np.isnan(error) * 1.0,
-        optimum.scatter,
-        fitted,
-    )
+    return residuals(found.local, found.u, likelihood.nominal, model.error, optimum.scatter, fitted)
 
 
 def find_outlier(r: Residuals) -> Outlier | None:
@@ -116,46 +137,47 @@ def find_problems(
     assumptions: Assumptions,
 ) -> tuple[Finding, ...]:
     """The reasons not to believe the best candidate, the most telling first."""
-    calibration = _calibration(mechanism, summary, optimum, assumptions)
+    subject = f"Even the best, {spoken(mechanism.name)},"
+    calibration = wrong_calibration(
+        subject, summary, optimum.c, assumptions.calibration_uncertainty
+    )
     if calibration and calibration.code == "unit-mix-up" and r.scatter < SCATTER_PRIOR[1]:
         return (calibration,)
-    spread = _scatter(r) or _trend(r, mechanism)
+    spread = too_much_scatter(r) or _trend(r, mechanism)
     top = _top_end(experiment, r, suspect=bool(spread), outlier=outlier)
     # A fall or a plateau also shows as scatter and as a wrong calibration; name only the cause.
     found = [top] if top else [spread, calibration]
-    return tuple(filter(None, [*found, _misfit(experiment, mechanism, model)]))
+    return tuple(filter(None, [*found, _misfit(experiment, mechanism, model, subject)]))
 
 
-def _calibration(
-    mechanism: Mechanism, summary: Summary, optimum: Optimum, assumptions: Assumptions
+def wrong_calibration(
+    subject: str, summary: Summary, c: float, uncertainty: float
 ) -> Finding | None:
+    """A calibration e^c that is further from 1 than the user allows for."""
     low, high = summary.c_interval
-    factor = math.exp(optimum.c)
-    if math.isinf(high - low):
-        factor = math.exp(low if low > 0 else min(high, 0))
-    needs = (
-        f"Even the best, {spoken(mechanism.name)}, needs deposits {factor:.3g} times the nominal"
-    )
+    factor = math.exp(min(high, 0) if low < 0 else low) if math.isinf(high - low) else math.exp(c)
+    needs = f"{subject} needs deposits {factor:.3g} times the nominal"
     if low > math.log(10) or high < math.log(0.1):
         cause = (
-            "Were % ML or atoms per site read as ML (--unit coverage=%ML, or --column "
-            "atoms_per_site=HEADER), or fractions as percentages?"
+            "Were % ML or atoms per site read as ML (`--unit coverage=%ML`, or `--unit "
+            "coverage=atoms/site`), or fractions as percentages?"
             if high < 0
-            else "Were ML read as % ML or as atoms per site (--unit coverage=ML)?"
+            else "Were ML read as % ML or as atoms per site (`--unit coverage=ML`)?"
         )
-        return Finding("unit-mix-up", f"{needs} ones, which points to a unit mix-up. {cause}")
-    uncertainty = assumptions.calibration_uncertainty
+        others = "The template, the evaporator's rate or the mechanism may be the wrong one."
+        return Finding("unit-mix-up", f"{needs} ones. {others} Or it is a unit mix-up. {cause}")
     if math.isfinite(uncertainty) and summary.tail(uncertainty) < 0.001:
         stated = f"known to {100 * uncertainty:g}%" if uncertainty else "exact"
         return Finding(
             "calibration",
             f"{needs} ones, although the calibration is said to be {stated}. Check the template "
-            "and the evaporator's rate, or raise --calibration-uncertainty.",
+            "and the evaporator's rate, or raise `--calibration-uncertainty`.",
         )
     return None
 
 
-def _scatter(r: Residuals) -> Finding | None:
+def too_much_scatter(r: Residuals) -> Finding | None:
+    """Deposits that stray more than was stated, or than the prior allows."""
     if len(r.value) < 2:
         return None
     if r.fitted:
@@ -171,7 +193,7 @@ def _scatter(r: Residuals) -> Finding | None:
     elif r.chance(r.scatter) < 0.003:
         return Finding(
             "scatter",
-            "There is too much scatter: the deposits stray more than --scatter or the coverage "
+            "There is too much scatter: the deposits stray more than `--scatter` or the coverage "
             "errors allow. Raise them, or leave them out to have the scatter fitted.",
         )
     return None
@@ -255,31 +277,37 @@ def _falling(deposits: Deposits, peak: int, last: int, occupancy: Array) -> Find
         f"The occupancy falls as the coverage rises, from {occupancy[0]:.1%} at "
         f"{deposits.label(peak)} to {occupancy[1]:.1%} at {deposits.label(last)}. Clusters "
         "probably touch and merge there, which no mechanism here describes. Leave those rows out "
-        f"with --max-coverage{limit} or less.",
+        f"with `--max-coverage{limit}` or less.",
     )
 
 
-def _misfit(experiment: Experiment, mechanism: Mechanism, model: Model) -> Finding | None:
+def _misfit(
+    experiment: Experiment, mechanism: Mechanism, model: Model, subject: str
+) -> Finding | None:
     """Counts that no deposit explains: the shape of a histogram, or the share of clusters left."""
     likelihood = model.likelihood
     n = np.exp(np.clip(likelihood.peak, -20, 6.4))
     chi2, cells = np.sum([counts.misfit(mechanism, n) for counts in experiment.counts], axis=0)
     freedom = cells - likelihood.precision / (likelihood.precision + WIDE**-2)
     tested = freedom > 0.5
-    if not tested.any() or chdtrc(freedom[tested].sum(), chi2[tested].sum()) > 0.003:
-        return None
     kinds = {counts.table.kind for counts in experiment.counts}
     hints = {
-        "sizes": "small clusters were missed (--min-size) or more were misread (--misread)",
-        "before-after": "the start is another one (--start) or the two areas differ",
+        "sizes": "small clusters were missed (`--min-size`) or more were misread (`--misread`)",
+        "before-after": "the start is another one (`--start`) or the two areas differ",
     }
     causes = [hint for kind, hint in hints.items() if kind in kinds]
     if len(experiment.counts) > 1:
         causes.append("the tables are not of the same deposits")
     causes.append("the mechanism is not among the candidates")
+    return misfit(subject, chi2[tested].sum(), freedom[tested].sum(), causes)
+
+
+def misfit(subject: str, chi2: float, freedom: float, causes: Sequence[str]) -> Finding | None:
+    """Pearson's test, with the causes to name if it fails."""
+    if freedom < 0.5 or chdtrc(freedom, chi2) > 0.003:
+        return None
     return Finding(
         "misfit",
-        f"Even the best, {spoken(mechanism.name)}, misses the counts by more than chance at any "
-        f"deposit (chi-square {chi2[tested].sum():.0f} where about {freedom[tested].sum():.0f} is "
-        f"expected). Perhaps {'; or '.join(causes)}.",
+        f"{subject} misses the counts by more than chance at any deposit (chi-square {chi2:.0f} "
+        f"where about {freedom:.0f} is expected). Perhaps {'; or '.join(causes)}.",
     )

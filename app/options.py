@@ -1,0 +1,141 @@
+"""Every option, declared once for the commands and the page.
+
+An option's name is the keyword of the Python function. Front ends pass on only what the user gave,
+so that the function's own default applies; `default` shows that value to people.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from occufit.datasets.tables import DEFAULT_SITES_COUNTED, STARTS
+from occufit.fitting.inference.settings import (
+    DEFAULT_CALIBRATION_UNCERTAINTY,
+    DEFAULT_MISREAD,
+    Assumptions,
+)
+from occufit.models.departures import NAMES
+from occufit.models.kinetics import DEFAULT_PREFACTOR, DIMER_MECHANISMS
+
+DEFAULT_POWER = 0.8
+DEFAULT_COUNT = 1000
+
+Kind = Literal["number", "whole", "share", "text", "switch", "names", "pairs", "numbers", "ranges"]
+
+
+_DEFAULTS = {
+    "calibration_uncertainty": f"{DEFAULT_CALIBRATION_UNCERTAINTY:.0%}",
+    "misread": f"{DEFAULT_MISREAD:.0%}",
+    "power": f"{DEFAULT_POWER:.0%}",
+    "prefactor": f"{DEFAULT_PREFACTOR:.0e}",
+    "sites_counted": str(DEFAULT_SITES_COUNTED),
+    "count": str(DEFAULT_COUNT),
+    "start": STARTS[0],
+    "dimers": DIMER_MECHANISMS[0],
+    "surface": Assumptions.surface,
+}
+# A flag is the name with hyphens. These are in the singular, since they are repeated.
+_PLURALS = ("columns", "units", "mechanisms", "coverages", "temperatures", "anneal_temperatures")
+
+
+@dataclass(frozen=True)
+class Option:
+    """`value` stands for what follows the flag. The last four kinds can be repeated."""
+
+    name: str
+    kind: Kind
+    value: str
+    help: str
+
+    @property
+    def flag(self) -> str:
+        """As the command line has it."""
+        name = self.name.removesuffix("s") if self.name in _PLURALS else self.name
+        return "--mechanism" if name == "dimers" else f"--{name.replace('_', '-')}"
+
+    @property
+    def default(self) -> str:
+        """What holds unless it is given, if that is a value."""
+        return _DEFAULTS.get(self.name, "")
+
+
+_DECLARED = (
+    # The template.
+    Option("template", "text", "NAME", "A preset; occufit templates lists them."),
+    Option("sites_per_cell", "number", "N", "Atoms that 1 ML puts on one cell."),
+    Option("cell_area", "number", "NM2", "Area of one cell."),
+    # Reading a table.
+    Option("sheet", "text", "NAME", "Read only this sheet, by name or number."),
+    Option("columns", "pairs", "ROLE=HEADER", "Give a column its role, by header or letter."),
+    Option("units", "pairs", "ROLE=UNIT", "State a unit, as in occupancy=%."),
+    Option("ignore", "names", "HEADER", "Don't use this column; a letter will do."),
+    Option("decimal", "text", "MARK", "point or comma, where 1,234 is unclear."),
+    Option("flux", "number", "ML_PER_S", "Turns times into coverages."),
+    Option("monolayer", "number", "ANGSTROM", "Thickness of 1 ML, for a quartz balance."),
+    Option("pool", "names", "ROLE", "Don't split series by a condition, such as metal."),
+    Option("max_coverage", "number", "ML", "Leave out higher coverages."),
+    Option("min_size", "whole", "ATOMS", "The smallest cluster that can be seen."),
+    Option("start", "text", "START", "First of two counts: monomer-diffusion or dimers."),
+    # The noise.
+    Option("calibration_uncertainty", "share", "SHARE", "How well the rate is known, or free."),
+    Option("scatter", "share", "SHARE", "How much single deposits stray, such as 5%."),
+    Option("sites_counted", "number", "N", "Sites behind an occupancy that has no count."),
+    Option("misread", "share", "SHARE", "Clusters that may be sized one atom off."),
+    # The mechanisms and the surface.
+    Option("mechanisms", "names", "M", "A candidate, or a chain such as diffuse1+diffuse2."),
+    Option("mechanism", "text", "M", "A name, or a chain such as diffuse1+diffuse2."),
+    Option("surface", "text", "real|ideal", "real allows for defects and early motion."),
+    Option("traps", "share", "SHARE", "Sites that are defects and release nothing."),
+    Option("early_hops", "number", "N", "Monomer hops while an atom per site lands; 0 if cold."),
+    Option("late_hops", "number", "N", "Moves per cluster in the last step; inf if it ended."),
+    Option("trimer_hops", "number", "N", "Hops of trimers, after dimer diffusion."),
+    # Barriers and signals.
+    Option("dimers", "text", "M", "What dimers do: diffusion, explosion or evaporation."),
+    Option("max_size", "whole", "K", "The largest cluster that moves."),
+    Option("prefactor", "text", "PER_S", "The attempt frequency; free has it fitted."),
+    Option("non_negative", "switch", "", "No response is below 0."),
+    Option("background", "switch", "", "Fit a constant signal too."),
+    Option(
+        "calibration", "text", "FACTOR|FILE", "Exact true over nominal deposit, or a saved fit."
+    ),
+    # Plans and synthetic tables.
+    Option("power", "share", "SHARE", "How often the truth must be chosen."),
+    Option("coverages", "numbers", "ML,...", "The deposits."),
+    Option("atoms_per_site", "switch", "", "The deposits are atoms per site, not ML."),
+    Option("seed", "whole", "N", "Seed of the random numbers."),
+    Option("kind", "text", "KIND", "occupancy, sizes, joint, before-after or signal."),
+    Option("count", "whole", "N", "Sites or clusters in each image."),
+    Option("images", "whole", "N", "Images of each deposit."),
+    Option("response", "numbers", "R1,R2,...", "For a signal: the response of each size."),
+    Option("noise", "number", "SD", "For a signal: its standard deviation."),
+    Option(
+        "barriers", "numbers", "EV,...", "A temperature series with these barriers, from size 1."
+    ),
+    Option("temperatures", "ranges", "K,...", "Grow at each; 150:300:10 is a range."),
+    Option("deposition_time", "number", "S", "How long each deposit takes."),
+    Option("anneal_temperatures", "ranges", "K,...", "Anneal at each in turn; or a range."),
+    Option("anneal_time", "number", "S", "How long each annealing step takes."),
+)
+OPTIONS = {option.name: option for option in _DECLARED}
+
+TEMPLATE = ("template", "sites_per_cell", "cell_area")
+LAYOUT = ("sheet", "columns", "units", "ignore", "decimal")
+READING = (*TEMPLATE, *LAYOUT, "flux", "monolayer", "pool", "max_coverage")
+DEPOSITS = ("calibration_uncertainty", "scatter")
+COUNTS = ("sites_counted", "min_size")
+
+# The options of each analysis that reads a table.
+TAKES = {
+    "fit": (*READING, "mechanisms", *DEPOSITS, *COUNTS, "misread", "start", "surface", *NAMES),
+    "invert": (*READING, "mechanisms", *COUNTS, *NAMES),
+    "barriers": (*READING, "dimers", "max_size", "prefactor", *DEPOSITS, *COUNTS, "misread"),
+    "deconvolve": (
+        *READING,
+        "mechanism",
+        "max_size",
+        "non_negative",
+        "background",
+        "calibration",
+        *DEPOSITS,
+        *NAMES,
+    ),
+}
