@@ -90,7 +90,8 @@ _DECLARED = (
     Option("trimer_hops", "number", "N", "Hops of trimers, after dimer diffusion."),
     # Barriers and signals.
     Option("dimers", "text", "M", "What dimers do: diffusion, explosion or evaporation."),
-    Option("max_size", "whole", "K", "The largest cluster that moves."),
+    Option("max_size", "whole", "K", "The largest cluster that moves, or has its own response."),
+    Option("max_temperature", "number", "K", "Leave out hotter steps."),
     Option("prefactor", "text", "PER_S", "The attempt frequency; free has it fitted."),
     Option("non_negative", "switch", "", "No response is below 0."),
     Option("background", "switch", "", "Fit a constant signal too."),
@@ -127,7 +128,16 @@ COUNTS = ("sites_counted", "min_size")
 TAKES = {
     "fit": (*READING, "mechanisms", *DEPOSITS, *COUNTS, "misread", "start", "surface", *NAMES),
     "invert": (*READING, "mechanisms", *COUNTS, *NAMES),
-    "barriers": (*READING, "dimers", "max_size", "prefactor", *DEPOSITS, *COUNTS, "misread"),
+    "barriers": (
+        *READING,
+        "dimers",
+        "max_size",
+        "max_temperature",
+        "prefactor",
+        *DEPOSITS,
+        *COUNTS,
+        "misread",
+    ),
     "deconvolve": (
         *READING,
         "mechanism",

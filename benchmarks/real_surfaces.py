@@ -1,4 +1,4 @@
-"""How often is the verdict right on a lattice? Prints the tables of docs/real-surfaces.md.
+"""How often is the verdict right on a lattice? Prints the tables of docs/validation.md.
 
     python benchmarks/real_surfaces.py [--experiments 200] [--only 1 2] [--jobs 2] [--priors]
 
@@ -43,7 +43,17 @@ OUTSIDE = tuple(
     for beyond in ({"capture": 1 / 3}, {"blocked": 0.05})
     for name in (MONOMERS, DIMERS)
 )
-SCENARIOS = INSIDE + OUTSIDE
+MANY_TRAPS = tuple(
+    (name, {"traps": share}) for name in (DIMERS, EXPLOSION) for share in (0.1, 0.18, 0.27, 0.35)
+)
+BEYOND_THE_ENDS = (
+    (DIMERS, {"traps": 0.5}),
+    (DIMERS, {"early_hops": 10_000}),
+    (DIMERS, {"late_hops": 0.5}),
+    (EXPLOSION, {"late_hops": 0.35}),
+    (DIMERS, {"late_hops": 40}),
+)
+SCENARIOS = INSIDE + OUTSIDE + MANY_TRAPS + BEYOND_THE_ENDS
 TABLE_1 = 0.87 * np.arange(1, 6)
 # Deposits, sites at each, and sized clusters at the first.
 DESIGNS = {
@@ -58,11 +68,11 @@ PRIORS = {
     "chance 0.6": Prior(chance=0.6),
     "wider ranges": replace(
         Prior(),
-        early_hops=Range(0.1, 10_000, 12),
-        late_hops=Range(0.5, 40, 7),
-        late_breaks=Range(0.35, 6, 6),
+        early_hops=Range(0.1, 10_000, 12, tail=0.05, end=1e6),
+        late_hops=Range(0.5, 40, 7, tail=0.1, end=0.15),
+        late_breaks=Range(0.35, 6, 6, tail=0.1, end=0.1),
         trimer_hops=Range(0.25, 100, 6),
-        traps=Range(0.005, 0.16, 5),
+        traps=Range(0.005, 0.16, 5, tail=0.25, end=0.8),
     ),
 }
 _LADDER = np.geomspace(0.35, 10, 20)
@@ -148,7 +158,9 @@ def report(table: pd.DataFrame) -> bool:
     inside = table[table.index.get_level_values(0) < len(INSIDE)]
     design_b = inside.xs("B", level=1)["chosen"]
     ideal = design_b[[not SCENARIOS[number][1] for number in design_b.index]]
+    trapped = [SCENARIOS[number] in MANY_TRAPS for number in table.index.get_level_values(0)]
     goals = [
+        ("wrong with 10 to 35% of traps, mean", "≤", 0.05, table[trapped]["wrong"].mean()),
         ("a wrong mechanism is chosen, mean", "≤", 0.03, inside["wrong"].mean()),
         ("the same, worst scenario", "≤", 0.06, inside["wrong"].max()),
         ("the truth is plausible, worst scenario", "≥", 0.9, inside["plausible"].min()),

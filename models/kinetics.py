@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from occufit.models.distribution import Array, deposit
+from occufit.models.distribution import Array, Distribution, deposit
 from occufit.models.rate_equations import (
     EVAPORATION,
     EXPLOSION,
@@ -53,7 +53,9 @@ def moves_in(
     `DIMER_MECHANISMS`. All broadcast against each other.
     """
     moves: dict[Move, Array] = {}
-    for size, number in enumerate(prefactor * time * np.exp(-barriers / (BOLTZMANN * temperature))):
+    for size, number in enumerate(
+        prefactor * time * np.exp(-(barriers / (BOLTZMANN * temperature)).clip(-200))
+    ):
         if size + 1 == 2:
             moves |= {move: number * (dimers == i) for i, move in enumerate(DIMER_MOVES.values())}
         else:
@@ -85,6 +87,19 @@ def advance(before: Sites, moves: Mapping[Move, Array]) -> Sites:
         after = _solved(terms, np.concatenate(start), np.minimum([*made.values()], _MOST_MOVES))
         state[: len(ordinary), :, ~still] = after.reshape(start.shape)
     return Sites(state[0], state[1], state[:, 1:].sum(axis=(0, 1)))
+
+
+def hop_in_turn(sites: Sites, hops: Array) -> Distribution:
+    """The sizes after so many `hops` of sizes 1, 2, …, had each size waited for the smaller ones.
+
+    That needs closed forms only. It is exact where each size has gone before the next one stirs,
+    and within 2% of the occupancy where they move at once.
+    """
+    sites = Sites(sites.ordinary[:-1], sites.traps[:-1], sites.occupied)
+    for size, time in enumerate(hops, 1):
+        if time.max() > _STILL:
+            sites = diffuse(size, sites, time)
+    return Distribution(with_larger(sites.together().p, np.ones(1)), sites.occupied)
 
 
 def _finish_sudden_moves(state: Array, rates: dict[Move, Array], annealed: Array) -> None:

@@ -15,6 +15,7 @@ from occufit.datasets.errors import InputError, listed, shown
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import STARTS, Array
 from occufit.datasets.templates import Geometry
+from occufit.fitting.analyses.barriers.likelihood import LARGEST
 from occufit.fitting.analyses.barriers.simulation import temperature_series
 from occufit.fitting.analyses.plan.power import FREE_CALIBRATION, TYPICAL_SCATTER, Question
 from occufit.fitting.analyses.plan.real_power import RealQuestion
@@ -179,14 +180,19 @@ def simulate(
     each = np.array([sample.atoms_per_site for sample in samples]) if samples else nominal
     n = simulation.true_deposits(each, calibration, share("--scatter", scatter), rng)
     if samples:
-        if present or kind not in ("occupancy", "sizes", "joint"):
+        if present.keys() - {"traps"} or kind not in ("occupancy", "sizes", "joint"):
             raise InputError(
-                "`--barriers` gives occupancy, sizes or joint counts, with no departures."
+                "`--barriers` gives occupancy, sizes or joint counts, with no departure but traps."
             )
-        if len(barriers) > 3 or not all(value > 0 for value in barriers):
-            raise InputError("`--barriers` takes one to three energies above 0 eV, from size 1.")
+        if len(barriers) > LARGEST or not all(value > 0 for value in barriers):
+            raise InputError(f"`--barriers` takes 1 to {LARGEST} energies above 0 eV, from size 1.")
         design = simulation.Design(kind, (), count, images, start, min_size)
-        kinetics = (barriers, checked_prefactor(prefactor), dimer_mechanism(mechanism))
+        kinetics = (
+            barriers,
+            checked_prefactor(prefactor),
+            dimer_mechanism(mechanism),
+            present.get("traps", 0.0),
+        )
         table = temperature_series(
             samples, n, *kinetics, design, share("--misread", misread, 0.5), rng
         )

@@ -12,6 +12,7 @@ from occufit.datasets.reader import Input, read
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.barriers.analysis import Setup, analyse
 from occufit.fitting.analyses.barriers.history import COLD, MAX_COUNTS, Sample, Step
+from occufit.fitting.analyses.barriers.likelihood import LARGEST
 from occufit.fitting.inference.settings import (
     DEFAULT_CALIBRATION_UNCERTAINTY,
     DEFAULT_MISREAD,
@@ -25,7 +26,8 @@ def barriers(
     data: Input | Sequence[Input],
     *,
     mechanism: str = DIMER_MECHANISMS[0],
-    max_size: int = 2,
+    max_size: int | None = None,
+    max_temperature: float | None = None,
     prefactor: float | str = DEFAULT_PREFACTOR,
     calibration_uncertainty: float | str = DEFAULT_CALIBRATION_UNCERTAINTY,
     scatter: float | str | None = None,
@@ -37,14 +39,20 @@ def barriers(
     """The diffusion barriers, in eV, from occupancies or sizes at several temperatures.
 
     Annealing steps have the columns anneal_temperature and anneal_time; grown deposits have
-    temperature, and deposition_time or a flux. Clusters up to `max_size` (1 to 3) move, dimers by
-    `mechanism`. The `prefactor` is per second, or "free". The rest is as for `fit`.
+    temperature, and deposition_time or a flux. Any sizes up to 8 atoms may move, or up to
+    `max_size`; dimers by `mechanism`. Steps above `max_temperature` (K) are left out. The
+    `prefactor` is per second, or "free". The rest is as for `fit`.
     """
-    if max_size not in (1, 2, 3):
-        raise InputError(f"`--max-size` must be 1, 2 or 3 for barriers, not {max_size}.")
+    if max_size not in (None, *range(1, LARGEST + 1)):
+        raise InputError(f"`--max-size` must be 1 to {LARGEST} for barriers, not {max_size}.")
+    if max_temperature is not None and not max_temperature > 0:
+        raise InputError(f"`--max-temperature` must be above 0 K, not {max_temperature:g}.")
     free = str(prefactor).strip().lower() == "free"
     setup = Setup(
-        dimer_mechanism(mechanism), int(max_size), None if free else checked_prefactor(prefactor)
+        dimer_mechanism(mechanism),
+        max_size and int(max_size),
+        None if free else checked_prefactor(prefactor),
+        max_temperature,
     )
     assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread)
     options = ReadOptions(**reading)
@@ -58,6 +66,7 @@ def barriers(
     settings |= {
         "mechanism": setup.mechanism,
         "max_size": setup.max_size,
+        "max_temperature": max_temperature,
         "prefactor": setup.prefactor or "free",
     }
     notes = dataset.notes

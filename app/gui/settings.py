@@ -28,6 +28,7 @@ GROUPS = {
         "trimer_hops": "Hops of trimers",
         "prefactor": "Attempt frequency (1/s)",
         "max_size": "Largest size (atoms)",
+        "max_temperature": "Highest temperature (K)",
         "dimers": "What dimers do",
     },
     "Reading the table": {

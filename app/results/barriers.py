@@ -1,26 +1,28 @@
 """What `barriers` returns."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from occufit.content.numbers import assumed, interval, number
+from occufit.content.numbers import assumed, number
 from occufit.content.outline import Content, Picture, Section, WriteUp
 from occufit.content.sheets import Chart, ChartSheet, Trace, Worksheet
 from occufit.content.style import Style
-from occufit.content.tables import Column, Listing
+from occufit.content.tables import Column, Listing, of_rows
 from occufit.content.text import clipped, printable
 from occufit.datasets.errors import InputError, listed
-from occufit.datasets.tables import Failure, Series
-from occufit.fitting.analyses.barriers.results import Barrier, Points, SeriesBarriers
-from occufit.fitting.analyses.barriers.wording import SPECIES
+from occufit.datasets.tables import Array, Failure, Series
+from occufit.fitting.analyses.barriers.likelihood import LARGEST
+from occufit.fitting.analyses.barriers.results import Barrier, Fall, Points, SeriesBarriers
+from occufit.fitting.analyses.barriers.wording import digits, frequency, in_gap, species
 from occufit.fitting.analyses.recalculation import assumes_sites
 from occufit.fitting.inference.surfaces import LATTICE_FACTOR
 from occufit.formats.strict_json import plain
+from occufit.models.kinetics import BOLTZMANN
 from occufit.models.mechanisms import spoken
 from occufit.results.base import Result, record_of
 from occufit.results.commands import repeat_command
@@ -111,49 +113,76 @@ def _sheets(result: BarriersResult) -> list[Worksheet | ChartSheet]:
         line = Trace("fit", points, own.index, "temperature", fitted, Style(_COLOURS[0], (), "o"))
         traces = [line, Trace("measured", points, own.index, "temperature", measured)]
         charts.append(Chart(f"{name}: {curve}", ("Temperature (K)", title), traces))
+    falls = [
+        {"series": one.name, **asdict(fall), "sizes": species(fall.sizes)}
+        for one in result.series
+        for fall in one.falls or ()
+    ]
     return [
         Worksheet("Findings", pd.DataFrame(texts, columns=["series", "text"])),
         Worksheet("Barriers", _frame(result), _FORMATS),
+        *([Worksheet("Falls", pd.DataFrame(falls), _FORMATS)] if falls else []),
         points,
         ChartSheet("Charts", charts),
     ]
 
 
 def _remarks(series: SeriesBarriers) -> list[str]:
-    return [warning.text for warning in series.warnings]
+    return [warning.text for warning in series.warnings if warning.text not in series.text]
+
+
+def _barrier_listing(series: SeriesBarriers, paper: str) -> Listing:
+    """Each fall, and then the limits of the other sizes."""
+    falls = series.falls or ()
+    named = {size for fall in falls for size in fall.sizes}
+    found: list[Barrier | Fall] = [*falls, *(b for b in series.barriers if b.size not in named)]
+    rows = []
+    for one in sorted(found, key=lambda one: one.sizes if isinstance(one, Fall) else (one.size,)):
+        value, interval = digits(one)
+        thermal, known = BOLTZMANN * one.temperature, math.isfinite(one.value) and not in_gap(one)
+        rate = series.prefactor.value * math.exp(-one.value / thermal)
+        rows.append(
+            (
+                species(one.sizes if isinstance(one, Fall) else [one.size]),
+                value or "-",
+                interval or "unknown",
+                f"{rate:.1g} /s at {one.temperature:.0f} K" if known else "-",
+            )
+        )
+    caption = f"Barriers at a prefactor of {frequency(series.prefactor.value)} /s"
+    shifts = sorted({f"{BOLTZMANN * one.temperature * math.log(10):.2f}" for one in falls})
+    if shifts:
+        caption += (
+            ". A prefactor ten times as high would add "
+            f"{' to '.join(dict.fromkeys([shifts[0], shifts[-1]]))} eV to a barrier, and leave "
+            "the rates as they are"
+        )
+    headers = ("what moves", "barrier, eV", "95% interval", "rate of moves")
+    return replace(of_rows(caption, headers, rows, "<>>>"), paper_caption=f"{paper} {caption}.")
+
+
+def _step_listing(points: Points, key: str) -> Listing:
+    def percent(header: str, values: Array) -> Column:
+        return Column(header, 100 * values, partial(number, form=".1f"))
+
+    what = "Sites occupied" if key == "occupancy" else "Clusters small enough to move"
+    several = [Column("sample", points.curve, align="<")] if len(set(points.curve)) > 1 else []
+    columns = [
+        Column("temperature, K", points.temperature, partial(number, form=".0f")),
+        percent("measured, %", getattr(points, key)),
+        percent("predicted, %", points.predicted if key == "occupancy" else points.predicted_small),
+    ]
+    return Listing(f"{what} after each step", [*several, *columns])
 
 
 def _section(series: SeriesBarriers, result: BarriersResult) -> Section:
-    def column(header: str, field: str, form: str, group: str) -> Column:
-        values = [getattr(barrier, field) for barrier in series.barriers]
-        return Column(header, values, partial(number, form=form), group=group)
-
-    firm = "for any prefactor"
-    columns = [
-        Column("cluster", [SPECIES[one.size - 1] for one in series.barriers], align="<"),
-        column("value", "value", ".3f", "barrier, eV"),
-        Column(
-            "95%",
-            series.barriers,
-            lambda one: interval(one.low, one.high, ".3f"),
-            group="barrier, eV",
-        ),
-        column("tenfold", "per_decade", "+.3f", "barrier, eV"),
-        column("at K", "temperature", ".0f", firm),
-        column("moves/s", "rate", ".2g", firm),
-        column("1/s at K", "once_a_second", ".0f", ""),
-    ]
-    caption = (
-        f"Barriers at a prefactor of {series.prefactor.value:.3g} /s and their shift for a tenfold "
-        "one, the rate where the data tell most, and the temperature of one move a second"
-    )
     sites = (
         f", with {ASSUMED_SITES}"
         if assumes_sites(series.tables, result.settings["sites_counted"])
         else ""
     )
     flag = "" if series.adequate else "The model does not describe these data"
-    paper = f"{series.name}: {described(series.tables)}{sites}. {caption}." + (flag and f" {flag}.")
+    paper = f"{series.name}: {described(series.tables)}{sites}."
     drawn = [
         key for key in ("occupancy", "small") if not np.isnan(getattr(series.points, key)).all()
     ]
@@ -161,9 +190,12 @@ def _section(series: SeriesBarriers, result: BarriersResult) -> Section:
     picture = Picture(
         panels, flag, f"Lines are the fit. Error bars are 95% counting intervals{sites}."
     )
-    bounded = all(math.isfinite(barrier.value) for barrier in series.barriers)
+    bounded = bool(series.falls) and all(len(fall.sizes) == 1 for fall in series.falls or ())
+    tables = [_step_listing(series.points, key) for key in drawn]
+    if flag:
+        tables = [replace(one, paper_caption=f"{paper} {one.caption}. {flag}.") for one in tables]
     return Section(
-        [Listing(caption, columns, paper)],
+        tables if flag else [_barrier_listing(series, paper), *tables],
         lambda: picture,
         title=series.name,
         basis=f"{described(series.tables)}, {assumed(result.settings)}{sites}",
@@ -179,8 +211,8 @@ def _section(series: SeriesBarriers, result: BarriersResult) -> Section:
 
 def _methods(result: BarriersResult) -> str:
     settings = result.settings
-    moving = listed([f"{name}s" for name in SPECIES[: settings["max_size"]]])
-    way = f" ({spoken(settings['mechanism'])})" if settings["max_size"] > 1 else ""
+    moving = f"clusters of up to {settings['max_size'] or LARGEST} atoms"
+    way = f" ({spoken(settings['mechanism'])})" if settings["max_size"] != 1 else ""
     prefactors = listed(sorted({f"{one.prefactor.value:.3g}" for one in result.series}))
     fitted = (
         " (fitted)" if any(one.prefactor.low != one.prefactor.high for one in result.series) else ""
@@ -193,6 +225,8 @@ def _methods(result: BarriersResult) -> str:
         "binomial or multinomial; the deposits, their scatter and the calibration were integrated "
         "out "
         f"({assumed(settings)}), and the barriers of highest likelihood were found with lmfit [2]. "
+        "Each run of successive sizes was weighed as the cause of the falls, allowing for traps; a "
+        "size was named alone only if it held 95% of the weight. "
         "Intervals are 95% profile-likelihood intervals, widened for a factor of "
         f"{LATTICE_FACTOR[0]:g} to {LATTICE_FACTOR[1]:g} between mean-field and lattice hop rates."
     )

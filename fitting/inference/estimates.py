@@ -14,6 +14,7 @@ from occufit.datasets.tables import Array
 Rows = Mapping[str, NDArray[Any]]
 CALIBRATION_RANGE = 7.0  # of ln calibration, either way: a factor of 1,100
 MAX_SCATTER = 1.0
+CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)

@@ -24,11 +24,36 @@ LATTICE_FACTOR = (0.7, 1.1)
 
 @dataclass(frozen=True)
 class Range:
-    """A departure that is present lies between these, log-uniformly, in so many `cells`."""
+    """A departure that is present lies between these, log-uniformly, in so many `cells`.
+
+    With the chance `tail` it lies beyond instead, as far as the `end`, which may be on either side.
+    """
 
     low: float
     high: float
     cells: int
+    tail: float = 0.0
+    end: float = 0.0
+
+    @property
+    def whole(self) -> tuple[float, float]:
+        """The smallest and the largest value that are allowed for."""
+        return min(self.low, self.end or self.low), max(self.high, self.end)
+
+    def beyond(self, chance: float) -> tuple[Array, Array]:
+        """Values from 0 to the highest, and −ln of the prior chance of at least so much."""
+        values = np.geomspace(*self.whole, 60)[:-1]
+        larger = sum(
+            share * np.clip(np.log(part.high / values) / math.log(part.high / part.low), 0, 1)
+            for part, share in self.parts()
+        )
+        return np.append(0, values), np.append(0, -np.log(chance * larger))
+
+    def parts(self) -> list[tuple["Range", float]]:
+        """The usual range and any tail, each with its chance."""
+        ends = (self.end, self.low) if self.end < self.low else (self.high, self.end)
+        beyond = [(Range(*ends, cells=2), self.tail)] if self.tail else []
+        return [(self, 1 - self.tail), *beyond]
 
 
 @dataclass(frozen=True)
@@ -38,21 +63,26 @@ class Prior:
     At 0.2, dimers that diffuse among a few traps were too often taken for dimers that explode.
     A step that has hardly begun is the mechanism before it, so late hops have a lower limit.
     Dimers break up at a rate that doesn't slow with the coverage, hence their shorter range.
-    After 50 hops, next to no trimer is left.
+    After 50 hops, next to no trimer is left. Without the tails, a mechanism among many traps, or
+    one with few late hops, was taken for another.
     """
 
     chance: float = 0.4
-    early_hops: Range = Range(0.3, 1000, 9)
-    late_hops: Range = Range(1, 20, 5)
-    late_breaks: Range = Range(0.7, 3, 3)
+    early_hops: Range = Range(0.3, 1000, 9, tail=0.05, end=1e5)
+    late_hops: Range = Range(1, 20, 5, tail=0.1, end=0.3)
+    late_breaks: Range = Range(0.7, 3, 3, tail=0.1, end=0.2)
     trimer_hops: Range = Range(0.5, 50, 4)
-    traps: Range = Range(0.01, 0.08, 3)
+    traps: Range = Range(0.01, 0.08, 3, tail=0.25, end=0.6)
 
     def range_of(self, name: str, mechanism: Mechanism) -> Range:
         """The range of a departure, for a mechanism that can have it."""
         breaks = name == "late_hops" and not mechanism.steps[-1].name.startswith("diffuse")
         found: Range = self.late_breaks if breaks else getattr(self, name)
         return found
+
+
+# A departure that is likeliest outside these presses against the end of its prior.
+LIMITS = {"early_hops": (0, 3e4), "late_hops": (0.4, math.inf), "traps": (0, 0.4)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,21 +166,34 @@ def _prior_cells(
     mechanism: Mechanism, base: Departures, free: tuple[str, ...], prior: Prior
 ) -> Cells:
     boxes = []
-    for present, chance in _patterns(free, prior.chance):
+    for present, chance in _patterns(mechanism, free, prior):
         centre, width, pieces = np.array(base, dtype=float), np.zeros(len(NAMES)), [1] * len(NAMES)
-        for name in present:
-            axis, span = NAMES.index(name), prior.range_of(name, mechanism)
+        # A tail is unlikely, and blunts the other departures. So all start with coarser cells.
+        in_tail = sum(span != prior.range_of(name, mechanism) for name, span in present.items())
+        if in_tail > 1:  # under 1% of the prior in all
+            continue
+        for name, span in present.items():
+            axis = NAMES.index(name)
             centre[axis] = math.sqrt(span.low * span.high)
-            width[axis], pieces[axis] = math.log(span.high / span.low), span.cells
+            width[axis] = math.log(span.high / span.low)
+            pieces[axis] = max(span.cells // 2, 2) if in_tail else span.cells
         boxes.append(_box(centre, width, pieces, math.log(chance)))
     return joined(boxes)
 
 
-def _patterns(free: Sequence[str], chance: float) -> Iterator[tuple[list[str], float]]:
-    """Each set of departures that may be present together, with its prior chance."""
+def _patterns(
+    mechanism: Mechanism, free: Sequence[str], prior: Prior
+) -> Iterator[tuple[dict[str, Range], float]]:
+    """Each set of departures that may be present together, with their ranges and its chance."""
     choices = []
     for group in (["early_hops"], ["late_hops", "trimer_hops"], ["traps"]):
         if names := [name for name in group if name in free]:
-            choices.append([("", 1 - chance), *((name, chance / len(names)) for name in names)])
+            present = [
+                ({name: span}, share * prior.chance / len(names))
+                for name in names
+                for span, share in prior.range_of(name, mechanism).parts()
+            ]
+            choices.append([({}, 1 - prior.chance), *present])
     for picked in product(*choices):
-        yield [name for name, _ in picked if name], math.prod(share for _, share in picked)
+        ranges = {name: span for one, _ in picked for name, span in one.items()}
+        yield ranges, math.prod(share for _, share in picked)

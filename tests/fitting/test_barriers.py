@@ -1,12 +1,14 @@
 """Barriers from synthetic temperature series whose truth is known."""
 
 import math
+import re
 from functools import cache
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from barriers import table_of, trial
 
 import occufit
 from occufit import InputError
@@ -109,10 +111,12 @@ def test_histograms_give_the_barriers_and_the_dimers_way():
 
 def test_moving_trimers_are_noticed_and_can_be_fitted():
     table = annealed((0.45, 0.62, 0.78))
-    refused = occufit.barriers(table).series[0]
+    refused = occufit.barriers(table, max_size=2).series[0]
     assert not refused.adequate
     assert "--max-size 3" in refused.text
-    assert all(map(holds, occufit.barriers(table, max_size=3).barriers, (0.45, 0.62, 0.78)))
+    assert "eV" not in str(occufit.barriers(table, max_size=2))
+    assert len(occufit.barriers(table).barriers) == 3
+    assert all(map(holds, occufit.barriers(table).barriers, (0.45, 0.62, 0.78)))
 
 
 def test_an_occupancy_that_rises_again_is_not_described():
@@ -190,3 +194,79 @@ def test_deposits_may_scatter_as_much_as_the_likelihood_allows(seed):
         "dimer-diffusion", atoms_per_site=[1.5], count=5000, scatter=0.2, seed=seed, **hot
     )
     assert occufit.barriers(table, max_size=1).series[0].adequate
+
+
+def test_a_warm_series_does_not_give_the_trimers_barrier_to_the_dimers():
+    table = {  # synthetic: dimers at 0.75 eV, trimers at 1.2 eV
+        "coverage": [0.03] * 6,
+        "anneal_temperature": [300, 350, 400, 425, 450, 475],
+        "anneal_time": [300] * 6,
+        "sites": [251, 327, 335, 324, 250, 250],
+        "occupied": [153, 187, 172, 134, 102, 74],
+    }
+    result = occufit.barriers(table, template="gr-ir111")
+    (series,) = result.to_dict()["series"]
+    fall = series["falls"][0]
+    assert 3 in fall["sizes"]
+    assert 1.0 < fall["low"] < 1.2 < fall["high"] < 1.5
+    assert series["barriers"][1]["value"] is None
+    printed = " ".join(str(result).split())
+    assert "times the nominal ones" in printed
+    assert "measured, % predicted, %" in printed
+    assert not re.search(r"1\.\d{3}", series["text"])
+    restricted = occufit.barriers(table, template="gr-ir111", max_size=2).series[0]
+    assert "--max-size" in restricted.text
+
+
+@pytest.mark.parametrize("first", [2, 3, 4])
+def test_the_first_mover_on_a_lattice_is_among_the_sizes_named(first):
+    outcome = trial(f"warm-{first}", seed=1001)
+    assert outcome["told"]
+    assert not outcome["wrong"]
+
+
+@pytest.mark.parametrize("calibration", [0.1, "free"])
+def test_a_series_that_sinters_is_fitted_as_far_as_it_is_described(calibration):
+    truth, table = table_of("sintering", 1000)
+    found = occufit.barriers(table, calibration_uncertainty=calibration).series[0]
+    assert found.adequate
+    assert "The fit stops at" in found.text
+    assert 3 in found.falls[0].sizes
+    assert found.falls[0].low - 0.02 < truth[3] < found.falls[0].high + 0.02
+    assert math.isnan(found.barriers[0].value)
+
+
+def test_hot_steps_can_be_left_out_by_hand():
+    table = annealed()
+    table.loc[table.index[-2:], "occupied"] = 1800
+    result = occufit.barriers(table, max_temperature=280)
+    assert result.series[0].adequate
+    assert result.series[0].points.temperature.max() == 280
+    assert "2 rows above --max-temperature 280 not used." in result.series[0].notes
+
+
+def test_traps_are_allowed_for():
+    found = occufit.barriers(annealed(traps=0.07)).series[0]
+    assert found.adequate
+    assert all(map(holds, found.barriers, (0.55, 0.8)))
+
+
+def test_a_fall_between_two_steps_gets_only_its_interval():
+    result = occufit.barriers(annealed(temperatures=[130, 140, 220, 240, 260, 280, 300], seed=2))
+    assert re.search(r"monomer barrier is between 0\.4\d and 0\.6\d eV", result.series[0].text)
+
+
+@pytest.mark.slow
+def test_mechanisms_are_compared_at_the_fitted_prefactor():
+    slow = {"atoms_per_site": [1.0], "barriers": (0.4, 0.6), "prefactor": 1e9, "count": 5000}
+    slow["anneal_temperatures"] = range(140, 400, 15)
+    tables = [
+        occufit.simulate("dimer-diffusion", anneal_time=time, **slow).assign(sample=str(time))
+        for time in (3, 3000)
+    ]
+    found = occufit.barriers(pd.concat(tables), prefactor="free").series[0]
+    assert found.prefactor.low < 1e9 < found.prefactor.high
+    assert not found.warnings
+    assert all(
+        one.low < true < one.high for one, true in zip(found.barriers, (0.4, 0.6), strict=True)
+    )

@@ -7,7 +7,8 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from real_surfaces import SCENARIOS, rates
+import real_surfaces
+from real_surfaces import MANY_TRAPS, SCENARIOS, rates
 from scipy import special, stats
 
 import occufit
@@ -201,3 +202,19 @@ def test_a_narrow_peak_between_two_cells_is_found():
             "dimer-explosion"
             in occufit.fit(table, calibration_uncertainty=0).verdict.real.plausible
         )
+
+
+@pytest.mark.parametrize("scenario", [MANY_TRAPS[1], MANY_TRAPS[6]], ids=str)
+@pytest.mark.slow
+def test_many_traps_seldom_turn_the_verdict(scenario):
+    assert real_surfaces.rates(SCENARIOS.index(scenario), "A", 20, side=250)["wrong"] <= 0.15
+
+
+def test_nothing_is_chosen_at_the_end_of_the_prior():
+    table = occufit.simulate(
+        "dimer-diffusion", atoms_per_site=[1, 2], kind="joint", count=50_000, traps=0.55
+    )
+    verdict = occufit.fit(table).verdict
+    assert verdict.real.chosen is None
+    assert "prior-end" in [one.code for one in verdict.real.warnings]
+    assert "traps on more than 40% of the sites" in verdict.text

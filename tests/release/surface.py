@@ -68,6 +68,7 @@ def functions():
     named["save"] = occufit.FitResult.save
     found = {name: arguments(one) if inspect.isfunction(one) else {} for name, one in named.items()}
     del found["deconvolve"]["calibration"]["default"]  # that default gave intervals too narrow
+    del found["barriers"]["max_size"]["default"]  # and this one gave barriers to the wrong size
     return found
 
 

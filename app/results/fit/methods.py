@@ -52,8 +52,10 @@ def _surface(series: Sequence[SeriesFit], settings: Mapping[str, Any]) -> str:
         f"({span(PRIOR.traps, 100)}% of the sites), and a last step that is cut short "
         f"({span(PRIOR.late_hops)} hops; {span(PRIOR.late_breaks)} breaks per dimer) or followed "
         f"by {span(PRIOR.trimer_hops)} hops of trimers. Each of the three had a prior chance of "
-        f"{PRIOR.chance:g} and a log-uniform size. Intervals of hops were widened for a lattice "
-        f"factor of {LATTICE_FACTOR[0]:g} to {LATTICE_FACTOR[1]:g}."
+        f"{PRIOR.chance:g} and a log-uniform size, with light tails up to "
+        f"{PRIOR.early_hops.end:,g} early hops and {PRIOR.traps.end:.0%} of traps, and down to "
+        f"{PRIOR.late_hops.end:g} late hops. Intervals of hops were widened for a lattice factor "
+        f"of {LATTICE_FACTOR[0]:g} to {LATTICE_FACTOR[1]:g}."
     )
     if stated := stated_departures(settings):
         text += f" These were fixed instead: {stated.removeprefix(', ')}."

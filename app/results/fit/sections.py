@@ -64,7 +64,7 @@ def plan_command(series: SeriesFit, settings: Mapping[str, Any]) -> str | None:
 def plan_keywords(series: SeriesFit, settings: Mapping[str, Any]) -> dict[str, Any] | None:
     """What a plan between the two best candidates takes over from the fit."""
     decision = series.verdict.standing
-    if not decision.adequate or decision.chosen:
+    if not decision.adequate or len(decision.plausible) < 2:
         return None
     pair = [find_mechanism(name) for name in decision.plausible[:2]]
     departures = [name for name in NAMES if any(name in applicable(one) for one in pair)]

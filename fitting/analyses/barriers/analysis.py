@@ -1,215 +1,160 @@
 """The analysis of one temperature series, from its tables to the barriers."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from occufit.datasets.errors import Message
-from occufit.datasets.tables import Array, Series
-from occufit.fitting.analyses.barriers.checks import checked_fit, points_of, telling_temperature
-from occufit.fitting.analyses.barriers.likelihood import DIMERS, PREFACTOR, Likelihood
-from occufit.fitting.analyses.barriers.results import Barrier, SeriesBarriers
-from occufit.fitting.analyses.barriers.search import DROP, Ends, climb, polish, profiles, scan
-from occufit.fitting.analyses.barriers.wording import (
-    LARGER,
-    prefactor_note,
-    rival_findings,
-    sentences,
+from occufit.datasets.tables import Series, Table
+from occufit.fitting.analyses.barriers import wording
+from occufit.fitting.analyses.barriers.checks import checked_fit, points_of
+from occufit.fitting.analyses.barriers.explanations import Explanation, explain, weights
+from occufit.fitting.analyses.barriers.falls import Reading, barrier_of, falls_of, readings
+from occufit.fitting.analyses.barriers.history import up_to
+from occufit.fitting.analyses.barriers.likelihood import (
+    DIMERS,
+    LARGEST,
+    PREFACTOR,
+    TRAPS,
+    Likelihood,
 )
-from occufit.fitting.inference.deposits import Mask
-from occufit.fitting.inference.estimates import Estimate
+from occufit.fitting.analyses.barriers.results import SeriesBarriers
+from occufit.fitting.analyses.barriers.search import climb, polish, present, scan
+from occufit.fitting.inference.estimates import Estimate, Finding
 from occufit.fitting.inference.settings import Assumptions
-from occufit.fitting.inference.surfaces import LATTICE_FACTOR
-from occufit.models.kinetics import BOLTZMANN, DEFAULT_PREFACTOR, DIMER_MECHANISMS
+from occufit.models.kinetics import DEFAULT_PREFACTOR, DIMER_MECHANISMS
+
+# Explanations are followed up until they hold this much, but no more than so many.
+_ENOUGH, _MOST_EXPLANATIONS = 0.98, 8
 
 
 @dataclass(frozen=True)
 class Setup:
-    """Clusters up to `max_size` move, dimers by this `mechanism`. A prefactor of None is fitted."""
+    """Dimers move by this `mechanism`. The rest is None if it is left to the data."""
 
     mechanism: str
-    max_size: int
+    max_size: int | None
     prefactor: float | None
+    max_temperature: float | None
 
 
 def analyse(series: Series, setup: Setup, assumptions: Assumptions) -> SeriesBarriers:
-    """Fit the barriers, compare other models, and check the fit."""
-    likelihood = Likelihood(series.tables, assumptions, setup.prefactor or DEFAULT_PREFACTOR)
-    free = np.arange(DIMERS + 1) < setup.max_size
-    best, others = _guesses(likelihood, setup, free)
-    best, value, error, rivals = _with_rivals(likelihood, best, free, setup)
-    notes = [*likelihood.history.notes, *likelihood.experiment.notes]
-    prefactor = Estimate(*[likelihood.reference] * 3)
-    fitted = None
-    if setup.prefactor is None:
-        with_prefactor = free | (np.arange(len(free)) == PREFACTOR)
-        fitted = _settle(likelihood, scan(likelihood, [best], [PREFACTOR])[0], with_prefactor)
-        span = fitted[1][PREFACTOR]
-        low, high = (likelihood.reference * math.exp(end) for end in (span.low, span.high))
-        if math.isfinite(span.high - span.low):
-            prefactor = Estimate(likelihood.reference * math.exp(fitted[0][PREFACTOR]), low, high)
-        else:
-            fitted = None
-            notes.append(prefactor_note(low, high))
-    best, ends = fitted or _settle(likelihood, best, free, error)
-    best, ends = _with_other_peaks(likelihood, best, ends, others, free)
+    """Weigh the explanations, fit their barriers, compare other models, and check the fit."""
+    tables: Sequence[Table] = [table.take(table.atoms_per_site > 0) for table in series.tables]
+    notes, warnings = [], []
+    if limit := setup.max_temperature:
+        tables, left_out = up_to(tables, limit)
+        notes.append(wording.left_out(left_out, limit))
+    likelihood, explanations, tables, stopped = _described(tables, setup, assumptions)
+    allowed = [one for one in explanations if one.last <= (setup.max_size or LARGEST)]
+    allowed = [one for one in allowed if not (one.sinters and setup.max_size)]
+    plausible = _followed_up(likelihood, allowed, setup)
+    gains = _rivals(likelihood, plausible[0].explanation, setup)
 
-    calibration, offsets, problems = checked_fit(likelihood, best, len(ends), setup.max_size)
-    barriers = tuple(
-        _barrier(likelihood, best, ends, size, offsets) for size in range(1, setup.max_size + 1)
+    ends = plausible[0].prefactor
+    low, high = (likelihood.reference * math.exp(end) for end in ends)
+    unfitted = setup.prefactor is None and not 0 < ends.high - ends.low < math.inf
+    if unfitted:
+        low, high = (low, high) if low < high else (0.0, math.inf)
+        usual = float(f"{np.clip(DEFAULT_PREFACTOR, low, high):.0e}")
+        notes.append(wording.prefactor_note(usual, low, high))
+        found = analyse(
+            Series(series.name, tuple(tables)),
+            replace(setup, prefactor=usual, max_temperature=None),
+            assumptions,
+        )
+        # At a prefactor that may be wrong, another mechanism can seem better than it is.
+        kept = [one for one in found.warnings if one.code != "other-mechanism"]
+        found = replace(
+            found,
+            warnings=(*stopped, *kept, *wording.other_mechanism(gains, setup.mechanism)),
+            rivals={**found.rivals, **gains},
+            notes=(*found.notes, *map(Message, notes)),
+            tables=series.tables,
+        )
+        return replace(found, text=wording.sentences(found, setup.mechanism, unfitted=True))
+
+    best = plausible[0].explanation
+    prefactor = Estimate(likelihood.reference * math.exp(best.trial[PREFACTOR]), low, high)
+    falls = falls_of(likelihood, plausible)
+    listed = setup.max_size or max(
+        2, *(fall.sizes[-1] for fall in falls if fall.sizes[-1] <= LARGEST), 0
     )
-    gains = {name: rival - value for name, rival in rivals.items()}
-    more_problems, warnings = rival_findings(gains, setup.mechanism, setup.max_size)
-    problems += more_problems
-    warnings = [
+    calibration, offsets, problems = checked_fit(likelihood, best)
+    beyond = [one for one in explanations if one not in allowed]
+    larger = wording.larger_clusters(beyond[0], best, gains) if beyond and setup.max_size else []
+    problems += [one for one in larger if one.code == "larger-clusters"]
+    warnings += [
+        *stopped,
         *(one for counts in likelihood.experiment.counts for one in counts.warnings),
-        *warnings,
     ]
-    unfitted = setup.prefactor is None and fitted is None
-    text = sentences(barriers, prefactor, unfitted, setup.mechanism, gains, problems)
-    points = points_of(likelihood, best, calibration, offsets, setup.max_size)
-    return SeriesBarriers(
+    warnings += [one for one in larger if one not in problems]
+    warnings += wording.other_mechanism(gains, setup.mechanism)
+    longer = [
+        one.value for one in explanations if (one.first, one.last) == (best.first, best.last + 1)
+    ]
+    found = SeriesBarriers(
         series.name,
-        barriers,
+        tuple(barrier_of(size, falls, plausible, prefactor.value) for size in range(1, listed + 1)),
         prefactor,
         math.exp(calibration),
         not problems,
-        text,
+        "",
         tuple(problems),
         tuple(warnings),
-        gains,
-        tuple(map(Message, notes)),
-        points,
+        gains | {wording.LARGER: max(longer, default=best.value) - best.value},
+        tuple(map(Message, (*likelihood.history.notes, *likelihood.experiment.notes, *notes))),
+        points_of(likelihood, best.trial, calibration, offsets, max(best.last, 2)),
         series.tables,
+        tuple(falls),
+        float(likelihood.departure("traps", best.trial[TRAPS])),
     )
+    return replace(found, text=wording.sentences(found, setup.mechanism, unfitted=False))
 
 
-def _guesses(likelihood: Likelihood, setup: Setup, free: Mask) -> tuple[Array, Array]:
-    """The likeliest trial, and others that may do as well.
-
-    The first fall of the occupancy may belong to any size, if the smaller ones went before the
-    series began. Each size is tried in that place, and the others are then found in turn.
-    """
-    sizes, lowest = np.arange(setup.max_size), likelihood.barrier_range[0]
-    trials = np.tile(
-        [np.inf, np.inf, np.inf, 0, DIMER_MECHANISMS.index(setup.mechanism)], (len(sizes), 1)
-    )
-    for first in sizes:
-        trials[first, :first] = lowest
-    for _ in range(4):
-        for turn in sizes:
-            trials = scan(likelihood, list(trials), ((sizes + turn) % len(sizes)).tolist())
-        if not likelihood.recentre(trials[np.argmax(likelihood(trials))]):
-            break
-    trials, values, _ = climb(likelihood, trials, np.tile(free, (len(trials), 1)), 3)
-    best = trials[np.argmax(values)]
-    likelihood.recentre(best)
-    return best, trials[values > values.max() - 3 * DROP]
+def _described(
+    tables: Sequence[Table], setup: Setup, assumptions: Assumptions
+) -> tuple[Likelihood, list[Explanation], Sequence[Table], list[Finding]]:
+    """The explanations of the steps up to any sintering, those steps, and a warning of the rest."""
+    stopped: list[Finding] = []
+    while True:
+        likelihood = Likelihood(tables, assumptions, setup.prefactor or DEFAULT_PREFACTOR)
+        found = explain(likelihood, DIMER_MECHANISMS.index(setup.mechanism), not setup.prefactor)
+        hottest = np.array([step.temperature for step in likelihood.history.hottest_steps])
+        start = hottest[likelihood.sintered(found[0].trial)].min(initial=np.inf)
+        cooler = np.unique(hottest[(hottest < start) & (likelihood.history.step > 0)])
+        if math.isinf(start) or len(cooler) < 2:
+            return likelihood, found, tables, stopped
+        tables, stopped = up_to(tables, cooler[-1])[0], [wording.sintering(cooler[-1], start)]
 
 
-def _with_other_peaks(
-    likelihood: Likelihood, best: Array, ends: dict[int, Ends], others: Array, free: Mask
-) -> tuple[Array, dict[int, Ends]]:
-    """The highest peak, with intervals that also span every peak that is about as high."""
-    for other in others:
-        if all(
-            ends[axis].low <= other[axis] <= ends[axis].high
-            for axis in np.flatnonzero(free).tolist()
-        ):
-            continue
-        peak, own = _settle(likelihood, other, free)
-        here, there = likelihood(np.array([best, peak]))
-        if there > here + DROP and PREFACTOR not in ends:
-            best, ends = peak, own
-        elif there > here - DROP:
-            ends = ends | {
-                axis: Ends(min(span.low, ends[axis].low), max(span.high, ends[axis].high))
-                for axis, span in own.items()
-            }
-    return best, ends
+def _followed_up(likelihood: Likelihood, allowed: list[Explanation], setup: Setup) -> list[Reading]:
+    """The explanations that matter, with their intervals. The best one is fitted to the end."""
+    best, likelihood.quick = allowed[0], not likelihood.is_precise
+    (trial,), _ = likelihood.centred(best.trial[None], np.zeros(1, np.intp), far=0.002)
+    trial, value = polish(likelihood, trial, best.free, best.errors)
+    chances = weights(allowed)
+    count = min(int(np.searchsorted(np.cumsum(chances), _ENOUGH)) + 1, _MOST_EXPLANATIONS)
+    plausible = [replace(best, trial=trial, value=value), *allowed[1:count]]
+    listed = setup.max_size or min(max(2, *(one.last + one.sinters for one in plausible)), LARGEST)
+    return readings(likelihood, plausible, chances[:count] / chances[:count].sum(), listed)
 
 
-def _with_rivals(
-    likelihood: Likelihood, guess: Array, free: Mask, setup: Setup
-) -> tuple[Array, float, Array, dict[str, float]]:
-    """The improved guess, its value and errors, and the best value of each other model."""
-    names, starts, axes = [""], [guess], [0]
-    for kind, name in enumerate(DIMER_MECHANISMS if setup.max_size > 1 else ()):
-        if name != setup.mechanism:
-            names, starts, axes = (
-                [*names, name],
-                [*starts, np.append(guess[:DIMERS], kind)],
-                [*axes, 1],
-            )
-    if setup.max_size < PREFACTOR:
-        names, starts, axes = [*names, LARGER], [*starts, guess], [*axes, setup.max_size]
-    trials = scan(likelihood, starts, axes)
-    frees = np.tile(free, (len(trials), 1))
-    frees[np.arange(len(trials)), axes] = True
-    trials, values, errors = climb(likelihood, trials, frees, 3)
-    return (
-        trials[0],
-        float(values[0]),
-        errors[0],
-        dict(zip(names[1:], values[1:].tolist(), strict=True)),
-    )
-
-
-def _settle(
-    likelihood: Likelihood, trial: Array, free: Mask, error: Array | None = None
-) -> tuple[Array, dict[int, Ends]]:
-    """The maximum and its intervals. A profile that finds a higher peak starts it again there."""
-    for _ in range(3):
-        if error is None:
-            (trial,), _, (error,) = climb(likelihood, trial[None], free[None], 5)
-        assert error is not None
-        best, top = polish(likelihood, trial, free, error)
-        ends, better = profiles(likelihood, best, top, free, error)
-        if better is None:
-            break
-        trial, error = better, None
-    return best, ends
-
-
-def _barrier(
-    likelihood: Likelihood, best: Array, ends: dict[int, Ends], size: int, offsets: Array
-) -> Barrier:
-    axis = size - 1
-
-    def energy(number: int, value: float) -> float:
-        trial = best.copy()
-        trial[number] = value
-        return float(likelihood.barriers(trial)[axis])
-
-    own = ends[axis]
-    bounds = [end for end in (own.low, own.high) if math.isfinite(end)]
-    if not bounds:
-        return Barrier(size, *[math.nan] * 7)
-    anchor = best[axis] if len(bounds) == 2 else bounds[0]
-    middle, low, high = (energy(axis, value) for value in (anchor, own.low, own.high))
-    at_anchor = np.where(np.arange(len(best)) == axis, anchor, best)
-    if PREFACTOR in ends:  # the two are nearly independent, so their margins add in quadrature
-        scale = [
-            energy(PREFACTOR, end) / energy(axis, best[axis]) - 1
-            for end in vars(ends[PREFACTOR]).values()
-        ]
-        low = middle - math.hypot(middle - low, middle * scale[0])
-        high = middle + math.hypot(high - middle, middle * scale[1])
-    temperature = telling_temperature(likelihood, at_anchor, axis, offsets)
-    prefactor, thermal = likelihood.reference * math.exp(best[PREFACTOR]), BOLTZMANN * temperature
-    # The true hop rate is the fitted one over the lattice factor.
-    low, high = (
-        low + thermal * math.log(LATTICE_FACTOR[0]),
-        high + thermal * math.log(LATTICE_FACTOR[1]),
-    )
-    return Barrier(
-        size,
-        middle if len(bounds) == 2 else math.nan,
-        low if math.isfinite(low) else math.nan,
-        high if math.isfinite(high) else math.nan,
-        temperature,
-        rate=prefactor * math.exp(-middle / thermal),
-        once_a_second=middle / (BOLTZMANN * math.log(prefactor)),
-        per_decade=thermal * math.log(10),
-    )
+def _rivals(likelihood: Likelihood, best: Explanation, setup: Setup) -> dict[str, float]:
+    """ln likelihood if dimers went another way, less that of this way; with all else refitted."""
+    if setup.max_size == 1 or best.first > 2:
+        return {}
+    names = [setup.mechanism, *(name for name in DIMER_MECHANISMS if name != setup.mechanism)]
+    trials, free = np.tile(best.trial, (len(names), 1)), np.tile(best.free, (len(names), 1))
+    trials[:, DIMERS], free[:, 1] = [*map(DIMER_MECHANISMS.index, names)], True
+    far = {1: best.last < 2, TRAPS: best.trial[TRAPS] > 0, PREFACTOR: best.free[PREFACTOR]}
+    for axis in (axis for axis, may_be in far.items() if may_be):
+        trials = scan(likelihood, trials, [None, axis, axis])
+    own, *values = climb(likelihood, trials, present(trials, free) & np.isfinite(trials), 4)[
+        1
+    ].tolist()
+    return {
+        name: value - max(own, best.value) for name, value in zip(names[1:], values, strict=True)
+    }

@@ -1,12 +1,15 @@
 """The fitted barriers held against the counts: misfit, the points to draw, and what tells most."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from occufit.datasets.tables import Array
-from occufit.fitting.analyses.barriers.likelihood import Likelihood, visible
+from occufit.fitting.analyses.barriers.explanations import Explanation
+from occufit.fitting.analyses.barriers.likelihood import CENTRES, SINTERS, Likelihood, visible
 from occufit.fitting.analyses.barriers.results import Points
+from occufit.fitting.analyses.barriers.search import present
 from occufit.fitting.inference.adequacy import (
     misfit,
     residuals,
@@ -22,13 +25,14 @@ from occufit.fitting.inference.likelihood import Local
 from occufit.models.distribution import Distribution
 
 
-def checked_fit(
-    likelihood: Likelihood, best: Array, fitted: int, max_size: int
-) -> tuple[float, Array, list[Finding]]:
+def checked_fit(likelihood: Likelihood, found: Explanation) -> tuple[float, Array, list[Finding]]:
     """ln calibration, each sample's ln(true / nominal deposit), and why not to believe them."""
-    c, offsets = likelihood.deposits(best)
+    best = _at(found.trial, found.trial[CENTRES:])
+    best[0, SINTERS] = 0
+    ((c,),), (offsets,) = likelihood.deposits(likelihood.local(best), best)
     noise, nominal = likelihood.noise, np.log(likelihood.nominal)
-    local = likelihood.local(best[None], offsets[None])
+    local = likelihood.local(_at(best[0], offsets))
+    fitted = np.count_nonzero(present(found.trial, found.free))
     spread = with_likeliest_scatter(
         residuals(
             Local(*np.array(local)[:, 0]), nominal + offsets, nominal, noise.error, 0.0, True
@@ -41,13 +45,14 @@ def checked_fit(
     # The counts are held against each sample's own best deposit, whatever the scatter.
     own = offsets.copy()
     own[spread.deposit] = spread.value
-    state = likelihood.states(best[None], own[:, None])
+    state = likelihood.states(_at(best[0], own))
     state = Distribution(state.p[:, 0, :, 0], state.occupied[0, :, 0])
     chi2, cells = np.sum(
         [one.misfit_of(visible(state, one)) for one in likelihood.experiment.counts], axis=(0, 2)
     )
     causes = [
         "dimers go another way (`--mechanism`)",
+        "the hottest steps changed the surface (`--max-temperature`)",
         "the rows are not of the samples and steps that the notes say",
     ]
     problems = (
@@ -55,21 +60,26 @@ def checked_fit(
         too_much_scatter(spread),
         misfit("It", chi2, cells - len(spread.deposit) - fitted, causes),
     )
-    return c, offsets, [problem for problem in problems if problem]
+    return float(c), offsets, [problem for problem in problems if problem]
 
 
-def telling_temperature(likelihood: Likelihood, trial: Array, axis: int, offsets: Array) -> float:
-    """The mean temperature of the counts, weighted by how much each says of one barrier."""
-    trials = np.tile(trial, (2, 1))
-    trials[:, axis] *= [0.99, 1.01]
-    weight = np.zeros(len(likelihood.history.sample))
-    for counts, chances in likelihood.chances(likelihood.states(trials, offsets[:, None])):
+def _at(trial: Array, offsets: Array) -> Array:
+    """One trial as a batch, with these deposits."""
+    return np.append(trial[:CENTRES], offsets)[None]
+
+
+def telling_temperatures(likelihood: Likelihood, trials: Array, axes: Sequence[int]) -> list[float]:
+    """For one barrier of each trial: the counts' mean temperature, weighted by what they tell."""
+    pairs = np.repeat(trials, 2, axis=0)
+    pairs[np.arange(len(pairs)), np.repeat(axes, 2)] *= np.tile([0.99, 1.01], len(trials))
+    weight = np.zeros((len(trials), len(likelihood.history.sample)))
+    for counts, chances in likelihood.chances(likelihood.states(pairs)):
         roots = np.sqrt(chances[..., 0])
-        weight += counts.sum(axis=0) * np.sum((roots[:, 0] - roots[:, 1]) ** 2, axis=0)
-    steps = likelihood.history.last_steps
-    heated = np.array([step.time > 0 for step in steps])
-    temperatures = np.array([step.temperature for step in steps])
-    return float(np.average(temperatures[heated], weights=weight[heated] + 1e-300))
+        weight += counts.sum(axis=0) * np.sum((roots[:, ::2] - roots[:, 1::2]) ** 2, axis=0)
+    temperature, time = np.array([step[:2] for step in likelihood.history.last_steps]).T
+    weight = (weight + 1e-300) * (time > 0)
+    found: list[float] = (weight @ temperature / weight.sum(axis=1)).tolist()
+    return found
 
 
 def points_of(
@@ -78,7 +88,7 @@ def points_of(
     """A sample with several counts is drawn at its fitted deposit, others at the calibration."""
     history, experiment = likelihood.history, likelihood.experiment
     several = np.bincount(history.sample) > 1
-    state = likelihood.states(best[None], np.where(several, offsets, c)[:, None])
+    state = likelihood.states(_at(best, np.where(several, offsets, c)))
     p = state.p[:, 0, :, 0]
     min_size = max(counts.table.min_size for counts in experiment.counts)
     seen = 1 - p[:min_size].sum(axis=0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,9 @@ from occufit.datasets.series import same_temperatures
 from occufit.datasets.tables import Array, Table
 from occufit.fitting.inference.deposits import Indices
 from occufit.models.distribution import Distribution
-from occufit.models.kinetics import advance, bare, moves_in
-from occufit.models.rate_equations import LANDING
+from occufit.models.kinetics import advance, bare, hop_in_turn, moves_in
+from occufit.models.rate_equations import LANDING, Move, hop
+from occufit.models.real_steps import Sites
 
 MAX_COUNTS = 300
 MAX_ATOMS_PER_SITE = 200
@@ -42,12 +44,16 @@ class Sample:
 
 
 class Kinetics(NamedTuple):
-    """For each trial: its barriers (trial, size), prefactor, share of traps and kind of dimer."""
+    """For each trial: its barriers (trial, size), prefactor, share of traps and kind of dimer.
+
+    The `early_hops` are for deposits whose temperature is not known.
+    """
 
     barriers: Array
     prefactor: Array
     traps: Array
     dimers: Array
+    early_hops: Array
 
 
 @dataclass(frozen=True)
@@ -64,25 +70,64 @@ class History:
         """The step after which each count was made."""
         return [self.samples[i].steps[j] for i, j in zip(self.sample, self.step, strict=True)]
 
-    def states(self, n: Array, kinetics: Kinetics, top: int) -> Distribution:
+    @property
+    def hottest_steps(self) -> list[Step]:
+        """The hottest step that each count's sample has been through."""
+        pairs = zip(self.sample, self.step, strict=True)
+        return [max(self.samples[i].steps[: j + 1]) for i, j in pairs]
+
+    @property
+    def is_annealed(self) -> bool:
+        """Whether any count follows an annealing step."""
+        return bool(self.step.any())
+
+    @property
+    def is_grown(self) -> bool:
+        """Whether any deposit was made at a known temperature."""
+        return any(sample.steps[0].time > 0 for sample in self.samples)
+
+    def states(
+        self, n: Array, kinetics: Kinetics, top: int, *, quick: bool = False
+    ) -> Distribution:
         """The surface at each count, as (size, trial, count, variant). The last size is all larger.
 
-        `n` has variants of each sample's true deposit, as (trial, sample, variant).
+        `n` has variants of each sample's true deposit, as (trial, sample, variant). It is `quick`
+        to let the sizes hop in turn, if dimers hop too.
         """
-        barriers, prefactor, traps, dimers = (one.T[..., None, None] for one in kinetics)
-        sites = bare(np.broadcast_to(traps, n.shape).ravel(), top)
-        found = np.empty((top + 2, len(n), len(self.sample), n.shape[-1]))
-        for index in range(int(self.step.max()) + 1):
-            steps = [one.steps[index] if index < len(one.steps) else COLD for one in self.samples]
-            temperature, time = np.array([step[:2] for step in steps]).T[..., None]
-            moves = {LANDING: n * (index == 0)} | moves_in(
-                time, temperature, barriers, prefactor, dimers
-            )
-            sites = advance(
-                sites, {m: np.broadcast_to(v, n.shape).ravel() for m, v in moves.items()}
-            )
-            counts, shares = self.step == index, sites.together().p.reshape(top + 2, *n.shape)
-            found[:, :, counts] = shares[:, :, self.sample[counts]]
+        barriers, prefactor, traps, dimers, early_hops = (
+            one.T[..., None, None] for one in kinetics
+        )
+        steps = zip_longest(*(sample.steps for sample in self.samples), fillvalue=COLD)
+        temperature, time = np.array([[step[:2] for step in row] for row in steps]).T.swapaxes(1, 2)
+        # As (step, trial, sample, variant).
+        heat = (time[:, None, :, None], temperature[:, None, :, None])
+        moves = moves_in(*heat, barriers[:, None], prefactor, dimers)
+
+        def during(step: int) -> dict[Move, Array]:
+            return {
+                move: np.broadcast_to(one[step], n.shape).ravel() for move, one in moves.items()
+            }
+
+        growth = {LANDING: n.ravel()} | during(0)
+        growth[hop(1)] = growth[hop(1)] + (early_hops * n * (heat[0][0] == 0)).ravel()
+        sites = advance(bare(np.broadcast_to(traps, n.shape).ravel(), top), growth)
+        shape = (len(n), len(self.sample), n.shape[-1])
+        if quick and not dimers.any():
+            own = np.arange(n.size).reshape(n.shape)[:, self.sample].ravel()
+            hops = np.array([moves[hop(size)] for size in range(1, len(barriers) + 1)])
+            hops[:, 0] = 0
+            so_far = np.cumsum(hops, axis=1)[:, self.step, :, self.sample].transpose(1, 2, 0, 3)
+            start = Sites(sites.ordinary[:, own], sites.traps[:, own], sites.occupied[own])
+            found = hop_in_turn(
+                start, np.repeat(so_far, shape[-1], axis=-1).reshape(len(hops), -1)
+            ).p
+        else:
+            found = np.empty((top + 2, *shape))
+            for index in range(int(self.step.max()) + 1):
+                sites = advance(sites, during(index)) if index else sites
+                counts, shares = self.step == index, sites.together().p.reshape(top + 2, *n.shape)
+                found[:, :, counts] = shares[:, :, self.sample[counts]]
+        found = found.reshape(top + 2, *shape)
         return Distribution(found, found[1:].sum(axis=0))
 
 
@@ -112,6 +157,18 @@ def reconstruct(tables: Sequence[Table]) -> tuple[History, list[Table]]:
         )
     sample, step = np.array(list(counts), dtype=np.intp).T
     return History(ordered, sample, step, list(notes)), labelled
+
+
+def up_to(tables: Sequence[Table], temperature: float) -> tuple[list[Table], int]:
+    """The rows whose samples have not been hotter, and the number of the others."""
+    history, labelled = reconstruct(tables)
+    # Half a kelvin lets 450 stand for 177 °C.
+    cool = np.array([step.temperature < temperature + 0.5 for step in history.hottest_steps])
+    masks = [cool[table.sample.astype(int)] for table in labelled]
+    kept = [table.take(mask) for table, mask in zip(tables, masks, strict=True) if mask.any()]
+    if not kept:
+        raise InputError(f"{tables[0].source}: every step is above `--max-temperature`.")
+    return kept, sum(int(np.sum(~mask)) for mask in masks)
 
 
 def _position(sample: Sample, step: Step) -> int:
@@ -204,7 +261,10 @@ _GROWTH = (
     "Each deposit is taken as made at its temperature and at a constant flux, and as quenched "
     "afterwards unless an annealing step follows."
 )
-_COLD = "An annealed deposit is taken as made cold, unless its temperature and its time are given."
+_COLD = (
+    "An annealed deposit is taken as made cold. If monomers are gone at the first step, they may "
+    "also have moved while it was made. Its temperature and deposition_time would settle that."
+)
 _ANNEALING = (
     "The rows of one sample are taken as successive annealing steps of one deposit. Heating and "
     "cooling are taken to need no time."

@@ -26,6 +26,20 @@ class Barrier:
     per_decade: float
 
 
+@dataclass(frozen=True)
+class Fall:
+    """A fall of the occupancy near `temperature` (K): the sizes that may be behind it, and their
+    barrier in eV with its 95% interval. `in_gap`, no step shows it under way, and then no value
+    in the interval is better than another."""
+
+    sizes: tuple[int, ...]
+    value: float
+    low: float
+    high: float
+    temperature: float
+    in_gap: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
     """Each count, measured and fitted. Points of one `curve` belong on one line.
@@ -62,6 +76,8 @@ class SeriesBarriers:
     notes: tuple[str, ...]
     points: Points
     tables: tuple[Table, ...]
+    falls: tuple[Fall, ...] | None = None  # release 0.2 did not look for them
+    traps: float = 0.0
 
     def __repr__(self) -> str:
         return f"<SeriesBarriers {self.name!r}: {self.text}>"

@@ -19,6 +19,7 @@ def temperature_series(
     barriers: Sequence[float],
     prefactor: float,
     mechanism: str,
+    traps: float,
     design: Design,
     misread: float,
     rng: Generator,
@@ -33,8 +34,10 @@ def temperature_series(
     owners, positions = np.array(counts, dtype=np.intp).T
     history = History(samples, owners, positions)
     dimers = DIMER_MECHANISMS.index(mechanism)
-    kinetics = Kinetics(np.array([barriers]), *np.array([[prefactor], [0.0], [dimers]]))
-    top = max(design.min_size, len(barriers), 3) if design.measure == "occupancy" else _TOP
+    kinetics = Kinetics(
+        np.array([[*barriers, np.inf]]), *np.array([[prefactor], [traps], [dimers], [0.0]])
+    )
+    top = max(design.min_size, len(barriers) + 1, 3) if design.measure == "occupancy" else _TOP
     state = history.states(n[None, :, None], kinetics, top)
     frames = []
     for (index, position), p in zip(counts, state.p[:, 0, :, 0].T, strict=True):

@@ -1,90 +1,176 @@
 """Barriers in plain sentences."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from occufit.datasets.errors import Message, listed, marked
-from occufit.fitting.analyses.barriers.results import Barrier
-from occufit.fitting.inference.estimates import Estimate, Finding
-from occufit.models.kinetics import DEFAULT_PREFACTOR
+from occufit.datasets.errors import Message, listed, marked, plural
+from occufit.fitting.analyses.barriers.explanations import Explanation
+from occufit.fitting.analyses.barriers.likelihood import LARGEST
+from occufit.fitting.analyses.barriers.results import Barrier, Fall, SeriesBarriers
+from occufit.fitting.inference.estimates import Finding
 from occufit.models.mechanisms import spoken
 
-SPECIES = ("monomer", "dimer", "trimer")
+_SPECIES = ("monomer", "dimer", "trimer")
 # The rival in which the next larger cluster moves too.
 LARGER = "next-size"
-# Odds of 20 to 1; and for a model with one more barrier to pick, a false alarm in about 0.3%.
-_BETTER, _BETTER_WITH_MORE = math.log(20), 5.0
+_BETTER = math.log(20)  # odds of 20 to 1
 
 
-def span(barrier: Barrier) -> str:
-    """A barrier in eV with its interval, or its one bound."""
-    if math.isfinite(barrier.value):
-        return f"{barrier.value:.3f} eV ({barrier.low:.3f} to {barrier.high:.3f})"
-    if math.isfinite(barrier.low):
-        return f"above {barrier.low:.3f} eV"
-    return (
-        f"below {barrier.high:.3f} eV"
-        if math.isfinite(barrier.high)
-        else "not bounded by these data"
+def species(sizes: Sequence[int]) -> str:
+    """Such as "dimers", or "clusters of 3 or 4 atoms"."""
+    if len(sizes) == 1 and sizes[0] <= len(_SPECIES):
+        return f"{_SPECIES[sizes[0] - 1]}s"
+    names = [str(size) for size in sizes if size <= LARGEST] + ["more"] * (sizes[-1] >= LARGEST)
+    return f"clusters of {listed(names).replace(' and ', ' or ')} atoms"
+
+
+def in_gap(found: Barrier | Fall) -> bool:
+    """Whether the fall lies between two steps, so that only its interval means anything."""
+    return isinstance(found, Fall) and found.in_gap
+
+
+def digits(found: Barrier | Fall) -> tuple[str, str]:
+    """The value and the interval in eV, to the digits that they support. Either may be empty."""
+    decimals = 3 if found.high - found.low < 0.04 else 2
+
+    def rounded(end: float, outwards: int) -> str:
+        return f"{outwards * math.ceil(outwards * end * 10**decimals) / 10**decimals:.{decimals}f}"
+
+    if math.isfinite(found.high - found.low):
+        known = math.isfinite(found.value) and not in_gap(found)
+        return (
+            f"{found.value:.{decimals}f}" * known,
+            f"{rounded(found.low, -1)} to {rounded(found.high, 1)}",
+        )
+    if math.isfinite(found.low):
+        return "", f"above {rounded(found.low, -1)}"
+    return "", f"below {rounded(found.high, 1)}" if math.isfinite(found.high) else ""
+
+
+def _span(found: Barrier | Fall) -> str:
+    value, interval = digits(found)
+    if value:
+        return f"{value} eV ({interval})"
+    return f"between {interval.replace('to', 'and')} eV" if " to " in interval else f"{interval} eV"
+
+
+def _barrier_of(sizes: Sequence[int]) -> str:
+    if len(sizes) == 1 and sizes[0] <= len(_SPECIES):
+        return f"the {_SPECIES[sizes[0] - 1]} barrier"
+    return f"the barrier of {species(sizes)}"
+
+
+def frequency(prefactor: float) -> str:
+    """An attempt frequency, as people type it."""
+    return f"{prefactor:.3g}".replace("e+0", "e").replace("e+", "e")
+
+
+def left_out(rows: int, limit: float) -> str:
+    """The note on --max-temperature."""
+    if not rows:
+        return "`--max-temperature` had no effect: no step is hotter."
+    return f"{rows} {plural('row', rows)} above `--max-temperature {limit:g}` not used."
+
+
+def sintering(last: float, start: float) -> Finding:
+    """Where the fit stopped, and why."""
+    return Finding(
+        "sintering",
+        f"The fit stops at {last:.0f} K. From {start:.0f} K on, the occupancy falls further than "
+        "these small clusters can explain: larger ones merge too (sintering), which the model "
+        "lacks. `--max-temperature` sets another limit.",
     )
 
 
-def prefactor_note(low: float, high: float) -> str:
+def prefactor_note(usual: float, low: float, high: float) -> str:
     """Why a free prefactor was not fitted."""
     bound = f" They only put it above {low:.0e} /s." if low > 0 else ""
     bound += f" They only put it below {high:.0e} /s." if math.isfinite(high) else ""
     return (
-        f"The data can't fit the prefactor, so it is taken as {DEFAULT_PREFACTOR:.0e} /s.{bound} "
+        f"The data can't fit the prefactor, so it is taken as {frequency(usual)} /s.{bound} "
         "Series with very different times or fluxes would fit it."
     )
 
 
-def rival_findings(
-    gains: Mapping[str, float], mechanism: str, max_size: int
-) -> tuple[list[Finding], list[Finding]]:
-    """The problems and the warnings that other models raise."""
-    problems, warnings = [], []
-    others = {name: gain for name, gain in gains.items() if name != LARGER}
+def larger_clusters(
+    other: Explanation, best: Explanation, gains: Mapping[str, float]
+) -> list[Finding]:
+    """What the best explanation beyond --max-size says against the best one within it."""
+    cure = f"Try `--max-size {other.last}`, or leave that option out."
     # Another way for the dimers is the plainer explanation, if it gains as much.
-    if gains.get(LARGER, 0) > max(_BETTER_WITH_MORE, *others.values(), 0):
+    if other.score - best.score > max(_BETTER, *gains.values(), 0):
+        text = f"The counts fit far better if {species([other.last])} move. {cure}"
+        return [Finding("larger-clusters", text)]
+    if other.first > best.first and best.last >= best.first and other.score > best.score - _BETTER:
         text = (
-            f"The counts fit far better if {SPECIES[max_size]}s move too, which are above "
-            f"`--max-size`. Try `--max-size {max_size + 1}`."
+            f"The same fall could belong to {species([other.first])}, which you ruled out. {cure}"
         )
-        problems.append(Finding("larger-clusters", text))
-    if others and others[best := max(others, key=lambda name: others[name])] > _BETTER:
-        text = (
-            f"{spoken(best).capitalize()} fits better than {spoken(mechanism)}: try "
-            f"`--mechanism {best}`."
-        )
-        warnings.append(Finding("other-mechanism", text))
-    return problems, warnings
+        return [Finding("other-sizes", text)]
+    return []
 
 
-def sentences(
-    barriers: Sequence[Barrier],
-    prefactor: Estimate,
-    unfitted: bool,
-    mechanism: str,
-    gains: Mapping[str, float],
-    problems: Sequence[Finding],
-) -> str:
+def other_mechanism(gains: Mapping[str, float], mechanism: str) -> list[Finding]:
+    """A warning if dimers seem to go another way."""
+    best = max(gains, key=lambda name: gains[name], default="")
+    if gains.get(best, 0) <= _BETTER:
+        return []
+    text = (
+        f"{spoken(best).capitalize()} fits better than {spoken(mechanism)}: try `--mechanism "
+        f"{best}`."
+    )
+    return [Finding("other-mechanism", text)]
+
+
+def sentences(found: SeriesBarriers, mechanism: str, *, unfitted: bool) -> str:
     """The result of one series. `unfitted` says that a free prefactor could not be fitted."""
-    if problems:
-        start = "The model does not describe these data, so don't rely on its barriers."
-        return Message(" ".join([start, *(marked(problem.text) for problem in problems)]))
-    found = ["The data can't fit the prefactor."] if unfitted else []
-    at = f"At a prefactor of {prefactor.value:.3g} /s"
-    if prefactor.low != prefactor.high:
-        at = (
-            f"At the fitted prefactor of {prefactor.value:.0e} /s ({prefactor.low:.0e} to "
-            f"{prefactor.high:.0e})"
+    if found.problems:
+        parts = ["The model does not describe these data, so no barrier is given."]
+        parts += [marked(problem.text) for problem in found.problems]
+    else:
+        parts = [*_answer(found), *_grounds(found, mechanism, unfitted)]
+    return Message(" ".join(part[0].upper() + part[1:] for part in parts))
+
+
+def _answer(found: SeriesBarriers) -> Iterator[str]:
+    falls = found.falls or ()
+    if not falls:
+        yield "The occupancy shows no clear fall, so no barrier is measured."
+    for fall in falls:
+        yield (
+            f"{'between two steps' if fall.in_gap else f'near {fall.temperature:.0f} K'} the "
+            f"occupancy falls: {_barrier_of(fall.sizes)} is {_span(fall)}."
         )
-    each = [f"the {SPECIES[one.size - 1]} barrier is {span(one)}" for one in barriers]
-    found.append(f"{at}, {listed(each)}.")
-    others = {name: gain for name, gain in gains.items() if name != LARGER}
+    if any(len(fall.sizes) > 1 for fall in falls):
+        yield "The counts don't show which of those sizes moves, or whether several do."
+    if any(fall.in_gap for fall in falls):
+        yield (
+            "A fall that lies between two steps has only an interval; a step in between would help."
+        )
+    named = {size for fall in falls for size in fall.sizes}
+    others = [one for one in found.barriers if one.size not in named and digits(one)[1]]
+    if others:
+        limits = listed([f"{_barrier_of([one.size])} is {_span(one)}" for one in others])
+        yield f"Beyond that, the counts show only that {limits}."
+    yield from (
+        marked(one.text) for one in found.warnings if one.code in ("sintering", "other-sizes")
+    )
+
+
+def _grounds(found: SeriesBarriers, mechanism: str, unfitted: bool) -> Iterator[str]:
+    value, low, high = vars(found.prefactor).values()
+    if unfitted:
+        yield "The data can't fit the prefactor."
+    at = f"a prefactor (attempt frequency) of {frequency(value)} /s"
+    if low != high:
+        ends = (frequency(float(f"{one:.0e}")) for one in (value, low, high))
+        at = "the fitted prefactor of {} /s ({} to {})".format(*ends)
+    traps = f", and about {found.traps:.0%} of the sites as traps" if found.traps > 0.01 else ""
+    yield (
+        f"This holds for {at}. The fit takes the deposits as {found.calibration:.2f} times the "
+        f"nominal ones{traps}."
+    )
+    others = {name: gain for name, gain in found.rivals.items() if name != LARGER}
     alike = [spoken(name) for name, gain in others.items() if abs(gain) <= _BETTER]
     if others and max(others.values()) <= _BETTER:
         rivals = f"{listed(alike)} would fit as well" if alike else "the other two ways fit worse"
-        found.append(f"This is for {spoken(mechanism)}; {rivals}.")
-    return " ".join(found)
+        yield f"It assumes {spoken(mechanism)}; {rivals}."

@@ -10,6 +10,7 @@ import numpy as np
 from occufit.datasets.errors import InputError, listed
 from occufit.datasets.tables import Array, Series
 from occufit.fitting.analyses.fit.curve import Curve, mechanism_fit
+from occufit.fitting.analyses.fit.phrases import beyond_the_prior
 from occufit.fitting.analyses.fit.real import (
     MAX_DEPOSITS,
     probabilities,
@@ -34,6 +35,7 @@ from occufit.fitting.inference.parabolas import Noise
 from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.settings import FREE, Assumptions
 from occufit.fitting.inference.weighing import Scales, ladder_for
+from occufit.models.departures import option
 from occufit.models.mechanisms import Mechanism, spoken
 
 _UNCERTAINTIES = (0.0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, FREE)
@@ -177,8 +179,32 @@ def _on_real_surface(
     # No surface makes the occupancy fall, however well a slow rise may pass the tests.
     if fault == "falling-occupancy" or (fault in _PLAIN_FAULTS and not real.adequate):
         real = replace(real, chosen=None, adequate=False, problems=ideal.problems)
+    real = _unless_at_end(real, found, probability)
     departed = [curves[name] for name in real.plausible if curves[name] not in weighed]
     return found, real, departed
+
+
+def _unless_at_end(
+    decision: Decision, fits: Mapping[str, MechanismFit], probability: Mapping[str, float]
+) -> Decision:
+    """Choose nothing on a surface that may lie outside the prior, where no rival was tried."""
+    real = fits[decision.best].real
+    pressed = [name for name, one in real.departures.items() if one.at_end] if real else []
+    if not pressed:
+        return decision
+    ends = listed([beyond_the_prior(decision.best, name) for name in pressed])
+    text = (
+        f"The data point to {ends}, which is at the limit of what occufit allows for. Beyond it "
+        "another mechanism may fit as well, so none is chosen. If you know the surface, state it "
+        f"with `{option(pressed[0])}`."
+    )
+    ranked = sorted(probability, key=lambda name: -probability[name])
+    return replace(
+        decision,
+        chosen=None,
+        plausible=tuple(ranked[: max(len(decision.plausible), 2)]),
+        warnings=(*decision.warnings, Finding("prior-end", text)),
+    )
 
 
 def _weigh(evidence: Mapping[Mechanism, Array], uncertainties: Array) -> Sensitivity:

@@ -4,6 +4,7 @@ import math
 
 from occufit.datasets.errors import listed
 from occufit.fitting.analyses.fit.results import DepartureFit
+from occufit.fitting.inference.surfaces import LIMITS
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import find_mechanism, spoken
 
@@ -59,6 +60,16 @@ def with_surface(mechanism: str, surface: Departures, *, about: bool = True) -> 
     if not attributes:
         return spoken(mechanism)
     return f"{spoken(mechanism).removesuffix(' alone')} {listed(attributes)}"
+
+
+def beyond_the_prior(mechanism: str, name: str) -> str:
+    """The far end of a departure's prior, as in "traps on 40% of the sites or more"."""
+    fewest, most = (amount(name, limit) for limit in LIMITS[name])
+    if name == "late_hops":
+        return f"a last step that had hardly begun (under {fewest} {_moves(mechanism)})"
+    return (
+        f"traps on more than {most} of the sites" if name == "traps" else f"over {most} early hops"
+    )
 
 
 def _moves(mechanism: str) -> str:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from occufit.datasets.tables import Array
-from occufit.fitting.analyses.fit.results import CONFIDENCE, DepartureFit, RealFit
-from occufit.fitting.inference.estimates import Estimate, Rows
+from occufit.fitting.analyses.fit.results import DepartureFit, RealFit
+from occufit.fitting.inference.estimates import CONFIDENCE, Estimate, Rows
 from occufit.fitting.inference.priors import log_sum
-from occufit.fitting.inference.surfaces import LATTICE_FACTOR, Prior, Range, prior_cells
+from occufit.fitting.inference.surfaces import LATTICE_FACTOR, LIMITS, Prior, Range, prior_cells
 from occufit.fitting.inference.weighing import Scales, Weighed, refined, weigh
 from occufit.models.departures import IDEAL, NAMES, Departures
 from occufit.models.mechanisms import Mechanism
@@ -115,27 +115,30 @@ def _departure(weighed: Weighed, name: str, value: float, span: Range) -> Depart
     if not present.any():  # stated
         return DepartureFit(float(value != ideal), value, value, value)
     probability = min(float(posterior[present].sum()), 1.0)
-    edges = np.linspace(math.log(span.low), math.log(span.high), 201)
+    edges = np.log(np.geomspace(*span.whole, 301))
     centre, width = np.log(weighed.cells.centre[present, axis]), weighed.cells.width[present, axis]
-    below = posterior[present] @ np.clip((edges - centre[:, None]) / width[:, None] + 0.5, 0, 1)
+    share_below = np.clip((edges - centre[:, None]) / width[:, None] + 0.5, 0, 1)
+    below = posterior[present] @ share_below
+    prior_below = np.exp(weighed.cells.log_weight[present]) @ share_below
 
     # Kept is all that fits within the 95% likelihood ratio of the best, the ideal value included.
-    prior = float(np.exp(weighed.cells.log_weight[present]).sum())
-    likelihood = np.diff(below) / prior * (len(edges) - 1)
-    absent = float(posterior[~present].sum()) / (1 - prior)
+    likelihood = np.diff(below) / np.diff(prior_below)
+    absent = float(posterior[~present].sum()) / (1 - prior_below[-1])
     kept = likelihood >= math.exp(-1.92) * max(likelihood.max(), absent)
-    if probability >= CONFIDENCE:
+    called_for = probability >= CONFIDENCE
+    likeliest = math.exp(edges[np.argmax(likelihood)])
+    lowest, highest = LIMITS.get(name, (0, math.inf))
+    at_end = called_for and not lowest < likeliest < highest
+    if called_for:
         kept |= (below[1:] > 0.025 * probability) & (below[:-1] < 0.975 * probability)
-    ends = [
-        float(np.exp(edges[index]))
-        for index in np.flatnonzero(np.append(kept, False) | np.append(False, kept))
-    ]
-    low, high = (min(ends), max(ends)) if ends else ((span.high,) * 2 if ideal else (span.low,) * 2)
-    low, high = min(low, value), max(high, value)
+    ends = np.exp(edges[np.append(kept, False) | np.append(False, kept)]).tolist()
+    # If only the ideal value is kept, the limit is the range's end that is nearest to it.
+    ends = ends or [span.high if name == "late_hops" else span.low]
+    low, high = min(*ends, value), max(*ends, value)
     if name != "traps":
         low, high = low / LATTICE_FACTOR[1], high / LATTICE_FACTOR[0]
     # Where the data allow the end of the prior's range, they set no limit on that side.
     low, high = 0.0 if kept[0] else low, math.inf if kept[-1] else high
-    if probability < CONFIDENCE:
+    if not called_for:
         low, high = min(low, ideal), max(high, ideal)
-    return DepartureFit(probability, value, low, high)
+    return DepartureFit(probability, value, low, high, at_end)

@@ -11,6 +11,7 @@ from occufit.datasets.tables import Array
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.fitting.inference.estimates import (
     CALIBRATION_RANGE,
+    CONFIDENCE,
     MAX_SCATTER,
     Estimate,
     Finding,
@@ -22,20 +23,20 @@ from occufit.models.departures import Departures
 if TYPE_CHECKING:
     import lmfit
 
-CONFIDENCE = 0.95
-
 
 @dataclass(frozen=True)
 class DepartureFit:
     """The probability that a departure is present, its value on the curve drawn, and its 95% range.
 
-    The range reaches the ideal value unless the data call for the departure.
+    The range reaches the ideal value unless the data call for the departure. It is `at_end` if
+    they would go beyond what the prior allows.
     """
 
     probability: float
     value: float = field(metadata={"null": math.inf})
     low: float
     high: float = field(metadata={"null": math.inf})
+    at_end: bool = False
 
     @property
     def called_for(self) -> bool:

@@ -6,14 +6,8 @@ from dataclasses import dataclass, replace
 
 from occufit.datasets.errors import Message, listed, marked
 from occufit.fitting.analyses.fit.phrases import clause, with_surface
-from occufit.fitting.analyses.fit.results import (
-    CONFIDENCE,
-    Decision,
-    MechanismFit,
-    Sensitivity,
-    Verdict,
-)
-from occufit.fitting.inference.estimates import Estimate, Finding
+from occufit.fitting.analyses.fit.results import Decision, MechanismFit, Sensitivity, Verdict
+from occufit.fitting.inference.estimates import CONFIDENCE, Estimate, Finding
 from occufit.fitting.inference.settings import FREE
 from occufit.models.departures import IDEAL
 from occufit.models.mechanisms import spoken
@@ -101,7 +95,9 @@ def worded(found: Findings) -> Verdict:
             sentences.append("Cluster sizes, counted to the atom, are the best way to decide.")
     # That rows may not belong together comes before anything that they seem to show.
     sentences[:0] = [marked(one.text) for one in standing.warnings if one.code == "unused-column"]
-    sentences += [marked(one.text) for one in standing.warnings if one.code == "outlier"]
+    sentences += [
+        marked(one.text) for one in standing.warnings if one.code in ("prior-end", "outlier")
+    ]
     text = " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
     warnings = ideal.warnings
     if real and ideal.chosen and real.chosen != ideal.chosen:

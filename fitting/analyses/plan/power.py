@@ -13,8 +13,8 @@ from typing import ClassVar
 import numpy as np
 
 from occufit.datasets.tables import Array
-from occufit.fitting.analyses.fit.results import CONFIDENCE
 from occufit.fitting.analyses.plan.chances import log_chances, outcomes
+from occufit.fitting.inference.estimates import CONFIDENCE
 from occufit.fitting.inference.likelihood import Curves, Local, shared_terms, spline
 from occufit.fitting.inference.parabolas import ON_GRID, Noise, levelled
 from occufit.fitting.inference.settings import Assumptions
