@@ -69,6 +69,7 @@ _DECLARED = (
     Option("units", "pairs", "ROLE=UNIT", "State a unit, as in occupancy=%."),
     Option("ignore", "names", "HEADER", "Don't use this column; a letter will do."),
     Option("decimal", "text", "MARK", "point or comma, where 1,234 is unclear."),
+    Option("coverage", "number", "ML", "The coverage, for a table that has none."),
     Option("flux", "number", "ML_PER_S", "Turns times into coverages."),
     Option("monolayer", "number", "ANGSTROM", "Thickness of 1 ML, for a quartz balance."),
     Option("pool", "names", "ROLE", "Don't split series by a condition, such as metal."),
@@ -93,6 +94,7 @@ _DECLARED = (
     Option("max_size", "whole", "K", "The largest cluster that moves, or has its own response."),
     Option("max_temperature", "number", "K", "Leave out hotter steps."),
     Option("prefactor", "text", "PER_S", "The attempt frequency; free has it fitted."),
+    Option("per", "text", "site|atom|cluster", "What the signal was divided by."),
     Option("non_negative", "switch", "", "No response is below 0."),
     Option("background", "switch", "", "Fit a constant signal too."),
     Option(
@@ -120,7 +122,16 @@ OPTIONS = {option.name: option for option in _DECLARED}
 
 TEMPLATE = ("template", "sites_per_cell", "cell_area")
 LAYOUT = ("sheet", "columns", "units", "ignore", "decimal")
-READING = (*TEMPLATE, *LAYOUT, "flux", "monolayer", "pool", "max_coverage")
+READING = (
+    *TEMPLATE,
+    *LAYOUT,
+    "coverage",
+    "anneal_time",
+    "flux",
+    "monolayer",
+    "pool",
+    "max_coverage",
+)
 DEPOSITS = ("calibration_uncertainty", "scatter")
 COUNTS = ("sites_counted", "min_size")
 
@@ -142,6 +153,7 @@ TAKES = {
         *READING,
         "mechanism",
         "max_size",
+        "per",
         "non_negative",
         "background",
         "calibration",

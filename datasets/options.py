@@ -30,6 +30,8 @@ class ReadOptions:
     monolayer: float | None = None
     pool: Sequence[str] = ()
     ignore: Sequence[str] = ()
+    coverage: float | None = None
+    anneal_time: float | None = None
 
     def __post_init__(self) -> None:
         self.geometry()
@@ -48,7 +50,8 @@ class ReadOptions:
                 raise InputError(
                     f"`--pool` takes one of {', '.join(CONDITIONS)}, not {shown(role)}."
                 )
-        for flag, value in (("--flux", self.flux), ("--monolayer", self.monolayer)):
+        for name in ("flux", "monolayer", "coverage", "anneal_time"):
+            flag, value = f"--{name.replace('_', '-')}", getattr(self, name)
             if value is not None and not 0 < value < 1e6:
                 raise InputError(f"`{flag}` must be a number above 0, not {value:g}.")
         if self.decimal is not None and self.decimal not in DECIMAL_MARKS:

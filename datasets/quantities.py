@@ -38,12 +38,13 @@ _DECLARED = (
         "coverage",
         ANY,
         units="ML, %ML or atoms/site",
-        derived_from=("atoms_per_site", "deposition_time"),
+        derived_from=("atoms_per_site", "deposition_time", "monitor_dose"),
         setting=True,
     ),
     Quantity("atoms_per_site", ANY, units="atoms/site", setting=True),
     Quantity("deposition_time", ANY, units="s or min", measured_as="time", setting=True),
     Quantity("flux", ANY, units="ML/s, ML/min or Å/s", setting=True),
+    Quantity("monitor_dose", ANY, units="nA s", setting=True),
     # What was counted.
     Quantity(
         "occupancy",
@@ -117,6 +118,7 @@ QUANTITIES |= {
 CONDITIONS = tuple(role for role, quantity in QUANTITIES.items() if quantity.condition)
 TEMPERATURES = ("temperature", "anneal_temperature")
 DEPOSIT_ROLES = ("coverage", "atoms_per_site")
+DOSE_ROLES = (*DEPOSIT_ROLES, "monitor_dose", "deposition_time")
 # What each kind of table needs. Where several would do, the first is taken.
 NEEDS = {
     "before-after": ("before", "after"),

@@ -8,14 +8,15 @@ import hashlib
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import pandas as pd
 
 from occufit.datasets.cells.detect import read_bytes, read_sheets
-from occufit.datasets.cells.frame import as_frame, read_frame
+from occufit.datasets.cells.frame import as_frame, is_frame, read_frame
 from occufit.datasets.cells.grid import Sheet, cell_text
-from occufit.datasets.errors import InputError, Message, shown
+from occufit.datasets.errors import MAX_BYTES, InputError, Message, shown
 from occufit.datasets.layout.columns import assign
 from occufit.datasets.layout.find import check_picked, find_tables
 from occufit.datasets.layout.located import Located
@@ -23,7 +24,7 @@ from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.measure import measure
 from occufit.datasets.options import Job, ReadOptions
 from occufit.datasets.quantities import COUNT_KINDS
-from occufit.datasets.series import Piece, described, joined, settled, varying
+from occufit.datasets.series import Piece, described, joined, on_one_scale, settled, varying
 from occufit.datasets.tables import Dataset, Failure, OccupancyTable, Series, Source, Table
 
 if TYPE_CHECKING:
@@ -40,7 +41,20 @@ class Upload:
     content: bytes
 
 
-Input = str | os.PathLike[str] | pd.DataFrame | PandasSeries | Mapping[str, Any] | Upload
+class OpenFile(Protocol):
+    """A file that is open for reading, or a buffer."""
+
+    def read(self, size: int, /) -> str | bytes: ...
+
+
+class OtherFrame(Protocol):
+    """A table of another library, such as polars, pyarrow or astropy."""
+
+    def to_pandas(self) -> Any: ...
+
+
+Frame = pd.DataFrame | PandasSeries | Mapping[str, Any] | OtherFrame
+Input = str | os.PathLike[str] | Upload | OpenFile | Frame
 
 # A workbook that occufit wrote has this text in A1 of one sheet, and its data on sheets "Data…".
 WORKBOOK_MARK = "occufit workbook format"
@@ -69,7 +83,8 @@ def read(
 
     A series with a bad cell is listed as failed. If no series is left, its error is raised.
     """
-    items: list[Any] = list(inputs) if isinstance(inputs, list | tuple | Iterator) else [inputs]
+    several = isinstance(inputs, list | tuple | Iterator) and not hasattr(inputs, "read")
+    items: list[Any] = list(cast(Sequence[Input], inputs)) if several else [inputs]
     if not items:
         raise InputError("No table given. Name a file, or pass a DataFrame.")
     job, trail = Job(options, kinds, sites_counted, steps), trail or Trail()
@@ -77,7 +92,7 @@ def read(
     notes: list[str] = []
     found = []
     for number, item in enumerate(items, 1):
-        source, sheets = _open(item, f"DataFrame {number}" if len(items) > 1 else "DataFrame")
+        source, sheets = open_input(item, f"DataFrame {number}" if len(items) > 1 else "DataFrame")
         if twin := next((other for other in sources if other.sha256 == source.sha256), None):
             raise InputError(
                 f"{source.name}: the same content as {twin.name}. "
@@ -102,7 +117,7 @@ def read(
             failed.append(Failure(name, errors[0].message))
         else:
             series.append(
-                Series(name, tuple(p.table for p in pieces if isinstance(p.table, Table)))
+                Series(name, on_one_scale([p.table for p in pieces if isinstance(p.table, Table)]))
             )
     if not series:
         raise InputError(failed[0].error)
@@ -112,8 +127,19 @@ def read(
     )
 
 
-def _open(item: Input, frame_name: str) -> tuple[Source, list[Sheet]]:
-    if isinstance(item, pd.DataFrame | pd.Series | Mapping):
+def open_input(item: Any, frame_name: str) -> tuple[Source, list[Sheet]]:
+    """The sheets of any kind of input."""
+    if not is_frame(item) and hasattr(item, "read"):
+        try:
+            data = item.read(MAX_BYTES + 1)
+        except (OSError, ValueError) as error:
+            raise InputError(f"The open file can't be read ({error}). Pass its path.") from None
+        name = getattr(item, "name", None)
+        name = (
+            Path(name).name if isinstance(name, str) else frame_name.replace("DataFrame", "buffer")
+        )
+        item = Upload(name, data.encode() if isinstance(data, str) else data)
+    if is_frame(item):
         frame = as_frame(frame_name, item)
         name, sheets = frame_name, [read_frame(frame_name, frame)]
         content = frame.to_csv(lineterminator="\n").encode(errors="replace")
@@ -124,7 +150,7 @@ def _open(item: Input, frame_name: str) -> tuple[Source, list[Sheet]]:
         sheets = read_sheets(name, content)
     else:
         raise InputError(
-            "A table must be a path, a DataFrame, a Series or a dict of columns, not "
+            "A table must be a path, an open file, a DataFrame, a Series or a dict of columns, not "
             f"{type(item).__name__}."
         )
     return Source(name, hashlib.sha256(content).hexdigest()), sheets
@@ -163,6 +189,8 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
         distinct = len(own) == 1 or _told_apart_by_conditions([found for _, found in own])
         for table, found in own:
             prefix = (name if several_sheets else "") if distinct else _table_name(table, own)
+            if table.family is not None:  # those that differ only in coverage are one series
+                prefix = table.family if len({one.family for one in tables}) > 1 else ""
             prefix = "" if job.verbatim else prefix
             pieces += (replace(p, name=": ".join(filter(None, (prefix, p.name)))) for p in found)
     return pieces
@@ -194,6 +222,8 @@ def _idle_options(job: Job, series: list[Series], trail: Trail) -> list[str]:
     options = job.options
     why = {
         "flux": "no deposit is given as a time",
+        "coverage": "the table has its own deposits",
+        "anneal_time": "no annealing step lacks a time",
         "monolayer": "no deposit is given as a thickness",
         "cell_area": "no area or density was used",
         "start": "there are no counts before and after",

@@ -10,7 +10,7 @@ import numpy as np
 
 from occufit.datasets.errors import InputError
 from occufit.datasets.quantities import QUANTITIES, TEMPERATURES
-from occufit.datasets.tables import Table
+from occufit.datasets.tables import Array, Table
 
 # Readings of one temperature lie within this share of each other.
 SAME_TEMPERATURE = 0.04
@@ -128,6 +128,30 @@ def _belongs_nowhere(file: str, column: str) -> InputError:
         f"{file}: another file has several series, and this one doesn't say which it belongs to. "
         f"Add a column headed {column}, or fit the files one by one."
     )
+
+
+def atoms_per_dose(doses: Array) -> float:
+    """A first guess at the atoms per site in 1 nA·s, which puts the middle dose at 2."""
+    return 2 / float(np.median(np.unique(doses[doses > 0])))
+
+
+def on_one_scale(tables: Sequence[Table]) -> tuple[Table, ...]:
+    """The tables of a series, with the same guess for all doses from a flux monitor."""
+    dosed = [table for table in tables if table.monitored]
+    if not dosed:
+        return tuple(tables)
+    if other := next((t for t in tables if not t.monitored and (t.atoms_per_site > 0).any()), None):
+        raise InputError(
+            f"{other.source}: its deposits are absolute, and those of {dosed[0].source} come from "
+            "a flux monitor. Give both in the same way, or fit them one by one."
+        )
+    scale = atoms_per_dose(np.concatenate([table.conditions["monitor_dose"] for table in dosed]))
+
+    def scaled(table: Table) -> Table:
+        n = table.conditions["monitor_dose"] * scale
+        return replace(table, atoms_per_site=n, coverage=n / (table.sites_per_cell or math.nan))
+
+    return tuple(scaled(table) if table.monitored else table for table in tables)
 
 
 def is_temperature_series(tables: Iterable[Table]) -> bool:

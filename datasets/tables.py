@@ -43,6 +43,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.place)
 
+    @property
+    def monitored(self) -> bool:
+        """Whether the deposits are known only relative to each other, from a flux monitor."""
+        return "monitor_dose" in self.conditions
+
     def take(self, rows: NDArray[Any]) -> Self:
         """The table with only these rows, given as a mask or as indices."""
         taken: dict[str, Any] = {}
@@ -58,7 +63,7 @@ class Table:
         in_ml = self.sites_per_cell is not None
         deposit = self.coverage if in_ml else self.atoms_per_site
         columns: dict[str, NDArray[Any]] = {
-            "coverage" if in_ml else "atoms_per_site": deposit,
+            "coverage" if in_ml else "atoms_per_site": deposit * (np.nan if self.monitored else 1),
             "coverage_error": self.deposit_error * deposit,
             **self._measured_columns(),
             "sites_per_cell": np.full(len(self), self.sites_per_cell or np.nan),
@@ -143,14 +148,18 @@ class BeforeAfterTable(Table):
 
 @dataclass(frozen=True, eq=False)
 class SignalTable(Table):
-    """A signal per site, in any unit."""
+    """A signal in any unit, `per` site, atom or cluster."""
 
     kind = "signal"
     signal: Array
     signal_error: Array
+    per: str = ""  # if the header says it
 
     def _measured_columns(self) -> dict[str, NDArray[Any]]:
-        return {"signal": self.signal, "signal_error": self.signal_error}
+        return {
+            f"signal_per_{self.per}" if self.per else "signal": self.signal,
+            "signal_error": self.signal_error,
+        }
 
 
 @dataclass(frozen=True)

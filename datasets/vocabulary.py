@@ -11,6 +11,13 @@ _DATA = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text(enco
 _SUPERSCRIPT = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _SPELLED = {"θ": " theta ", "σ": " sigma ", "δ": " delta ", "±": " plusminus ", "μ": "u", "−": "-"}
 _SCALE = re.compile(r"[x×*]?\s*(?:10\s*(?:\^|\*\*)\s*\{?|\b1?e)([-+]?\d{1,2})\}?")
+_DASH = "[-‐‑‒–—―−﹣－]"
+# A dash is a minus before a number, unless it joins two words or numbers.
+_MINUS = re.compile(
+    rf"(?:(?<![\w)%]){_DASH}|(?:^|(?<=[=(])|(?<== )){_DASH} |(?<=\d[eE]){_DASH})(?=[.,]?\d)"
+)
+# The degree sign, its look-alikes, and what wrong encodings make of it.
+_CELSIUS = re.compile(r"(?:(?:[Â¬Ã‚]*[°º˚∞¡ø⁰?\ufffd]+|ï¿½|(?<![A-Za-z])\^?o) ?C|℃)(?![a-zA-Z])")
 
 FILLERS = frozenset(_DATA["fillers"])
 BLOCKERS = frozenset(_DATA["blockers"])
@@ -26,9 +33,14 @@ PHRASES: dict[str, list[str]] = _DATA["roles"]
 UNITS: dict[str, dict[str, float]] = _DATA["units"]
 
 
+def as_meant(text: str) -> str:
+    """The text with one spelling of the minus and of °C."""
+    return _CELSIUS.sub("°C", _MINUS.sub("-", text))
+
+
 def plain(text: str) -> str:
     """Lower case without accents, with Greek letters spelled out and superscripts after a ^."""
-    text = unicodedata.normalize("NFKD", _SUPERSCRIPT.sub(r"^\g<0>", text)).casefold()
+    text = unicodedata.normalize("NFKD", _SUPERSCRIPT.sub(r"^\g<0>", as_meant(text))).casefold()
     text = re.sub(r"\+/?-", "±", text)
     text = re.sub(r"\b(percent(age)?|pct|pourcent(age)?|prozent)\b", "%", text.replace("_", " "))
     return "".join(_SPELLED.get(c, c) for c in text if not unicodedata.combining(c))

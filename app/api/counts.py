@@ -10,6 +10,7 @@ from occufit.api.settings import (
     Keywords,
     assumed_settings,
     each_series,
+    for_series,
     parted,
     paths_of,
     settings_of,
@@ -30,6 +31,7 @@ from occufit.fitting.inference.settings import (
 )
 from occufit.models.departures import Stated
 from occufit.models.real import departure_notes, recorded, with_departures
+from occufit.results.fit.monitor import monitor_notes
 from occufit.results.fit.result import FitResult
 from occufit.results.inversion import InversionResult
 
@@ -61,7 +63,7 @@ def fit(
 
     Reading options: template, sites_per_cell, cell_area (nm²), sheet, columns ({role: header}),
     units ({role: unit}), decimal, max_coverage (ML), min_size, start, flux (ML/s), monolayer (Å),
-    pool ([role]) and ignore ([header]).
+    pool ([role]), ignore ([header]), coverage (ML) and anneal_time (s).
     """
     options, given = parted(reading)
     assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread, surface, given)
@@ -76,7 +78,10 @@ def fit(
         notes.append(
             "This is one deposit at many temperatures: occufit barriers fits its barriers."
         )
-    series, failed = each_series(dataset, lambda one: analyse(one, compared, assumed), progress)
+    series, failed = each_series(
+        dataset, lambda one: analyse(one, compared, for_series(assumed, one)), progress
+    )
+    notes += [note for one in series for note in monitor_notes(one)]
     settings = settings_of(dataset, options, compared) | assumed_settings(assumed)
     return FitResult(
         settings,

@@ -3,9 +3,11 @@
 Each takes the departures of a real surface as keywords: early_hops, late_hops, trimer_hops, traps.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Unpack, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from occufit.models import inversion, mechanisms
@@ -26,7 +28,7 @@ def occupancy(n: ArrayLike, mechanism: str, **departures: Unpack[Stated]) -> flo
     steps such as "diffuse1+diffuse2". The departures are early_hops, late_hops, trimer_hops and
     traps; with none, these are the paper's formulas.
     """
-    return _plain(on_surface(mechanism, departures).occupancy(n))
+    return _plain(_of(n, on_surface(mechanism, departures).occupancy))
 
 
 @overload
@@ -35,7 +37,7 @@ def invert(r: float, mechanism: str, **departures: Unpack[Stated]) -> float: ...
 def invert(r: ArrayLike, mechanism: str, **departures: Unpack[Stated]) -> Array: ...
 def invert(r: ArrayLike, mechanism: str, **departures: Unpack[Stated]) -> float | Array:
     """The atoms per site that give the occupancy `r`, a fraction. 0 gives 0, 1 gives infinity."""
-    return _plain(inversion.invert(on_surface(mechanism, departures), r))
+    return _plain(_of(r, partial(inversion.invert, on_surface(mechanism, departures))))
 
 
 def size_distribution(
@@ -45,7 +47,7 @@ def size_distribution(
 
     The axis ends at `max_size` if given, and otherwise where nothing of weight is left.
     """
-    return on_surface(mechanism, departures).size_distribution(n, max_size)
+    return _of(n, partial(on_surface(mechanism, departures).size_distribution, max_size=max_size))
 
 
 def evolve(
@@ -68,6 +70,15 @@ def evolve(
 def on_surface(mechanism: str, departures: Mapping[str, object]) -> Mechanism:
     """The named mechanism with departures as users give them."""
     return with_departures(find_mechanism(mechanism), stated(departures))
+
+
+def _of(values: ArrayLike, function: Callable[[ArrayLike], Array]) -> Array:
+    """The function's values, masked wherever its input is."""
+    if not isinstance(values, np.ma.MaskedArray):
+        return function(values)
+    found, mask = function(values.filled(0)), np.ma.getmaskarray(values)
+    mask = mask.reshape(mask.shape + (1,) * (found.ndim - mask.ndim))
+    return np.ma.MaskedArray(found, np.broadcast_to(mask, found.shape).copy())
 
 
 def _plain(values: Array) -> float | Array:

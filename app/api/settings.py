@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar
 
@@ -35,6 +36,8 @@ class Reading(TypedDict, total=False):
     monolayer: float | None
     pool: Sequence[str]
     ignore: Sequence[str]
+    coverage: float | None
+    anneal_time: float | None
 
 
 class Keywords(Reading, Stated, total=False):
@@ -61,6 +64,12 @@ def assumed_settings(assumed: Assumptions) -> dict[str, Any]:
     if math.isinf(assumed.calibration_uncertainty):
         settings["calibration_uncertainty"] = "free"
     return settings | recorded(assumed.stated)
+
+
+def for_series(assumed: Assumptions, series: Series) -> Assumptions:
+    """The assumptions, with a free calibration if the doses come from a flux monitor."""
+    monitored = any(table.monitored for table in series.tables)
+    return replace(assumed, calibration_uncertainty=math.inf) if monitored else assumed
 
 
 def parted(keywords: Mapping[str, Any]) -> tuple[ReadOptions, dict[str, float]]:

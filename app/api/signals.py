@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Unpack
 
 import numpy as np
@@ -29,6 +29,7 @@ def deconvolve(
     mechanism: str,
     max_size: int,
     *,
+    per: str | None = None,
     non_negative: bool = False,
     background: bool = False,
     calibration: float | FitResult | str | os.PathLike[str] | None = None,
@@ -36,8 +37,9 @@ def deconvolve(
     scatter: float | str | None = None,
     **reading: Unpack[Keywords],
 ) -> DeconvolutionResult:
-    """The response of each cluster size up to `max_size`, from a signal per site.
+    """The response of each cluster size up to `max_size`, from a signal at several coverages.
 
+    The signal is `per` "site", "atom" or "cluster": by default as its header says, else per site.
     By default the intervals allow for deposits as `fit` does: a calibration known to 10%
     (`calibration_uncertainty`), and a fitted scatter. A factor as `calibration` is taken as exact,
     with no scatter. A fit (or its saved JSON) brings its own interval and scatter. `scatter`
@@ -53,16 +55,27 @@ def deconvolve(
             f"{dataset.sources[0].name}: deconvolve takes one series, and there are several "
             f"({names}). Pick one with `--sheet`, or save it in a file of its own."
         )
-    (table,) = dataset.series[0].tables
+    table, *others = dataset.series[0].tables
     assert isinstance(table, SignalTable)
+    if others:
+        raise InputError(f"{table.source}: deconvolve takes one table. Put all rows in one.")
+    if table.monitored:
+        raise InputError(
+            f"{table.source}: a signal can't calibrate a flux monitor. Fit counts of the same "
+            "evaporator first, and enter the coverages that this gives."
+        )
+    table, divided = _divided(table, per)
     factor, stray, notes = _deposits(
         calibration, calibration_uncertainty, truth, dataset.series[0].name
     )
     stray = stray if scatter is None else share("--scatter", scatter)
-    problem = deconvolution.Problem(truth, max_size, non_negative, background, factor, stray)
+    problem = deconvolution.Problem(
+        truth, max_size, non_negative, background, factor, stray, table.per
+    )
     solution = deconvolution.solve(table, problem)
     settings = settings_of(dataset, options, [truth]) | {
         "max_size": max_size,
+        "per": table.per,
         "non_negative": non_negative,
         "background": background,
         "calibration": asdict(factor),
@@ -71,7 +84,7 @@ def deconvolve(
     }
     return DeconvolutionResult(
         settings,
-        (*dataset.notes, *notes, *solution.notes),
+        (*dataset.notes, *divided, *notes, *solution.notes),
         dataset.sources,
         solution.sizes,
         solution.larger,
@@ -80,6 +93,26 @@ def deconvolve(
         solution.fitted,
         input_paths=paths_of([data, calibration]),
     )
+
+
+def _divided(table: SignalTable, per: str | None) -> tuple[SignalTable, list[str]]:
+    """The table with what its signal was divided by, and the notes that say so."""
+    if per not in (None, *deconvolution.DIVISORS):
+        raise InputError(f"`--per` must be site, atom or cluster, not {shown(str(per))}.")
+    used = per or table.per or "site"
+    origin = "`--per`" if per else "as its header says" if table.per else "`--per` changes that"
+    notes = [f"The signal is taken as per {used} ({origin})."]
+    if table.per not in ("", used):
+        notes.append(f"The signal's header says per {table.per}, which `--per` overrides.")
+    if used == "atom":
+        notes.append(
+            "It is taken as divided by the true number of atoms, as a sum rule gives it. If you "
+            "divided by the nominal coverage, multiply that back and give the signal per site."
+        )
+    if used != "site" and not (dosed := table.atoms_per_site > 0).all():
+        notes.append(f"Skipped {', '.join(table.place[~dosed])}: no {used}s to divide by.")
+        table = table.take(dosed)
+    return replace(table, per=used), notes
 
 
 def _deposits(

@@ -5,7 +5,14 @@ from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Unpack
 
-from occufit.api.settings import Reading, assumed_settings, each_series, paths_of, settings_of
+from occufit.api.settings import (
+    Reading,
+    assumed_settings,
+    each_series,
+    for_series,
+    paths_of,
+    settings_of,
+)
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.reader import Input, read
@@ -57,7 +64,9 @@ def barriers(
     assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread)
     options = ReadOptions(**reading)
     dataset = read(data, options, ("occupancy", "sizes"), sites_counted=sites_counted, steps=True)
-    series, failed = each_series(dataset, lambda one: analyse(one, setup, assumed), progress)
+    series, failed = each_series(
+        dataset, lambda one: analyse(one, setup, for_series(assumed, one)), progress
+    )
     noise = ("calibration_uncertainty", "scatter", "sites_counted", "misread")
     settings = settings_of(dataset, options, []) | {
         name: assumed_settings(assumed)[name] for name in noise

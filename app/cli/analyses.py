@@ -9,7 +9,9 @@ import occufit
 from occufit.cli import options as o
 from occufit.cli.output import check, deliver, progress_bar
 from occufit.datasets.errors import InputError
-from occufit.options import TAKES
+from occufit.datasets.options import ReadOptions
+from occufit.datasets.reader import read
+from occufit.options import READING, TAKES
 
 
 @o.takes(*TAKES["fit"])
@@ -105,6 +107,11 @@ def deconvolve(
     """
     examples = {"mechanism": "--mechanism dimer-diffusion", "max_size": "--max-size 5"}
     if missing := [example for name, example in examples.items() if name not in given]:
+        try:  # what the table itself lacks is asked for in the same message
+            reading = {name: value for name, value in given.items() if name in READING}
+            read(file, ReadOptions(**reading), ("signal",))
+        except InputError as error:
+            missing += map(str, error.message.cures[:1])
         raise InputError(f"deconvolve needs more options. Add, for example: {' '.join(missing)}")
     check(output, [file, given.get("calibration", file)], force, write_up=False)
     with suppress(ValueError):  # else it names a saved fit, or is not given

@@ -34,6 +34,8 @@ GROUPS = {
     "Reading the table": {
         "sheet": "Sheet",
         "cell_area": "Cell area (nm²)",
+        "coverage": "Coverage, if the table has none (ML)",
+        "anneal_time": "Time of each annealing step (s)",
         "flux": "Flux (ML/s)",
         "monolayer": "Thickness of 1 ML (Å)",
         "decimal": "Decimal mark",

@@ -67,36 +67,59 @@ def _named(result: DeconvolutionResult) -> dict[str, Response]:
     return named
 
 
-def _listing(result: DeconvolutionResult) -> Listing:
-    rows = []
-    for name, found in _named(result).items():
-        state = "determined" if found.determined else "not determined"
-        ends = f"{found.low:.4g} to {found.high:.4g}" if math.isfinite(found.high) else "-"
-        absent = math.isnan(found.value)
-        rows.append((name, number(found.value, ".4g"), ends, "does not occur" if absent else state))
-    caption = f"Response per cluster under {spoken(result.settings['mechanisms'][0])}"
-    caption += stated_departures(result.settings)
-    return replace(
-        of_rows(caption, ("size", "response", "95% interval", "status"), rows, "<>><"), whole=True
+def _status(found: Response) -> str:
+    if math.isnan(found.value):
+        return "does not occur"
+    if not found.determined:
+        return "not determined"
+    return "may be zero" if found.low <= 0 <= found.high else "determined"
+
+
+def _shown(found: Response, atoms: int = 1) -> str:
+    """A response with its interval, or the interval alone if that holds zero."""
+    value, low, high = (one / atoms for one in (found.value, found.low, found.high))
+    if not math.isfinite(high):
+        return number(value, ".2g")
+    width = max(high - low, 1e-5 * abs(value), 1e-300)
+    value, low, high = (
+        round(v, 1 - math.floor(math.log10(width))) + 0.0 for v in (value, low, high)
     )
+    return (
+        f"{low:g} to {high:g}"
+        if found.low <= 0 <= found.high
+        else f"{value:g} ({low:g} to {high:g})"
+    )
+
+
+def _listing(result: DeconvolutionResult) -> Listing:
+    rows = [(str(s), _shown(r), _shown(r, s), _status(r)) for s, r in enumerate(result.sizes, 1)]
+    rows.append((f"{len(rows) + 1}+", "-", _shown(result.larger), _status(result.larger)))
+    if result.background:
+        rows.append(("background", _shown(result.background), "-", _status(result.background)))
+    caption = (
+        f"Responses with 95% intervals, from a signal per {result.table.per or 'site'}, under "
+    )
+    caption += spoken(result.settings["mechanisms"][0]) + stated_departures(result.settings)
+    headings = ("size", "per cluster", "per atom", "status")
+    return replace(of_rows(caption, headings, rows, "<>><"), whole=True)
 
 
 def _determination(result: DeconvolutionResult) -> str:
     """Which sizes the data determine and which they don't, in sentences."""
-    sizes = [
-        (str(s), r.determined) for s, r in enumerate(result.sizes, 1) if not math.isnan(r.value)
-    ]
-    known, open_ = ([size for size, fixed in sizes if fixed == wanted] for wanted in (True, False))
-    sentences = []
-    if known:
-        sentences.append(f"The data determine {plural('size', len(known))} {listed(known)}.")
+
+    def sizes(status: str) -> str:
+        found = [str(s) for s, one in enumerate(result.sizes, 1) if _status(one) == status]
+        return f"{plural('size', len(found))} {listed(found)}" if found else ""
+
+    known, zero, open_ = map(sizes, ("determined", "may be zero", "not determined"))
+    sentences = [f"The data determine {known}."] if known else []
+    if zero:
+        sentences.append(f"For {zero} they give only a limit: the response may be zero.")
     if open_:
-        sentences.append(
-            f"They don't determine {plural('size', len(open_))} {listed(open_)}"
-            if known
-            else "The data determine no single size"
+        start = (
+            f"They don't determine {open_}" if sentences else "The data determine no single size"
         )
-        sentences[-1] += ": lower `--max-size`, calibrate better, or reduce the noise."
+        sentences.append(f"{start}: lower `--max-size`, calibrate better, or reduce the noise.")
     return " ".join(sentences)
 
 
@@ -109,14 +132,15 @@ def responses(ax: "Axes", result: DeconvolutionResult) -> None:
     if math.isfinite(result.larger.high):
         ends = (result.larger.low * beyond, result.larger.high * beyond)
         ax.fill_between(beyond, *ends, color="#0072B2", alpha=0.2, linewidth=0)
-    for determined, label, face in (
-        (True, "determined", "black"),
-        (False, "not determined", "white"),
+    for label, face in (
+        ("determined", "black"),
+        ("may be zero", "0.7"),
+        ("not determined", "white"),
     ):
         found = [
             (s, r.value, r.low, r.high)
             for s, r in enumerate(result.sizes, 1)
-            if r.determined == determined
+            if _status(r) == label
         ]
         size, *numbers = np.reshape(found, (-1, 4)).T
         if np.isfinite(numbers[0]).any():
@@ -124,7 +148,7 @@ def responses(ax: "Axes", result: DeconvolutionResult) -> None:
             error_bars(ax, size, rows, "r", color="black", marker="o", mfc=face, label=label)
     ax.locator_params("x", integer=True)
     ax.set(xlim=(0.5, top + 2.5), xlabel="Cluster size (atoms)")
-    ax.set_ylabel("Response (signal units)")
+    ax.set_ylabel("Response per cluster (signal units)")
 
 
 def signal(ax: "Axes", result: DeconvolutionResult) -> None:
@@ -135,4 +159,4 @@ def signal(ax: "Axes", result: DeconvolutionResult) -> None:
     ax.plot(x[order], result.fitted[order], color="#D55E00", linestyle="--", label="fitted signal")
     errors = np.nan_to_num(table.signal_error)
     ax.errorbar(x, table.signal, errors, color="0.3", marker="s", label="measured signal", **POINTS)
-    ax.set_ylabel("Signal per site")
+    ax.set_ylabel(f"Signal per {table.per or 'site'}")

@@ -6,7 +6,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from occufit.datasets.cells.grid import Cell, WithUnit, date_cell
+from occufit.datasets.cells.grid import Cell, WithUnit, date_cell, time_cell
 
 _RAISED = str.maketrans("0123456789-−–+", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁻⁻⁺")
 _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -30,22 +30,33 @@ def lowered(text: str) -> str:
 
 
 class _Look(NamedTuple):
-    is_date: bool
+    date: str  # the letters of a date or a time
     scale: float
     unit: str
     blank: bool
 
 
-def number_cell(value: float, number_format: str) -> Cell:
+def number_cell(value: float, number_format: str, from_1904: bool = False) -> Cell:
     """A number with its Excel format. 0.0% shows 0.453 as 45.3%; 0" mML" shows 10 as 10 mML."""
     if math.isnan(value):
         return "NaN"
     look = _look(number_format)
-    if look.is_date:
-        return date_cell(_date_text(value))
+    if look.date:
+        if 0 <= value < 1 or (0 < value < 1000 and not re.search("[dy]", look.date)):
+            return time_cell(86400 * value, in_full="s" in look.date or "h" not in look.date)
+        return date_cell(_date_text(value + 1462 * from_1904))
     if look.blank:
         return ""
     return WithUnit(value * look.scale, look.unit) if look.unit else value * look.scale
+
+
+def iso_cell(stored: str, shown: str) -> Cell:
+    """A date, or a duration such as PT00H05M00S, as ISO 8601 writes it and as it is `shown`."""
+    found = re.fullmatch(r"P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?", stored)
+    if not found:
+        return date_cell(stored.replace("T", " "))
+    parts = zip(found.groups(), (86400, 3600, 60, 1), strict=True)
+    return time_cell(sum(float(n or 0) * s for n, s in parts), in_full=shown.count(":") != 1)
 
 
 def unit_in(literal: str) -> str:
@@ -65,14 +76,14 @@ def _look(number_format: str) -> _Look:
     if elapsed or (
         re.search("[dmyhs]", active, re.IGNORECASE) and not re.search("[#?]|(?<![s.0])0", active)
     ):
-        return _Look(True, 1.0, "", False)
+        return _Look("".join(p for p in pieces if p[0] not in '"\\').lower(), 1.0, "", False)
     thousands = re.search(r"[0#?](,+)[^0#?]*$", active)  # commas after the digits scale them
     scale = (100.0 if "%" in active else 1.0) / 1000 ** len(thousands[1] if thousands else "")
     shown = (
         piece for piece in pieces if piece.lower() not in _PLACEHOLDERS and piece[0] not in "_*["
     )
     literal = "".join(piece.strip('"') if piece[0] == '"' else piece[-1] for piece in shown)
-    return _Look(False, scale, unit_in(literal), blank=not pieces)
+    return _Look("", scale, unit_in(literal), blank=not pieces)
 
 
 def _date_text(serial: float) -> str:
@@ -80,4 +91,4 @@ def _date_text(serial: float) -> str:
         moment = datetime.datetime(1899, 12, 30) + datetime.timedelta(seconds=round(86400 * serial))
     except OverflowError:
         return f"{serial:g}, shown as a date"
-    return str(moment.time() if 0 <= serial < 1 else moment)
+    return str(moment)

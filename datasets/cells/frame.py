@@ -5,14 +5,29 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from occufit.datasets.cells.grid import Cell, Row, Sheet, date_cell
+from occufit.datasets.cells.grid import Cell, Row, Sheet, date_cell, time_cell
 from occufit.datasets.errors import InputError, check_rows
 
 
-def as_frame(name: str, data: "pd.DataFrame | pd.Series[Any] | Mapping[str, Any]") -> pd.DataFrame:
-    """A dict of columns, or a Series indexed by the deposit, as a DataFrame."""
+def is_frame(data: object) -> bool:
+    """Whether `as_frame` takes this."""
+    named = isinstance(data, np.ndarray) and data.dtype.names is not None
+    return (
+        named or isinstance(data, pd.DataFrame | pd.Series | Mapping) or hasattr(data, "to_pandas")
+    )
+
+
+def as_frame(name: str, data: Any) -> pd.DataFrame:
+    """Named columns of any kind, or a Series indexed by the deposit, as a DataFrame."""
+    if isinstance(data, np.ndarray):
+        data = {column: data[column] for column in data.dtype.names or ()}
+    elif hasattr(type(data), "to_pandas"):
+        data = data.to_pandas()
+    if isinstance(data, Mapping):  # masked values become None
+        data = {k: v.tolist() if np.ma.isMaskedArray(v) else v for k, v in data.items()}
     if isinstance(data, pd.Series):
         if isinstance(data.index, pd.RangeIndex) and data.index.name is None:
             raise InputError(
@@ -47,8 +62,10 @@ def read_frame(name: str, frame: pd.DataFrame) -> Sheet:
 
 
 def _cell(value: object) -> Cell:
-    if value is None or value is pd.NA or value is pd.NaT:
+    if value is None or value is pd.NA or value is pd.NaT or value is np.ma.masked:
         return ""
+    if isinstance(value, datetime.timedelta | np.timedelta64):
+        return time_cell(pd.Timedelta(value).total_seconds())
     if isinstance(value, float | numbers.Real) and not isinstance(value, bool):
         return float(value) if value == value else ""
     return date_cell(str(value)) if isinstance(value, datetime.date) else str(value).strip()

@@ -24,6 +24,7 @@ class Unreadable:
 
 Cell = float | str | WithUnit | Unreadable
 Row = dict[int, Cell]
+ADDED = 10**6  # the index of the first column that stands in no file
 Range = tuple[int, int, int, int]  # first row, first column, last row, last column
 
 UNCOMPUTED = Unreadable(
@@ -41,6 +42,15 @@ def date_cell(text: str) -> Unreadable:
         f"a date ({text}), not a number. The spreadsheet may have converted what was typed: "
         "format the cell as a number or as text, and type it again.",
     )
+
+
+def time_cell(seconds: float, *, in_full: bool = True) -> Unreadable:
+    """A time. If not shown `in_full` it keeps two parts: 5:00 may have been meant as 5 min."""
+    minutes, rest = divmod(round(seconds, 3), 60)
+    text = f"{minutes // 60:02.0f}:{minutes % 60:02.0f}"
+    if in_full or seconds < 3600 or rest:
+        text += f":{rest:06.3f}".removesuffix(".000")
+    return date_cell(text)
 
 
 def cell_text(cell: Cell | None) -> str:
@@ -99,10 +109,14 @@ class Sheet:
 
     def column_name(self, column: int) -> str:
         """The letter by which the user finds a column; a row number if the table runs across."""
+        if column >= ADDED:
+            return ""
         return str(column + 1) if self.across else column_letters(column)
 
     def cell_place(self, row: int, column: int) -> str:
         """Where a cell is, as in `run.xlsx, sheet "Counts", C7`."""
+        if column >= ADDED:
+            return f"{self.place}, {self.name_rows([row])}"
         if self.across:
             row, column = column + 1, row - 1
         elif self.index:
@@ -162,9 +176,16 @@ class Draft:
     ranges: list[Range] = field(default_factory=list)
     hidden_rows: set[int] = field(default_factory=set)
     struck: set[tuple[int, int]] = field(default_factory=set)
+    formulas: dict[int, list[int]] = field(default_factory=lambda: defaultdict(list))  # by column
 
     def finished(self, file: str, notes: tuple[str, ...] = ()) -> Sheet:
         """The sheet in the order shown, and without the values that merged cells cover."""
+        for column, numbers in self.formulas.items():
+            # Programs that can't calculate store 0 for every formula.
+            cells = (self.rows[number].get(column) for number in numbers)
+            if len(numbers) > 1 and all(getattr(cell, "number", cell) == 0 for cell in cells):
+                for number in numbers:
+                    self.rows[number][column] = UNCOMPUTED
         merged = self._spread_merges(file)
         rows = {number: row for number, row in sorted(self.rows.items()) if row}
         check_rows(file, len(rows))

@@ -9,8 +9,8 @@ from collections import defaultdict
 from itertools import product
 from xml.parsers import expat
 
-from occufit.datasets.cells.display import lowered, number_cell, raised, unit_in
-from occufit.datasets.cells.grid import UNCOMPUTED, Cell, Draft, Row, Sheet, WithUnit, date_cell
+from occufit.datasets.cells.display import iso_cell, lowered, number_cell, raised, unit_in
+from occufit.datasets.cells.grid import UNCOMPUTED, Cell, Draft, Row, Sheet, WithUnit
 from occufit.datasets.cells.values import is_error
 from occufit.datasets.errors import MAX_ROWS, InputError, check_cells, check_rows, check_xml_rows
 
@@ -113,6 +113,8 @@ class _Document:
             check_cells(self.file, self.cells + len(self.row) + repeats)
             columns = range(self.column, self.column + repeats)
             self.row.update(dict.fromkeys(columns, cell))
+            for column in columns if "formula" in attributes else ():
+                self.draft.formulas[column].append(self.number)
             style = attributes.get("style-name") or self.open["table-row"].get(
                 "default-cell-style-name"
             )
@@ -158,8 +160,10 @@ def _cell(attributes: dict[str, str], paragraphs: str) -> Cell:
     text, kind = paragraphs.strip(), attributes.get("value-type")
     if kind == "error" or (is_error(text) and not text.startswith("##")):  # ### is a narrow column
         return text if is_error(text) else "#N/A"
-    if "date-value" in attributes or "time-value" in attributes:
-        return date_cell(attributes.get("date-value", text))
+    if stored := attributes.get("date-value") or attributes.get("time-value"):
+        return iso_cell(stored, text)
+    if "string-value" in attributes and not text:
+        return attributes["string-value"].strip()
     try:
         value = float(attributes.get("value", ""))
     except ValueError:

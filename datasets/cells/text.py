@@ -28,6 +28,7 @@ _PERCENT_COMMENT = re.compile(r"%+ (?!\s*ML\b)[^\t,;|]*")
 _COMMAS_TWICE = re.compile(
     r"(?=.*\d,\d)\s*-?\d+(,\d+)?([eE][-+]?\d+)?(, -?\d+(,\d+)?([eE][-+]?\d+)?)+\s*"
 )
+DITTO = "〃"
 _SAMPLE_LINES, _MAX_QUOTED_LINES = 300, 40
 _MAX_LINES = 1_100_000  # with blank ones; Excel may save all of its 1,048,576 rows
 
@@ -82,6 +83,7 @@ def read_text(file: str, text: str, notes: tuple[str, ...] = ()) -> Sheet:
     quoted = bool(numbered) and all(re.match(r'"[^"]*"[\s,;]+[^"\s,;]', line) for line in numbered)
     if separator == " ":
         check_cells(file, sum(len(line.split()) for line in lines))
+        lines = [re.sub(r'(?<!\S)"(?!\S)', DITTO, line) if '"' in line else line for line in lines]
         rows = split_spaced(file, lines, comments)
     else:
         check_cells(file, text.count(separator))
@@ -150,7 +152,17 @@ def _header_has_the_commas(lines: list[str]) -> bool:
 
 
 def _fields(line: str, separator: str) -> list[str]:
-    return [f.strip() for f in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+    lines = [_with_dittos(line, separator)]
+    return [f.strip() for f in next(csv.reader(lines, delimiter=separator, skipinitialspace=True))]
+
+
+def _with_dittos(line: str, separator: str) -> str:
+    """The line with a ditto mark for each quotation mark that is a field of its own."""
+    gap = re.escape(separator)
+    end = rf" *(?:{gap}|$)"
+    quoted = rf'"(?!{end})(?:[^"]|"")*"|"{gap}[^"]*[^"{gap} ]"(?={end})'
+    field = rf'(?:^|(?<={gap})) *(?:({quoted})|"(?={end}))'
+    return re.sub(field, lambda found: found[0] if found[1] else DITTO, line)
 
 
 def _split(
@@ -161,7 +173,10 @@ def _split(
     while index < len(lines):
         number, line = index + 1, lines[index]
         index += 1
-        if '"' in line and number not in comments and _open_quote(line, separator):
+        is_open = '"' in line and number not in comments and _open_quote(line, separator)
+        if is_open and _is_next_row(line, "".join(lines[index : index + 1]), separator):
+            fields = [field.strip() for field in line.split(separator)]
+        elif is_open:
             fields, taken = _joined(
                 file, number, lines[index - 1 : index + _MAX_QUOTED_LINES], separator
             )
@@ -194,7 +209,15 @@ def _joined(file: str, number: int, lines: list[str], separator: str) -> tuple[l
         raise InputError(text, Place(file, number, None)) from None
 
 
+def _is_next_row(line: str, below: str, separator: str) -> bool:
+    """Whether the line below an open quote is a row of numbers, and not the rest of a remark."""
+    above, fields = ([f.strip() for f in one.split(separator)] for one in (line, below))
+    numbers = [j for j, field in enumerate(above) if is_value(field)]
+    return len(numbers) > 1 and sum(is_value(f) for j, f in enumerate(fields) if j in numbers) > 1
+
+
 def _open_quote(line: str, separator: str) -> bool:
+    line = _with_dittos(line, separator)
     opening = rf'(^|{re.escape(separator)}) *"([^"]|"")*$'
     return line.count('"') % 2 == 1 and re.search(opening, line) is not None
 

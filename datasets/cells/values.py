@@ -9,9 +9,13 @@ from typing import Any, NamedTuple
 
 from occufit.datasets.cells.grid import Cell, Unreadable, WithUnit, cell_text
 from occufit.datasets.errors import shown
-from occufit.datasets.vocabulary import MISSING, is_unit, unit_factor
+from occufit.datasets.vocabulary import MISSING, as_meant, is_unit, unit_factor
 
 _NUMBER = r"[-+]?(?:\d{1,3}(?:[ ']\d{3})+(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?"
+# A number within a sentence, where a space can't be a thousands separator.
+IN_TEXT = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+| ?[x×·*] ?10(?:\^-?\d+|[⁻⁰¹²³⁴-⁹]+))?"
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d(?:[.,]\d+)?)(?::([0-5]\d(?:[.,]\d+)?))?")
+_TIME_PART = re.compile(rf"({IN_TEXT}) ?([a-z]+) ?")
 _VALUE = re.compile(
     rf"\(?(?P<number>{_NUMBER}) ?(?P<first>%)?"
     rf"(?: ?(?:±|\+/?-) ?(?P<error>{_NUMBER})|\((?P<digits>\d+)\))?\)? ?(?P<unit>[^\d\s.,].*)?",
@@ -64,7 +68,7 @@ def is_value(cell: Cell | None) -> bool:
 def _match(text: str) -> re.Match[str] | None:
     if len(text) > 80 or _MARKED.search(text):
         return None
-    text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", text.lstrip("'"))
+    text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", r"^\g<0>", as_meant(text.lstrip("'")))
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("’", "'")
     text = re.sub(r'^="(.*)"$', r"\1", text)
     match = _VALUE.fullmatch(_POWER.sub(r"e\1", " ".join(text.split())))
@@ -159,6 +163,29 @@ def _to_float(text: str, mark: str, expect: str) -> float:
     return float(digits.replace(",", ".").lower().replace("d", "e"))
 
 
+def is_clock(cell: Cell | None) -> bool:
+    """Whether the cell is written like 00:05:00 or 5:00."""
+    return _CLOCK.fullmatch(cell_text(cell)) is not None
+
+
+def parse_duration(cell: Cell, unit: str, role: str) -> float | None:
+    """The seconds in 00:05:00 or "1 h 30 min", under a header with this unit. Else None."""
+    text = cell_text(cell)[:80]
+    if clock := _CLOCK.fullmatch(text):
+        days, first, second, third = (number_in(part or "0") for part in clock.groups())
+        scale = 3600 if clock[4] else 60 if second % 1 else unit_factor("time", unit)
+        if scale not in (60, 3600):
+            raise CellError(
+                f"{shown(text)} may be minutes and seconds, or hours and minutes. Say which with "
+                f"`--unit {role}=mm:ss` or `--unit {role}=hh:mm`."
+            )
+        return 86400 * days + scale * first + scale / 60 * second + third
+    parts = [(number_in(n), unit_factor("time", word) or 0) for n, word in _TIME_PART.findall(text)]
+    if len(parts) > 1 and not _TIME_PART.sub("", text) and all(factor for _, factor in parts):
+        return sum(number * factor for number, factor in parts)
+    return None
+
+
 def _size_bin(text: str) -> tuple[float, float] | None:
     text = text.lstrip("'")[:40]
     if match := _RANGE.fullmatch(text):
@@ -204,5 +231,13 @@ def parse_size(cell: Cell, mark: str) -> tuple[float, float]:
         return ends
     size, _, unit = parse_value(cell, mark, "small")
     if size < 0 or not size.is_integer() or unit.lower() not in ("", "atoms", "atomes", "atome"):
-        raise CellError(f"the size {shown(cell_text(cell))} is not a whole number of atoms.")
+        estimate = (
+            " Sizes worked out from a volume or an area are estimates, and can't be used as "
+            "sizes. To use the list as a count, enter the number of its rows under occupied, "
+            "beside the sites or the image area."
+        )
+        raise CellError(
+            f"the size {shown(cell_text(cell))} is not a whole number of atoms."
+            + (estimate if size > 0 else "")
+        )
     return size, size

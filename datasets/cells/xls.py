@@ -62,8 +62,8 @@ def _font(book: Any, index: int) -> Any:
 def _cell(book: Any, raw: Any, style: Any, runs: list[tuple[int, int]]) -> Cell:
     if raw.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
         known = book.format_map.get(style.format_key) if style else None
-        number_format = "d" if raw.ctype == xlrd.XL_CELL_DATE else known and known.format_str
-        return number_cell(raw.value, number_format or "")
+        otherwise = "d" if raw.ctype == xlrd.XL_CELL_DATE else ""
+        return number_cell(raw.value, (known and known.format_str) or otherwise, book.datemode == 1)
     if raw.ctype == xlrd.XL_CELL_ERROR:
         return str(xlrd.error_text_from_code.get(raw.value, "#N/A"))
     text = str(bool(raw.value) if raw.ctype == xlrd.XL_CELL_BOOLEAN else raw.value)

@@ -13,8 +13,8 @@ from functools import lru_cache
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from occufit.datasets.cells.display import lowered, number_cell, raised
-from occufit.datasets.cells.grid import UNCOMPUTED, Cell, Draft, Sheet, date_cell
+from occufit.datasets.cells.display import iso_cell, lowered, number_cell, raised
+from occufit.datasets.cells.grid import UNCOMPUTED, Cell, Draft, Sheet
 from occufit.datasets.cells.values import is_missing
 from occufit.datasets.errors import MAX_ROWS, InputError, check_cells, check_rows, check_xml_rows
 
@@ -22,8 +22,9 @@ _VALUE = re.compile(rb"[<:](?:v|is)>")
 _ESCAPED = re.compile(r"_x(00[01][0-9A-Fa-f]|005[Ff])_")
 # The built-in number formats that matter: percentages, and dates and times.
 _BUILT_IN = {9: "0%", 10: "0%"} | dict.fromkeys(
-    [*range(14, 23), *range(27, 37), 45, 46, 47, *range(50, 59)], "d"
+    [*range(14, 23), *range(27, 37), *range(50, 59)], "d"
 )
+_BUILT_IN |= {18: "h:mm", 20: "h:mm"} | dict.fromkeys([19, 21, 45, 46, 47], "h:mm:ss")
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ def read_xlsx(file: str, archive: zipfile.ZipFile) -> list[Sheet]:
     book = ElementTree.fromstring(part(main))
     # Programs that can't calculate store 0 for a formula, and ask Excel to recalculate.
     stale = any(one.get("fullCalcOnLoad") in ("1", "true") for one in book.findall("{*}calcPr"))
+    from_1904 = any(one.get("date1904") in ("1", "true") for one in book.findall("{*}workbookPr"))
     styles = _styles(part(shared["styles"])) if "styles" in shared else {}
     strings = _Strings().read(part(shared["sharedStrings"])) if "sharedStrings" in shared else []
     sheets = []
@@ -66,7 +68,7 @@ def read_xlsx(file: str, archive: zipfile.ZipFile) -> list[Sheet]:
         draft = Draft(_unescaped(tab.attrib["name"]), tab.get("state", "visible") != "visible")
         target = next((targets.get(v, "") for k, v in tab.attrib.items() if k.endswith("}id")), "")
         if kinds.get(target) == "worksheet":
-            _Cells(draft, strings, styles, stale).parse(part(target))
+            _Cells(draft, strings, styles, stale, from_1904).parse(part(target))
         sheets.append(draft.finished(file))
     return sheets
 
@@ -169,11 +171,16 @@ class _Cells(_Strings):
     """Collects the cells of one sheet."""
 
     def __init__(
-        self, draft: Draft, strings: list[tuple[str, bool]], styles: dict[str, _Style], stale: bool
+        self,
+        draft: Draft,
+        strings: list[tuple[str, bool]],
+        styles: dict[str, _Style],
+        stale: bool,
+        from_1904: bool,
     ) -> None:
         super().__init__()
         self.draft, self.strings, self.styles, self.stale = draft, strings, styles, stale
-        self.number, self.column = 0, -1
+        self.number, self.column, self.from_1904 = 0, -1, from_1904
         self.attributes: dict[str, str] = {}
         self.stored: str | None = None
         self.formula = False
@@ -207,6 +214,8 @@ class _Cells(_Strings):
             cell, struck = self._cell(style)
             if cell != "":
                 self.draft.rows[self.number][self.column] = cell
+                if self.formula:
+                    self.draft.formulas[self.column].append(self.number)
                 if struck or style.struck:
                     self.draft.struck.add((self.number, self.column))
         elif name != "row":
@@ -226,11 +235,11 @@ class _Cells(_Strings):
         if kind == "b":
             return str(stored in ("1", "true")), False
         if kind == "d":
-            return date_cell(stored.replace("T", " ")), False
+            return iso_cell(stored, ""), False
         try:
             value = float(stored if kind == "n" else "")
         except ValueError:
             return _unescaped(stored), False
         if self.formula and self.stale and value == 0:
             return UNCOMPUTED, False
-        return number_cell(value, style.number_format), False
+        return number_cell(value, style.number_format, self.from_1904), False

@@ -1,18 +1,20 @@
 """Decide which column plays which role, and which kind of table that makes."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import product
 
-from occufit.datasets.cells.grid import UNCOMPUTED
-from occufit.datasets.cells.values import CellError, is_value, number_in, parse_size
+from occufit.datasets.cells.grid import UNCOMPUTED, Cell, cell_text
+from occufit.datasets.cells.values import CellError, is_clock, is_value, number_in, parse_size
 from occufit.datasets.errors import shown
 from occufit.datasets.layout.located import COUNT_ROLES, Column, Located
 from occufit.datasets.quantities import (
     ANY,
     DEPOSIT_ROLES,
+    DOSE_ROLES,
     QUANTITIES,
     SIDED,
     SIDES,
@@ -21,6 +23,7 @@ from occufit.datasets.quantities import (
     is_label,
     kinds_in,
 )
+from occufit.datasets.vocabulary import tokens
 
 Roles = dict[str, list[Column]]
 
@@ -87,7 +90,10 @@ def _candidates(table: Located) -> Roles:
         textual = is_label(role) or role.startswith(("image_size", "area", "height"))
         # A column of words that happens to bear a known name holds remarks.
         kept = column.picked_as or role == "count"  # without it, rows would be single clusters
-        if role and (kept or any(c is not None if textual else is_value(c) for c in cells)):
+        if role in ("deposition_time", "anneal_time") and not kept:
+            if _holds_durations(column, list(cells)):
+                roles[role].append(column)
+        elif role and (kept or any(c is not None if textual else is_value(c) for c in cells)):
             roles[role].append(column)
     if not kinds_in(roles):  # then the message should be about the cells, not the headers
         for column in table.columns:
@@ -99,6 +105,14 @@ def _candidates(table: Located) -> Roles:
         rivals = columns if role in ("occupancy", "coverage", "layer_count") else exact or columns
         roles[role] = [column for column in columns if column.picked_as] or rivals
     return dict(roles)
+
+
+def _holds_durations(column: Column, cells: list[Cell | None]) -> bool:
+    """Under a bare "Time", 14:35 is the time of day."""
+    late = any(is_clock(cell) and not re.match("0+:", cell_text(cell)) for cell in cells)
+    if late and len(tokens(column.text)) == 1 and "dura" not in column.text.lower():
+        return False
+    return any(cell_text(cell)[:1].isdigit() or is_value(cell) for cell in cells)
 
 
 def _drop_uncomputed(table: Located, roles: Roles) -> list[str]:
@@ -183,7 +197,7 @@ def _is_histogram(table: Located, roles: Roles) -> bool:
     """Tell a histogram from an occupancy table that also lists a typical size for each image."""
     if not (available("area", roles) or roles.keys() & {"occupancy", "density", "sites", "empty"}):
         return True
-    deposit = next(role for role in (*DEPOSIT_ROLES, "deposition_time") if role in roles)
+    deposit = next(role for role in DOSE_ROLES if role in roles)
     deposits = _numbers(table, roles[deposit][0])
     try:
         cells = (table.sheet.rows[row].get(roles["size"][0].index, 0.0) for row in deposits)

@@ -9,11 +9,12 @@ from occufit.datasets.layout.bare import locate_bare, without_default_header
 from occufit.datasets.layout.beside import by_heading, tables_beside
 from occufit.datasets.layout.columns import assign
 from occufit.datasets.layout.header_rows import picked
-from occufit.datasets.layout.headers import recognise
+from occufit.datasets.layout.headers import Header, recognise
 from occufit.datasets.layout.locate import header_only, likeliest_header, locate
 from occufit.datasets.layout.located import Column, Located
+from occufit.datasets.layout.stated import states_coverage, with_sizes_named, with_stated
 from occufit.datasets.layout.wide import locate_wide
-from occufit.datasets.options import Job, ReadOptions
+from occufit.datasets.options import Job
 from occufit.datasets.quantities import ANY, DEPOSIT_ROLES, NEEDS, QUANTITIES, available
 
 _NEEDED = {
@@ -35,8 +36,8 @@ _MISSING = {
 def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> list[Located]:
     """The tables of the wanted kinds. `notes` gets the sheets and the tables that are not used."""
     options, sheets = job.options, [without_default_header(sheet) for sheet in sheets]
-    found = [_ignoring(table, job) for sheet in sheets for table in _on_sheet(sheet, options)]
-    found = [part for table in found for part in by_heading(table)]
+    found = [_ignoring(table, job) for sheet in sheets for table in _on_sheet(sheet, job)]
+    found = [part for table in found for part in by_heading(with_stated(table, job))]
     wanted = [assign(table, job.kinds) is not None for table in found]
     tables = [table for table, usable in zip(found, wanted, strict=True) if usable]
     if not tables and "occupancy" in job.kinds and not options.columns:
@@ -58,7 +59,9 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
     return tables
 
 
-def _on_sheet(whole: Sheet, options: ReadOptions) -> list[Located]:
+def _on_sheet(whole: Sheet, job: Job) -> list[Located]:
+    options = job.options
+    whole = whole if options.columns else with_sizes_named(whole)
     # Whoever names the sizes, the counts or the occupancy has said how the table is laid out.
     laid_out = any(
         QUANTITIES[role].kinds != ANY or role in DEPOSIT_ROLES for role in options.columns
@@ -67,6 +70,8 @@ def _on_sheet(whole: Sheet, options: ReadOptions) -> list[Located]:
     for sheet in [whole] if laid_out else tables_beside(whole):
         wide, rest = ([], sheet) if laid_out else locate_wide(sheet, options.columns)
         tables += (*locate(rest, options.columns), *wide)
+    if not tables and states_coverage(whole, job):
+        return locate(whole, options.columns, Header("coverage"))
     return tables
 
 
@@ -119,6 +124,7 @@ def _nothing_found(file: str, sheets: list[Sheet], kinds: Collection[str]) -> In
             return InputError(
                 f"{file}: no usable table: no column gives {_MISSING[role]}. {found} Add one, or "
                 f'name it with `--column {role}="my header"`.'
+                + (" If all rows have one coverage, give `--coverage ML`." * (role == "coverage"))
             )
     needed = "; or ".join(_NEEDED[kind] for kind in kinds)
     return InputError(

@@ -23,6 +23,8 @@ from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens
 _MAX_HEADER_ROWS = 5
 # What a heading that is only a condition, such as "Ir" or "200 K", can stand for.
 _MEASURED = ("occupancy", "occupied", "density", "count", "signal", "mean_size")
+# In ImageJ's summary, these describe the particles' outlines: no scan's area, and no atoms.
+_OF_PARTICLES = {("total", "area"), ("average", "size"), ("%", "area"), ("slice",)}
 
 
 def read_header(
@@ -35,6 +37,10 @@ def read_header(
         _spread_conditions(row, indices)
     parts = {i: list(dict.fromkeys(row[i] for row in rows if i in row)) for i in indices}
     columns = _named_by_title({index: _column(index, parts[index]) for index in indices}, titles)
+    if len(_OF_PARTICLES.intersection(tokens(one.text) for one in columns.values())) > 1:
+        for index, one in columns.items():
+            if tokens(one.text) in _OF_PARTICLES:
+                columns[index] = replace(one, header=None)
     for role, name in chosen.items():
         for index in picked(sheet, parts, f"--column {role}=", name):
             if columns[index].picked_as:
@@ -88,6 +94,9 @@ def _levels(
         else:
             titles += distinct
     named = [level for level in levels if makes_a_table(map(recognise, level[0].values()))]
+    if not named and levels and not levels[-1][1]:  # the coverage may stand in a comment
+        headers = [Header("coverage"), *map(recognise, levels[-1][0].values())]
+        named = levels[-1:] if makes_a_table(headers) else []
     if named:  # comment lines around the real header are prose
         levels = [one for one in levels if not one[1] or one is named[-1] or _units(one[0])]
     return [texts for texts, _ in levels[-_MAX_HEADER_ROWS:]], titles

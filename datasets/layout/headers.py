@@ -34,6 +34,15 @@ _FACTOR = re.compile(
     r"(?<![\w.(])\(?(?:[x×*/] ?\d[\d.]*|0[.,]0*1|10\d{0,2}|10{4,}|1[eE][-+]?\d+|10 ?-\d+)(?![\w.])"
 )
 _FOOTNOTE = re.compile(r"(?:(?<=[)\]])|(?<=[^\W\d]{4}))(?:[¹²³⁴-⁹*†‡]|\^[a-z]\)?)+$")
+_DESIGNATION = re.compile(r"[(\[](?:[XYZ]\d?|[xy]Er[r±+-]?)[)\]]")  # a column's part in a plot
+_INVERSE = re.compile(r"(1000|10\^?[3³]|1) ?/ ?\(?(k_?B? ?)?(T[^()\[\]/]*)\)?(.*)")
+_PER = re.compile(
+    r"(?:/ ?|\b(?:per|pro|par) )(?:[A-Z][a-z] |metal )?"
+    r"(?:(?P<atom>atome?|at\b)|(?P<cluster>cluster|particle|island|NP)|(?P<site>site|cell))"
+    r"|(?P<inverse>atom|cluster|site)(?:\^?-1|⁻¹)",
+    re.IGNORECASE,
+)
+_KELVIN_PER_EV = 11604.518
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LAYERS = re.compile(
     r"(?:(?:≥|>=?) ?)?(?:\d\+?|one|two|three|single|double)[ -]?"
@@ -70,6 +79,8 @@ _BY_UNIT = {
     ("gas", "coverage"): "coverage",
     ("metal", "coverage"): "coverage",
     ("coverage", "coverage_rate"): "flux",
+    ("coverage", "monitor_dose"): "monitor_dose",
+    ("flux", "monitor_dose"): "monitor_dose",
 }
 
 
@@ -84,6 +95,7 @@ class Header:
 
 def split_unit(text: str) -> tuple[str, str]:
     """The name and the unit: in brackets, after a slash or a comma, or as the last words."""
+    text = _DESIGNATION.sub("", text)
     brackets = [round_ or square for round_, square in _BRACKETS.findall(text)]
     units = [inside for inside in brackets if is_unit(inside) or _FACTOR.search(inside)]
     if units:
@@ -116,8 +128,16 @@ def recognise(text: str) -> Header | None:
     """The meaning of a header, or None if it is nothing that occufit uses."""
     if len(text) > 120:
         return None
-    text = _FOOTNOTE.sub("", text.translate(_FULL_WIDTH).strip())
+    text = _FOOTNOTE.sub("", _DESIGNATION.sub("", text.translate(_FULL_WIDTH)).strip())
+    if (inverse := _INVERSE.fullmatch(text)) and (named := recognise(inverse[3])):
+        numerator = (1 if inverse[1] == "1" else 1000) * (_KELVIN_PER_EV if inverse[2] else 1)
+        return Header(named.role, f"{numerator:.8g}/K")
     text = re.sub(r"[<⟨〈](\w+)[>⟩〉]|(\w)\u0304", r"mean \1\2", text)  # ⟨s⟩, and s with a bar
+    named = recognise(_PER.sub("", text.replace("_", " "))) if divisor_in(text) else None
+    if named and named.role in ("signal", "signal_error"):
+        return named
+    if not named and divisor_in(text) in ("atom", "cluster") and re.search("[µμu]_?B", text):
+        return Header("signal")  # a magnetic moment, whatever its symbol
     if _LAYERS.fullmatch(text):
         return Header("layer_count")
     whole = _ROLE_OF.get("".join(tokens(text))) if text not in METALS else None
@@ -127,6 +147,12 @@ def recognise(text: str) -> Header | None:
     if not header.unit and re.match(r"[tT](?![a-z])", text):  # t is a time, and T a temperature
         return replace(with_unit(header, "s" if text[0] == "t" else "K"), unit="")
     return header
+
+
+def divisor_in(text: str) -> str:
+    """What a header says that a signal was divided by: "site", "atom", "cluster" or nothing."""
+    found = _PER.search(text.replace("_", " "))
+    return (found["inverse"] or found.lastgroup or "").lower() if found else ""
 
 
 def _recognise(text: str) -> Header | None:

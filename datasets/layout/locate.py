@@ -6,20 +6,23 @@ from itertools import islice
 
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.layout.header_rows import read_header
-from occufit.datasets.layout.headers import recognise
+from occufit.datasets.layout.headers import Header, recognise
 from occufit.datasets.layout.located import Located, is_data, makes_a_table, names_in
 from occufit.datasets.layout.strays import check_width
 
 _MAX_COLUMNS_ACROSS = 200
 
 
-def locate(sheet: Sheet, chosen: Mapping[str, str]) -> list[Located]:
-    """The tables with a recognised header, running down or else across."""
-    tables = list(_scan(sheet, chosen))
+def locate(sheet: Sheet, chosen: Mapping[str, str], *given: Header) -> list[Located]:
+    """The tables with a recognised header, running down or else across.
+
+    `given` stands for what is stated outside the columns.
+    """
+    tables = list(_scan(sheet, chosen, given))
     if not tables and len(sheet.rows) <= _MAX_COLUMNS_ACROSS and not sheet.index:
         tables = [
             replace(table, notes=("The table runs across, one measurement per column.",))
-            for table in _scan(sheet.transposed(), chosen)
+            for table in _scan(sheet.transposed(), chosen, given)
         ]
     return [check_width(table) for table in tables]
 
@@ -42,7 +45,7 @@ def header_only(sheet: Sheet) -> bool:
     )
 
 
-def _scan(sheet: Sheet, chosen: Mapping[str, str]) -> Iterator[Located]:
+def _scan(sheet: Sheet, chosen: Mapping[str, str], given: tuple[Header, ...]) -> Iterator[Located]:
     table: Located | None = None
     block: list[int] = []  # the rows of text since the last row of numbers
     above: list[int] = []
@@ -52,7 +55,7 @@ def _scan(sheet: Sheet, chosen: Mapping[str, str]) -> Iterator[Located]:
             continue
         if block or (table is None and chosen and len(row) > 1):
             columns = read_header(sheet, block, row, chosen if block or table is None else {})
-            if makes_a_table(c.header for c in columns if table is None or c.text):
+            if makes_a_table([*given, *(c.header for c in columns if table is None or c.text)]):
                 titled = any(len(sheet.rows[n]) == 1 for n in block)
                 if table is None or titled or columns != table.columns:
                     if table:

@@ -31,7 +31,8 @@ class Located:
     """A table on a sheet. `above` holds the rows between it and the table before.
 
     If it shares its rows with other tables, it has the `conditions` of its headings, and
-    `elsewhere` are the others' columns.
+    `elsewhere` are the others' columns. Where its coverage stands in a title or in the sheet's
+    name, `family` is what else these say.
     """
 
     sheet: Sheet
@@ -41,6 +42,7 @@ class Located:
     notes: tuple[str, ...] = ()
     conditions: Mapping[str, float | str] = field(default_factory=dict)
     elsewhere: frozenset[int] = frozenset()
+    family: str | None = None
 
 
 def makes_a_table(headers: Iterable[Header | None]) -> bool:

@@ -4,19 +4,19 @@ import re
 from functools import lru_cache
 
 from occufit.datasets.cells.grid import Row, cell_text
-from occufit.datasets.vocabulary import METALS, unit_factor
+from occufit.datasets.cells.values import IN_TEXT, number_in
+from occufit.datasets.vocabulary import METALS, as_meant, unit_factor
 
 Stated = dict[str, float | str]
 
 ROOM_TEMPERATURE = 295.0
 _ZERO_CELSIUS = 273.15
-_NUMBER = r"[-−]?\d+(?:[.,]\d+)?"
 _TEMPERATURE = re.compile(
     r"(?P<name>\b(?:T(?:_?[a-zA-Z]+)?|[Tt]emp\w*\.?) ?"
-    r"(?:[(\[](?P<named>K|[°º]?C)[)\]])? ?[=:≈~]? ?)?"
+    r"(?:[(\[](?P<named>K|°?C)[)\]])? ?[=:≈~]? ?)?"
     r"(?:(?:\bat|\bto|@) ?)?"
-    rf"(?:(?<![\w.,])(?P<number>{_NUMBER})(?: ?± ?[\d.,]+)? ?"
-    r"(?P<unit>(?:K|[°º˚] ?C|℃|deg ?C|C)(?![a-zA-Z\d]))?"
+    rf"(?:(?<![\w.,])(?P<number>{IN_TEXT})(?: ?± ?[\d.,]+)? ?"
+    r"(?P<unit>(?:K|°C|deg ?C|C)(?![a-zA-Z\d]))?"
     r"|(?P<room>\b(?:RT|R\.T\.?|(?i:room[ -]temp\w*|raumtemp\w*|ambient))(?!\w)|室温))"
 )
 _ANNEALED = re.compile(
@@ -42,18 +42,32 @@ _GAS = re.compile(
 )
 _FLUX = re.compile(
     r"(?:[(\[](?P<named>[^()\[\]]+)[)\]] ?[=:]? ?)?(?<![\w.,])"
-    r"(?P<number>\d*[.,]?\d+(?:[eE][-−+]?\d+| ?[x×·*] ?10(?:\^[-−]?\d+|[⁻⁰¹²³⁴-⁹]+))?)"
+    rf"(?P<number>{IN_TEXT})"
     r" ?(?P<unit>[%\w]+ ?(?:/ ?[a-z]+|[ ·][a-z]+(?:\^?-1|⁻¹)))?"
+)
+# "1 ML = 87 atoms" defines the unit, and "0.1 ML/min" is a flux.
+_COVERAGE = re.compile(
+    r"(?P<name>(?:(?i:coverage|theta|deposit|dose)|[θΘ]) ?"
+    r"(?:[(\[](?P<named>%? ?m?ML)[)\]])? ?[=:≈~]? ?)?"
+    rf"(?<![\d.,])(?P<number>{IN_TEXT})(?: ?± ?[\d.,]+)? ?"
+    r"(?P<unit>(?:% ?|m)?ML|monolayers?|atoms? ?(?:/|per) ?site)?"
+    r"(?![\w.,]?\d|[a-zA-Z%]| ?(?:[/=≙]|is\b|per\b|corresp|equal|[ ·](?:s|min)\^?[-⁻]))"
+)
+_HELD = re.compile(r"anneal|heat|\bh[oe]ld|dwell|\bstep|recuit|heiz|退火|アニール", re.IGNORECASE)
+_DURATION = re.compile(
+    rf"(?<![\w.,/:])(?:\d+:\d\d:\d\d|"
+    rf"(?:{IN_TEXT}[ -]?(?:s|secs?|seconds?|mins?|minutes?|h|hours?)\b ?)+)"
 )
 
 
 def kelvin(number: float, unit: str) -> float:
     """A temperature in K. Of the known units, those with a c are degrees Celsius."""
-    return round(number + _ZERO_CELSIUS, 6) if re.search("[cC℃]", unit) else number
+    return round(number + _ZERO_CELSIUS, 6) if re.search("[cC]", as_meant(unit)) else number
 
 
 def temperature_in(text: str, unit: str) -> float | None:
     """The temperature in a cell of a column of temperatures, whose header has this unit."""
+    text = as_meant(text)
     match = _TEMPERATURE.search(text)
     if match is None or re.search(
         r"\d", text[: match.start()] + text[match.end() :].partition("(")[0]
@@ -67,8 +81,7 @@ def temperature_in(text: str, unit: str) -> float | None:
 def _temperature(match: re.Match[str], unit: str = "") -> float:
     if match["room"]:
         return ROOM_TEMPERATURE
-    number = float(match["number"].replace(",", ".").replace("−", "-"))
-    return kelvin(number, match["unit"] or match["named"] or unit)
+    return kelvin(number_in(match["number"]), match["unit"] or match["named"] or unit)
 
 
 @lru_cache(maxsize=4096)
@@ -77,6 +90,7 @@ def conditions_in(text: str) -> tuple[Stated, str]:
     found: Stated = {}
     if len(text) > 300:
         return found, text
+    text = as_meant(text)
     rest, since = text, 0
     for match in _TEMPERATURE.finditer(text):
         labelled = re.match(r"(T|[Tt]emp\w*|T_?(dep|a|ann\w*)) ?[=:]", match["name"] or "")
@@ -113,7 +127,7 @@ def only_conditions(text: str) -> Stated:
 
 def flux_in(text: str) -> tuple[str, str] | None:
     """The number and the unit of a flux in a title, such as "flux 1.0e-3 ML/s"."""
-    for match in _FLUX.finditer(text[:300]):
+    for match in _FLUX.finditer(as_meant(text[:300])):
         for unit in filter(None, (match["unit"], match["named"])):
             if unit_factor("coverage_rate", unit) or unit_factor("length_rate", unit):
                 return match["number"], unit
@@ -123,3 +137,32 @@ def flux_in(text: str) -> tuple[str, str] | None:
 def title_conditions(row: Row) -> Stated:
     """The conditions that a row of text states, such as "T = 200 K" between two blocks."""
     return conditions_in(" ".join(dict.fromkeys(map(cell_text, row.values()))))[0]
+
+
+def coverage_in(text: str) -> tuple[str, str]:
+    """The one coverage that a title states, with its unit, and the rest of the title."""
+    text = re.sub(r"(?<=\d)p(?=\d)", ".", text[:300].replace("_", " "))
+    found = [
+        match
+        for match in _COVERAGE.finditer(text)
+        if match["unit"] or match["named"] or re.search("[=:]", match["name"] or "")
+    ]
+    several = r"(?:\b0[.,]\d+ ?(?:[-–…,]|to|and)?|\bup to) ?$"
+    if len(found) != 1 or re.search(several, text[: found[0].start()]):
+        return "", text
+    match = found[0]
+    coverage = f"{match['number'].lstrip('-')} {match['unit'] or match['named'] or 'ML'}"
+    return coverage, text.replace(match[0], " ").strip(" ,;:@-")
+
+
+def anneal_time_in(text: str) -> str:
+    """The one duration of an annealing step that a title states, as in "annealed for 5 min"."""
+    text = re.sub(r"[(\[](s|min|h)[)\]] ?[=:]? ?([\d.]+)", r"\2 \1", text[:300].replace("_", " "))
+    clauses = [
+        c
+        for c in re.split(r"[,;] ", text)
+        if not re.search(r"(?i)deposit|evapor|sputter|cool|ramp", c)
+    ]
+    own = [c for c in clauses if _HELD.search(c) or (_HELD.search(text) and "each" in c)]
+    found = {time.strip().replace("-", " ") for clause in own for time in _DURATION.findall(clause)}
+    return found.pop() if len(found) == 1 else ""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, product, takewhile
 from typing import NamedTuple
 
-from occufit.datasets.cells.grid import Row, Sheet, cell_text
+from occufit.datasets.cells.grid import ADDED, Row, Sheet, cell_text
 from occufit.datasets.cells.values import CellError, is_missing, is_value, parse_value
 from occufit.datasets.errors import Place, check_rows, shown
 from occufit.datasets.layout.header_rows import picked
@@ -33,7 +33,7 @@ _KEPT = (*_KEYS, "min_size", *(role for role, one in QUANTITIES.items() if one.k
 _HEADING = re.compile(r"(?P<name>\D*?)(?P<link>[\s=:(]*)(?P<value>(?:[≥≤<>]=? ?)?\d.*?)\)?")
 _SHARE = re.compile(r"%(?! ?ML)|percent|fraction|share|relative|probab|normali", re.IGNORECASE)
 _CLUSTERS = (("clusters",), ("islands",))
-_HEADING_INDEX, _COUNT_INDEX = 10**6, 10**6 + 1  # the two new columns, beyond any real one
+_HEADING_INDEX, _COUNT_INDEX = ADDED, ADDED + 1
 
 
 class _Heading(NamedTuple):
@@ -75,6 +75,8 @@ class Stacked(Sheet):
         return self.original.column_name(index) + self.original.row_name(number)
 
     def column_name(self, column: int) -> str:
+        if column > _COUNT_INDEX:
+            return ""
         if column == _HEADING_INDEX:
             return "the headings"
         indices = self.head.headings if column == _COUNT_INDEX else [column]
@@ -206,6 +208,7 @@ def _headings(
 
 def _heading(text: str, label: Header | None) -> _Heading | None:
     """Read "0.01 ML", "θ = 0.01", "count (1 % ML)" or "size 3"; "3" needs a label to be sure."""
+    text = re.sub(r"^N\([ns]\)|\bat ", "", text).strip()
     match = _HEADING.fullmatch(text) if len(text) < 80 else None
     if not match or not is_value(match["value"]):
         return None

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from occufit.datasets.cells.grid import Cell, Row, cell_text
+from occufit.datasets.cells.grid import ADDED, Cell, Row, cell_text
 from occufit.datasets.cells.values import (
     CellError,
     decimal_mark,
     is_missing,
     is_value,
+    parse_duration,
     parse_value,
     plain_numbers,
 )
@@ -28,7 +29,7 @@ from occufit.datasets.layout.located import Column, Located
 from occufit.datasets.layout.strays import check_one_table, summing_rows
 from occufit.datasets.layout.titles import flux_in, title_conditions
 from occufit.datasets.options import DECIMAL_MARKS, Job
-from occufit.datasets.quantities import DEPOSIT_ROLES, QUANTITIES, is_label
+from occufit.datasets.quantities import DOSE_ROLES, QUANTITIES, is_label
 from occufit.datasets.tables import Array, Labels
 from occufit.datasets.vocabulary import SUMMARIES, is_unit, tokens
 
@@ -73,10 +74,11 @@ class Body:
 
     def _measurement_rows(self) -> list[int]:
         numeric = self._indices(role for role in self.roles if not is_label(role))
+        numeric = [index for index in numeric if index < ADDED + 2]  # not what a title states
         labelled = set(
             self._indices(role for role in self.roles if is_label(role) and role != "sample")
         )
-        deposit, last = self._indices((*DEPOSIT_ROLES, "deposition_time")), max(numeric)
+        deposit, last = self._indices(DOSE_ROLES), max(numeric)
         rows: list[int] = []
         label = ""
         for number in self.table.rows:
@@ -126,6 +128,11 @@ class Body:
         for position, number in enumerate(self.rows if merged else ()):
             if cells[position] is None and number in merged:
                 cells[position] = merged[number].get(column.index)
+        if setting and not _DITTO.isdisjoint(cells[1:]):
+            for position in range(1, len(cells)):
+                if cells[position] in _DITTO:
+                    cells[position] = cells[position - 1]
+            self.notes.append(f"Ditto marks in {self.named(column)} repeat the row above.")
         for position in () if setting else self.left_out:
             cells[position] = None
         return cells
@@ -161,11 +168,15 @@ class Body:
         units = np.full(len(cells), "", dtype=object)
         if (plain := plain_numbers(cells)) and max(map(abs, plain)) < 1e100:
             return Numbers(role, column, np.array(plain), errors, units, self.unit(role, column))
-        mark = self.mark(cells)
+        mark, unit = self.mark(cells), self.unit(role, column)
+        timed = QUANTITIES[role].measured_as == "time"
         for position, cell in enumerate(cells):
             if cell is None or is_missing(cell):
                 continue
             try:
+                if timed and (seconds := parse_duration(cell, unit, role)) is not None:
+                    values[position], units[position] = seconds, "s"
+                    continue
                 values[position], errors[position], units[position] = parse_value(
                     cell, mark, expect
                 )
@@ -233,8 +244,8 @@ class Body:
             self.notes.append(f"The {what} is blank in {rows}; it was taken from the row above.")
 
     def empty_cells(self, role: str, column: Column) -> Mask:
-        """The rows in which a column says "as above": by a blank, or by a ditto mark."""
-        return np.array([cell is None or cell in _DITTO for cell in self.cells(role, column)], bool)
+        """The rows in which a column is blank, which may mean "as above"."""
+        return np.array([cell is None for cell in self.cells(role, column)], bool)
 
     def leave_out(self, rows: Mask, reason: str) -> None:
         """Skip rows as the table's owner asks. Whatever they hold is not read."""
@@ -249,16 +260,18 @@ class Body:
         """Record that a column was used, for the note on what was read."""
         name = f"{self.sheet.column_name(column.index)} {shown(column.text) if column.text else ''}"
         as_role = "" if tokens(column.text) == tokens(role) else f" as {role.replace('_', ' ')}"
-        self.used[column.index] = name.strip() + as_role + (f" in {unit}" if unit else "")
+        name = name.strip() or "what is stated outside the columns"
+        self.used[column.index] = name + as_role + (f" in {unit}" if unit else "")
         self.read_as[column.index] = (role, unit.partition(" (")[0])
 
     def rivals(self, role: str, first: Column, second: Column) -> str:
         """The message for two columns that could both play a role."""
         a, b = (self.sheet.column_name(column.index) for column in (first, second))
+        parts = " If they are parts of one count, add them up in a new column."
         return (
             f"{shown(first.text)} ({a}) and {shown(second.text)} ({b}) could both be the {role}, "
             f"and they disagree. Pick one with `--column {role}={a}` or `--column {role}={b}`."
-        )
+        ) + (parts if QUANTITIES[role].holds == "count" else "")
 
     def problem(self, position: int, column: Column, message: str) -> None:
         """Record the first problem of a row."""
@@ -288,7 +301,11 @@ class Body:
         columns = {column.index: column for column in self.table.columns if column.text}
         filled = set().union(*(self.sheet.rows[number] for number in self.rows))
         indices = (filled | columns.keys()) - self.used.keys() - self.table.elsewhere
-        return [columns.get(index) or Column(index, "", None) for index in sorted(indices)]
+        return [
+            columns.get(index) or Column(index, "", None)
+            for index in sorted(indices)
+            if index < ADDED
+        ]
 
     def named(self, column: Column) -> str:
         """A column as a note names it."""

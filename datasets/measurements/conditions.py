@@ -77,6 +77,13 @@ def read_conditions(body: Body, sample: Labels) -> Conditions:
         for role, value in stated.items():
             column_of(role)[where] = np.nan if role in TEMPERATURES and value == "" else value
 
+    named = conditions_in(sheet.name.replace("_", " "))[0] if not body.job.verbatim else {}
+    for role in TEMPERATURES:
+        if named.get(role) and role not in body.roles:
+            put(slice(None), {role: named[role]})
+            body.notes.append(
+                f"The name of {sheet.place} gives {named[role]:g} K, unless a title says otherwise."
+            )
     for number in (*body.table.above, *body.titles):
         if not makes_a_table(names_in(sheet.rows[number]).values()) and not _is_group_row(
             body, number
@@ -95,7 +102,10 @@ def read_conditions(body: Body, sample: Labels) -> Conditions:
     for role in CONDITIONS:
         if role in body.roles:
             # Of two such columns, the one that varies more tells the series apart.
-            column = max(body.roles[role], key=lambda one: len(set(body.cells(role, one))))
+            direct = [one for one in body.roles[role] if not _numerator(body.unit(role, one))]
+            column = max(
+                direct or body.roles[role], key=lambda one: len(set(body.cells(role, one)))
+            )
             found[role] = _read_column(body, role, column, sample, column_of(role))
     return found
 
@@ -167,14 +177,24 @@ def _label(cell: Cell | None, unit: str) -> str:
     return f"{text} {unit}" if is_unit(unit) and is_value(cell) and text[-1].isdigit() else text
 
 
+def _numerator(unit: str) -> float:
+    """1000 for a column of 1000/T, and 0 for one of temperatures."""
+    return float(unit[:-2]) if re.fullmatch(r"[\d.]+/K", unit) else 0.0
+
+
 def _temperatures(
     body: Body, role: str, column: Column, cells: list[Cell | None], unit: str, blank: Mask
 ) -> Array:
+    if numerator := _numerator(unit):
+        inverse = body.read(role, column, "small").values
+        kelvin: Array = np.round(numerator / np.where(inverse == 0, np.inf, inverse), 2)
+        wrong = (kelvin < 2) | (kelvin > 3000)
+        body.refuse(wrong, column, "this makes {:g} K. Enter the temperature itself.", kelvin)
+        body.use(role, column, f"{unit} (turned into K)")
+        return kelvin
     if unit and not unit_factor("temperature", unit):
         raise body.error(
-            column,
-            f"a temperature must be in K or °C, "
-            f"not {shown(unit)}. Say `--unit {role}=K`, or leave it out with `--ignore`.",
+            column, f"a temperature must be in K or °C, not {shown(unit)}. Convert the column."
         )
     known: dict[Cell | None, float | None] = {}
     for cell in set(cells):
@@ -196,7 +216,8 @@ def _temperatures(
     body.refuse(
         values <= 0,
         column,
-        f"{{:g}} K is not above absolute zero. If the column is in °C, say `--unit {role}=C`.",
+        "{:g} K is not above absolute zero. "
+        + ("Correct it." if unit else f"If the column is in °C, say `--unit {role}=C`."),
         values,
     )
     blank |= unclear | (values <= 0)  # so that the refusal is that of the series above

@@ -7,22 +7,36 @@ import numpy as np
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.measurements.body import Body, Numbers
 from occufit.datasets.measurements.geometry import Templates, need_cell_area, note_override
-from occufit.datasets.measurements.timing import has_flux, monolayers_per_nm, read_flux, read_time
-from occufit.datasets.measurements.units import converted, factor_of, factors, scaled
+from occufit.datasets.measurements.timing import (
+    has_flux,
+    monolayers_per_nm,
+    read_current,
+    read_flux,
+    read_time,
+)
+from occufit.datasets.measurements.units import (
+    converted,
+    factor_of,
+    factors,
+    read_converted,
+    scaled,
+)
 from occufit.datasets.quantities import DEPOSIT_ROLES
+from occufit.datasets.series import atoms_per_dose
 from occufit.datasets.tables import Array
 from occufit.datasets.templates import Geometry
 
 
 @dataclass(frozen=True)
 class Deposits:
-    """Per row: ML, atoms per site, relative error, sites per cell, and seconds. NaN if unknown."""
+    """Per row: ML, atoms per site, relative error, sites per cell, s and nA·s. NaN if unknown."""
 
     coverage: Array
     atoms_per_site: Array
     error: Array
     sites_per_cell: Array
     time: Array
+    dose: Array
 
 
 def read_deposits(body: Body, known: Templates, *, needed: bool) -> Deposits:
@@ -34,10 +48,22 @@ def read_deposits(body: Body, known: Templates, *, needed: bool) -> Deposits:
         quantity, values, error = _read(body, "coverage", known)
         coverage, n = (values, n) if quantity == "coverage" else (coverage, values)
     timed = body.roles.keys().isdisjoint(DEPOSIT_ROLES) and "deposition_time" in body.roles
-    timed = timed and (needed or has_flux(body))
+    timed = timed and "monitor_dose" not in body.roles and (needed or has_flux(body))
     time = read_time(body, "deposition_time", needed=timed or body.job.steps)
-    if timed:
+    dose = body.blank()
+    if timed and (current := read_current(body)) is not None:
+        dose = time * current
+    elif timed:
         coverage = scaled(time, read_flux(body))
+    elif body.roles.keys().isdisjoint(DEPOSIT_ROLES) and (column := body.only("monitor_dose")):
+        dose = read_converted(body, "monitor_dose", column, "nA s")
+        body.refuse(dose < 0, column, "a dose can't be negative ({:g}).", dose)
+    if (dose > 0).any():
+        n = dose * atoms_per_dose(dose)
+        body.notes.append(
+            "A flux monitor gives only relative doses, so the calibration is left free. The "
+            "nominal deposits are a guess that puts the middle dose at 2 atoms per site."
+        )
 
     sites_per_cell, origin = _stated_sites_per_cell(body, coverage, n)
     if known.overriding or np.isnan(sites_per_cell).all():
@@ -51,7 +77,7 @@ def read_deposits(body: Body, known: Templates, *, needed: bool) -> Deposits:
         body.notes.append(f"1 ML is {values_text} atoms per site ({origin}).")
     n = np.where(np.isnan(coverage), n, coverage * sites_per_cell)
     coverage = np.where(np.isnan(coverage), n / sites_per_cell, coverage)
-    return Deposits(coverage, n, error, sites_per_cell, time)
+    return Deposits(coverage, n, error, sites_per_cell, time, dose)
 
 
 def _read(body: Body, role: str, known: Templates) -> tuple[str, Array, Array]:

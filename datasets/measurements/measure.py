@@ -21,7 +21,7 @@ from occufit.datasets.measurements.signals import read_signal
 from occufit.datasets.measurements.sizes import read_sizes
 from occufit.datasets.measurements.timing import has_flux, read_flux, read_time
 from occufit.datasets.options import MAX_MIN_SIZE
-from occufit.datasets.quantities import DEPOSIT_ROLES, TEMPERATURES
+from occufit.datasets.quantities import DOSE_ROLES, TEMPERATURES
 from occufit.datasets.series import Piece, same_temperatures
 from occufit.datasets.tables import (
     STARTS,
@@ -70,7 +70,11 @@ def measure(body: Body, kind: str) -> list[Piece]:
     _note_synthetic(body)
 
     sheet, word = body.sheet, body.sheet.row_word
-    numbers = times | {role: values for role, values in conditions.items() if role in TEMPERATURES}
+    numbers = (
+        times
+        | {"monitor_dose": deposits.dose}
+        | {role: values for role, values in conditions.items() if role in TEMPERATURES}
+    )
     whole = table_type(
         source=sheet.place,
         sites_per_cell=None,
@@ -108,9 +112,15 @@ def _fill_deposits_down(
     body: Body, kind: str, deposits: Deposits, sample: Labels, conditions: Conditions
 ) -> None:
     """A histogram's coverage is often written once, and so is that of an annealing series."""
-    role = next((r for r in (*DEPOSIT_ROLES, "deposition_time") if r in body.roles), None)
+    role = next((r for r in DOSE_ROLES if r in body.roles), None)
     if role and (kind == "sizes" or "anneal_temperature" in conditions or body.job.steps):
-        columns = (deposits.coverage, deposits.atoms_per_site, deposits.error, deposits.time)
+        columns = (
+            deposits.coverage,
+            deposits.atoms_per_site,
+            deposits.error,
+            deposits.time,
+            deposits.dose,
+        )
         blank = body.empty_cells(role, body.roles[role][0])
         body.fill_down(blank, "coverage", *columns)
         body.fill_down(blank & (sample == "") & any(sample), "sample", sample)

@@ -1,9 +1,10 @@
-"""Signals per site."""
+"""Signals, and what they were divided by."""
 
 from typing import Any
 
 import numpy as np
 
+from occufit.datasets.layout.headers import divisor_in
 from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.geometry import Templates
 from occufit.datasets.tables import Array
@@ -14,6 +15,7 @@ def read_signal(body: Body, _: Array, __: Templates) -> dict[str, Any]:
     column = body.only("signal")
     assert column is not None
     signal = body.read("signal", column)
+    per = divisor_in(f"{column.text} {signal.header_unit}")
     body.use("signal", column)
     body.skip(np.isnan(signal.values), "no signal")
     errors = signal.errors
@@ -28,4 +30,4 @@ def read_signal(body: Body, _: Array, __: Templates) -> dict[str, Any]:
     if not np.isnan(errors).all():
         lacking = np.isnan(errors) & body.kept
         body.refuse(lacking, column, "this row has no error, but others do. Give all or none.")
-    return {"signal": signal.values, "signal_error": errors}
+    return {"signal": signal.values, "signal_error": errors, "per": per}

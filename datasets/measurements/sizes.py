@@ -23,7 +23,9 @@ def read_sizes(body: Body, n: Array, _: Templates) -> dict[str, Any]:
         raise body.error(
             column,
             f"sizes must be numbers of atoms, "
-            f"not {shown(unit)}. Convert them; if they are atoms, say `--unit size=atoms`.",
+            f"not {shown(unit)}. An estimate from a diameter or a height will not do; to use the "
+            "list as a count, enter the number of its rows under occupied, beside the sites or "
+            "the image area.",
         )
     cells = body.cells("size", column)
     mark = body.mark(cells)

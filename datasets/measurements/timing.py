@@ -7,7 +7,7 @@ from occufit.datasets.cells.values import number_in
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.layout.titles import flux_in
 from occufit.datasets.measurements.body import Body
-from occufit.datasets.measurements.units import read_converted
+from occufit.datasets.measurements.units import converted, read_converted
 from occufit.datasets.tables import Array
 from occufit.datasets.vocabulary import unit_factor
 
@@ -21,6 +21,13 @@ def read_time(body: Body, role: str, *, needed: bool) -> Array:
     seconds = read_converted(body, role, column, "s", needed=needed)
     if needed:
         body.refuse(seconds < 0, column, "a time can't be negative ({:g} s).", seconds)
+        if role == "anneal_time" and (not (unit := body.unit(role, column)) or ":" in unit):
+            bare = body.read(role, column).cell_units == ""
+            message = (
+                "{:g} has no unit, and is too short for seconds. A spreadsheet stores a time in "
+                f"days: say `--unit {role}=days`, or else put the unit in the header."
+            )
+            body.refuse(bare & (seconds > 0) & (seconds < 0.5), column, message, seconds)
     return np.where(seconds >= 0, seconds, np.nan)
 
 
@@ -28,8 +35,8 @@ def monolayers_per_nm(body: Body, place: str, unit: str) -> float:
     """From --monolayer. There is no default: it depends on the metal and on what 1 ML means."""
     if body.options.monolayer is None:
         raise InputError(
-            f"{place}: the unit {shown(unit)} needs the thickness of 1 ML. Give "
-            "`--monolayer ANGSTROM`; or, if the unit is wrong, `--unit coverage=ML`."
+            f"{place}: the unit {shown(unit)} needs the thickness of 1 ML. Give `--monolayer "
+            "ANGSTROM`."
         )
     body.job.effective.add("monolayer")
     body.notes.append(f"1 ML is taken as {body.options.monolayer:g} Å thick.")
@@ -48,6 +55,21 @@ def _titled(body: Body) -> dict[int, tuple[str, str]]:
 def has_flux(body: Body) -> bool:
     """Whether an option, a column or a title gives the flux."""
     return bool(body.options.flux or "flux" in body.roles or _titled(body))
+
+
+def read_current(body: Body) -> Array | None:
+    """A flux monitor's current in nA, if that is what the column of fluxes holds."""
+    if (column := body.only("flux")) is None:
+        return None
+    numbers = body.read("flux", column, "small", needed=False)
+    if not any(unit_factor("current", unit) for unit in {numbers.header_unit, *numbers.cell_units}):
+        return None
+    current = converted(body, body.read("flux", column, "small"), "current", "nA")[0]
+    body.fill_down(body.empty_cells("flux", column), "flux", current)
+    body.refuse(current <= 0, column, "a current must be above 0, not {:g}.", current)
+    if body.options.flux and np.nanmax(current) > 1.02 * np.nanmin(current):
+        raise body.error(column, "the current varies, so one flux can't hold. Leave out `--flux`.")
+    return None if body.options.flux else current
 
 
 def read_flux(body: Body) -> Array:
@@ -89,6 +111,6 @@ def _per_second(body: Body, place: str, unit: str) -> float:
     if factor := unit_factor("coverage_rate", unit):
         return factor
     raise InputError(
-        f"{place}: a flux in {shown(unit)} can't be turned into ML/s. Give `--flux ML_PER_S`, or "
-        "state its unit with `--unit flux=ML/min` or the like."
+        f"{place}: a flux in {shown(unit)} can't be turned into ML/s. Give it in ML/s, ML/min or "
+        "Å/s, or as a flux monitor's current in nA."
     )

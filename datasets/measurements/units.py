@@ -38,8 +38,12 @@ def factors(body: Body, numbers: Numbers, quantity: str) -> tuple[Array, str]:
         raise body.error(
             numbers.column,
             f"the unit {shown(stated)} "
-            f"can't be converted. Use {examples}, state the unit with "
-            f"`--unit {numbers.role}=UNIT`, or pick another column with `--column`.",
+            f"can't be converted. Use {examples}, or pick another column with `--column`."
+            + (
+                ""
+                if is_unit(stated)
+                else f" If it is one of these under another name, say `--unit {numbers.role}=UNIT`."
+            ),
         )
     found = np.full(len(numbers.values), factor or np.nan)
     in_cells = sorted(set(numbers.cell_units) - {""})
@@ -124,8 +128,14 @@ def fractions(body: Body, numbers: Numbers, n: Array) -> tuple[Array, Array, str
     body.refuse(
         occupancy > 1 + 1e-12,
         column,
-        "the occupancy {:g} is above 100% (as a fraction, {:g}). Correct it; if the column is "
-        "in percent, say `--unit occupancy=%`.",
+        "the occupancy {:g} is above 100% (as a fraction, {:g}). Correct it"
+        + (
+            "."
+            if numbers.header_unit
+            or not 1 < np.nanmax(values, initial=0) <= 100
+            or (factor == 0.01).all()
+            else "; if the column is in percent, say `--unit occupancy=%`."
+        ),
         values,
         occupancy,
     )

@@ -1,7 +1,8 @@
-"""The response of each cluster size, from a signal per site measured at several coverages.
+"""The response of each cluster size, from a signal measured at several coverages.
 
     signal = Σ_(s ≤ K) response_s P_s  +  larger · Σ_(s > K) s P_s  (+ background)
 
+That is the signal per site. One per atom or per cluster is divided by the true number of these.
 This is linear in the unknowns, and ill-conditioned. Nothing is smoothed: the intervals show what
 the data leave open.
 """
@@ -21,6 +22,7 @@ from occufit.fitting.inference.priors import few_scatters, log_sum
 from occufit.models.mechanisms import MAX_ATOMS_PER_SITE, Mechanism
 
 MAX_SIZE = 100
+DIVISORS = ("site", "atom", "cluster")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Problem:
     background: bool
     calibration: Estimate
     scatter: float | None
+    per: str = "site"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,15 @@ def basis(problem: Problem, n: Array) -> Array:
     k = problem.max_size
     p = np.pad(p, ((0, 0), (0, max(k + 1 - p.shape[1], 0))))
     larger = p[:, k + 1 :] @ np.arange(k + 1, p.shape[1])
-    return np.column_stack([p[:, 1 : k + 1], larger, np.ones(len(n))])
+    per_site = np.column_stack([p[:, 1 : k + 1], larger])
+    return np.column_stack([per_site / _divisor(problem, n)[:, None], np.ones(len(n))])
+
+
+def _divisor(problem: Problem, n: Array) -> Array:
+    """The sites, atoms or clusters on one site."""
+    if problem.per == "site":
+        return np.ones(len(n))
+    return np.maximum(n if problem.per == "atom" else problem.mechanism.occupancy(n), 1e-300)
 
 
 def solve(table: SignalTable, problem: Problem) -> Solution:
@@ -100,9 +111,10 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
         )
     low = np.where(fit.constrained, np.maximum(fit.values - below, 0), fit.values - below)
 
-    occupancy = problem.mechanism.occupancy(table.atoms_per_site * problem.calibration.value)
+    n = table.atoms_per_site * problem.calibration.value
+    clusters = problem.mechanism.occupancy(n) / _divisor(problem, n)
     signal = np.abs(table.signal - (fit.values[-1] if problem.background else 0))
-    per_cluster = float(np.median(signal[occupancy > 0] / occupancy[occupancy > 0]))
+    per_cluster = float(np.median(signal[clusters > 0] / clusters[clusters > 0]))
     typical = np.full(len(unknown), per_cluster)
     typical[-2:] = per_cluster / (problem.max_size + 1), np.median(signal)
     half_width = (fit.values + above - low) / 2

@@ -73,9 +73,9 @@ NOTEBOOKS = {
         ),
         [WARM],
     ),
-    "an ion current for the flux": (
-        csv("time (s),flux (nA),occupancy", [f"{1000 * c},12,{r}" for c, r in WARM]),
-        "--flux",
+    "a frequency for the flux": (
+        csv("time (s),flux (Hz),occupancy", [f"{1000 * c},12,{r}" for c, r in WARM]),
+        "ML/min",
     ),
     "a block of settings": (
         xlsx(

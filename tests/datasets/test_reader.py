@@ -277,7 +277,7 @@ REFUSALS = {
     "side length": (lambda: text("coverage,clusters,scan size", "{c},{k},100"), "image area"),
     "foreign unit": (
         lambda: text("thickness (Å),occupancy", "{c},{r}"),
-        'unit "Å".*--unit coverage',
+        'unit "Å".*--monolayer',
     ),
     "unknown unit": (lambda: text("coverage / bilayers,occupancy", "{c},{r}"), "bilayers"),
     "unknown headers": (

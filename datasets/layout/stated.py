@@ -1,0 +1,118 @@
+"""What is stated once, outside the columns, made into a column of the table."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from occufit.datasets.cells.grid import ADDED, Sheet, cell_text
+from occufit.datasets.cells.values import is_value, number_in
+from occufit.datasets.errors import shown
+from occufit.datasets.layout.headers import Header
+from occufit.datasets.layout.located import Column, Located, is_data, names_in
+from occufit.datasets.layout.titles import anneal_time_in, conditions_in, coverage_in
+from occufit.datasets.options import Job
+from occufit.datasets.quantities import DOSE_ROLES
+
+_DEFAULT_NAME = re.compile(r"(?i)^(sheet|tabelle|feuille?|hoja|foglio) ?\d*$")
+
+
+def _titles(sheet: Sheet, numbers: list[int]) -> dict[int, str]:
+    """The texts of those rows that are no measurements. "0.01 ML" alone is a title."""
+    rows = {n: sheet.rows[n] for n in numbers if n in sheet.rows}
+    return {
+        n: " ".join(map(cell_text, row.values()))
+        for n, row in rows.items()
+        if (len(row) < 3 and sum(map(is_value, row.values())) < 2) or not is_data(sheet, n, row)
+    }
+
+
+def states_coverage(sheet: Sheet, job: Job) -> bool:
+    """Whether a table on this sheet may do without a column of coverages."""
+    texts = [sheet.name, *_titles(sheet, list(sheet.rows)[:200]).values()]
+    return bool(job.options.coverage) or any(coverage_in(text)[0] for text in texts)
+
+
+def with_stated(table: Located, job: Job) -> Located:
+    """The table with the coverage and annealing time that an option, title or name gives."""
+    options, roles = job.options, {c.header.role: c for c in table.columns if c.header}
+    doses = [role for role in DOSE_ROLES if role in roles]
+    if doses == ["deposition_time"] and "flux" not in roles and not options.flux:
+        index = roles["deposition_time"].index
+        times = {table.sheet.rows[number].get(index) for number in table.rows}
+        doses = doses if len(times - {None}) > 1 else []
+    stated, family = coverage_in(table.sheet.name)
+    if job.steps and conditions_in(family)[0].keys() & {"temperature", "anneal_temperature"}:
+        stated, family = "a step", conditions_in(family)[1]
+    is_n = "n" in roles and roles["n"].text.startswith("n") and not options.coverage
+    if not doses and not is_n and (options.coverage or not _may_hold_coverages(table)):
+        given = f"{options.coverage!r} ML" if options.coverage else ""
+        titles = _titles(table.sheet, list(table.above)).values()
+        rests = [rest for found, rest in map(coverage_in, titles) if found]
+        filled = _filled(table, job, "coverage", given, lambda text: coverage_in(text)[0])
+        if filled is not table and not given:
+            stated, family = "a title", " ".join([_DEFAULT_NAME.sub("", family), *rests[-1:]])
+        table = filled
+    if "anneal_time" not in roles and job.steps:
+        given = f"{options.anneal_time!r} s" if options.anneal_time else ""
+        table = _filled(table, job, "anneal_time", given, anneal_time_in)
+    return replace(table, family=" ".join(family.split())) if stated else table
+
+
+def _may_hold_coverages(table: Located) -> bool:
+    """Whether a column with an unknown header has fractions. Then a title must not stand in."""
+    rows = [table.sheet.rows[number] for number in table.rows[:50]]
+    unknown = [c.index for c in table.columns if not c.header and not c.picked_as]
+    columns = ({number_in(row.get(index)) for row in rows if index in row} for index in unknown)
+    return any(len(values) > 1 and all(0 <= v < 1 for v in values) for values in columns)
+
+
+def _filled(table: Located, job: Job, role: str, given: str, find: Callable[[str], str]) -> Located:
+    """Each row takes the option's value, else that of the last title above it, else the sheet's."""
+    sheet, index, words = table.sheet, ADDED + 2 + (role != "coverage"), role.replace("_", " ")
+    titles = _titles(sheet, [*table.above, *table.rows])
+    found = {} if given else {n: value for n, text in titles.items() if (value := find(text))}
+    value = given or find(sheet.name)
+    origin = f"`--{role.replace('_', '-')}`" if given else "the sheet's name"
+    rows, waiting = dict(sheet.rows), set()
+    notes: dict[str, None] = {}
+    for number in (*table.above, *table.rows):
+        if number in found:
+            waiting.add(found[number])  # titles that disagree state nothing
+            value, origin = found[number] if len(waiting) == 1 else "", sheet.name_rows([number])
+        elif number not in titles:
+            waiting = set()
+            if value:
+                rows[number] = rows[number] | {index: value}
+                notes[f"The {words} in {sheet.place} is {shown(value)}, from {origin}."] = None
+    if not notes:
+        return table
+    if given:
+        job.effective.add(role)
+    # A title such as "0.02 ML" looks like a number, and must not be read as one.
+    bare = {number for number in found if is_value(titles[number])}
+    return replace(
+        table,
+        sheet=replace(sheet, rows=rows, comment_rows=sheet.comment_rows | found.keys()),
+        columns=(*table.columns, Column(index, "", Header(role))),
+        rows=[number for number in table.rows if number not in bare],
+        notes=(*table.notes, *notes),
+    )
+
+
+def with_sizes_named(sheet: Sheet) -> Sheet:
+    """The sheet with a heading n marked as the size, where it runs 1, 2, 3 down a histogram."""
+    rows = sheet.rows
+    for number in list(rows)[:2000]:
+        row = rows[number]
+        for index in (index for index, cell in row.items() if cell in ("n", "N")):
+            below = [number_in(rows.get(number + k, {}).get(index)) for k in (1, 2, 3)]
+            others = {header.role for i, header in names_in(row).items() if i != index}
+            counted = others & {"count", "occupied"} or any(
+                coverage_in(cell_text(cell))[0] for cell in row.values()
+            )
+            totals = others & {"size", "sites", "empty", "area", "image_size", "occupancy"}
+            if counted and not totals and below in ([0, 1, 2], [1, 2, 3], [2, 3, 4]):
+                note = "The column n runs up in steps of 1 beside counts, so it is the size."
+                rows = rows | {number: row | {index: f"size {row[index]}"}}
+                sheet = replace(sheet, rows=rows, notes=(*sheet.notes, note))
+    return sheet
