@@ -13,11 +13,13 @@ if TYPE_CHECKING:
     from occufit.api.counts import fit, lmfit_model, recalculate, table1
     from occufit.api.experiments import plan, simulate
     from occufit.api.formulas import evolve, invert, occupancy, size_distribution
+    from occufit.api.particles import count
     from occufit.api.signals import deconvolve
     from occufit.api.temperatures import barriers
     from occufit.datasets.errors import InputError
     from occufit.models.distribution import ModelError
     from occufit.results.barriers import BarriersResult
+    from occufit.results.count import CountResult
     from occufit.results.deconvolution import DeconvolutionResult
     from occufit.results.fit.result import FitResult
     from occufit.results.inversion import InversionResult
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BarriersResult",
+    "CountResult",
     "DeconvolutionResult",
     "FitResult",
     "InputError",
@@ -34,6 +37,7 @@ __all__ = [
     "PlanResult",
     "__version__",
     "barriers",
+    "count",
     "deconvolve",
     "evolve",
     "fit",
@@ -56,6 +60,8 @@ _HOMES = {
     **dict.fromkeys(("evolve", "invert", "occupancy", "size_distribution"), "api.formulas"),
     **dict.fromkeys(("fit", "lmfit_model", "recalculate", "table1"), "api.counts"),
     **dict.fromkeys(("plan", "simulate"), "api.experiments"),
+    "count": "api.particles",
+    "CountResult": "results.count",
     "deconvolve": "api.signals",
     "barriers": "api.temperatures",
     "BarriersResult": "results.barriers",

@@ -100,12 +100,16 @@ _DECLARED = (
     Option(
         "calibration", "text", "FACTOR|FILE", "Exact true over nominal deposit, or a saved fit."
     ),
+    # Particle lists.
+    Option("image_size", "text", "SIZE", 'The frame, from 0, 0: 100, or "100 x 80 nm".'),
+    Option("same_area", "switch", "", "The lists show one area, in order of time."),
+    Option("anneal_temperature", "number", "K", "The anneal between the images."),
     # Plans and synthetic tables.
     Option("power", "share", "SHARE", "How often the truth must be chosen."),
     Option("coverages", "numbers", "ML,...", "The deposits."),
     Option("atoms_per_site", "switch", "", "The deposits are atoms per site, not ML."),
     Option("seed", "whole", "N", "Seed of the random numbers."),
-    Option("kind", "text", "KIND", "occupancy, sizes, joint, before-after or signal."),
+    Option("kind", "text", "KIND", "occupancy, sizes, joint, before-after, followed or signal."),
     Option("count", "whole", "N", "Sites or clusters in each image."),
     Option("images", "whole", "N", "Images of each deposit."),
     Option("response", "numbers", "R1,R2,...", "For a signal: the response of each size."),
@@ -137,7 +141,17 @@ COUNTS = ("sites_counted", "min_size")
 
 # The options of each analysis that reads a table.
 TAKES = {
-    "fit": (*READING, "mechanisms", *DEPOSITS, *COUNTS, "misread", "start", "surface", *NAMES),
+    "fit": (
+        *READING,
+        "mechanisms",
+        *DEPOSITS,
+        *COUNTS,
+        "misread",
+        "start",
+        "surface",
+        "prefactor",
+        *NAMES,
+    ),
     "invert": (*READING, "mechanisms", *COUNTS, *NAMES),
     "barriers": (
         *READING,
@@ -148,6 +162,10 @@ TAKES = {
         *DEPOSITS,
         *COUNTS,
         "misread",
+    ),
+    "count": (
+        *("image_size", "same_area", *TEMPLATE, "coverage", "anneal_temperature", "anneal_time"),
+        *("sheet", "columns", "units", "decimal"),
     ),
     "deconvolve": (
         *READING,

@@ -17,6 +17,7 @@ from occufit.results import deconvolution, plan
 from occufit.results.barriers import BarriersResult, against_temperature
 from occufit.results.deconvolution import DeconvolutionResult
 from occufit.results.fit import panels as fit_panels
+from occufit.results.fit.followed import fates
 from occufit.results.fit.result import FitResult
 from occufit.results.inversion import InversionResult
 from occufit.results.plan import PlanResult
@@ -25,6 +26,7 @@ from occufit.results.series.base import SeriesResult
 
 __all__ = [
     "before_after",
+    "followed",
     "histogram",
     "occupancy",
     "power",
@@ -91,6 +93,14 @@ def before_after(
     """The share of clusters left, measured and predicted."""
     picked = _pick(result, series, "before", "counts before and after")
     return _draw(lambda ax: fit_panels.before_after(ax, picked), ax, legend)
+
+
+def followed(
+    result: FitResult, ax: Axes | None = None, *, series: str | int = 0, legend: bool = True
+) -> Axes:
+    """The clusters that vanished and appeared, measured and predicted."""
+    picked = _pick(result, series, "stayed", "followed sites")
+    return _draw(lambda ax: fates(ax, picked), ax, legend)
 
 
 def power(result: PlanResult, ax: Axes | None = None, *, legend: bool = True) -> Axes:

@@ -85,11 +85,15 @@ class Lattice:
             size = atoms[site]
             if size == 2 and dimers == "explosion":
                 put(site, 0)
-                for _ in range(2):  # each atom walks until it meets a cluster or a trap
-                    target = neighbour(site)
-                    while not (atoms[target] or trap[target]):
-                        target = neighbour(target)
-                    put(target, atoms[target] + 1)
+                free = [site, site]  # each atom hops until it meets a cluster, a trap or its twin
+                while free:
+                    target = neighbour(free.pop(int(len(free) * draw())))
+                    if target in free:
+                        put(free.pop(), 2)
+                    elif atoms[target] or trap[target]:
+                        put(target, atoms[target] + 1)
+                    else:
+                        free.append(target)
             else:
                 leaving = 1 if size == 2 and dimers == "evaporation" else size
                 put(site, size - leaving)

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 OCCUPANCY, SIZES, PAIR, SIGNAL = ("occupancy",), ("sizes",), ("before-after",), ("signal",)
-COUNT_KINDS = OCCUPANCY + SIZES + PAIR
+FOLLOWED = ("followed",)
+COUNT_KINDS = OCCUPANCY + SIZES + PAIR + FOLLOWED
+ON_AREAS = OCCUPANCY + PAIR + FOLLOWED
 ANY = COUNT_KINDS + SIGNAL
 
 
@@ -68,22 +70,27 @@ _DECLARED = (
     Quantity("height", OCCUPANCY, units="layers"),
     Quantity("size", SIZES, units="atoms"),
     Quantity("count", SIZES, "count"),
-    Quantity("before", PAIR, "count", derived_from=("occupancy_before", "density_before")),
-    Quantity("after", PAIR, "count", derived_from=("occupancy_after", "density_after")),
+    Quantity(
+        "before", PAIR + FOLLOWED, "count", derived_from=("occupancy_before", "density_before")
+    ),
+    Quantity("after", PAIR + FOLLOWED, "count", derived_from=("occupancy_after", "density_after")),
+    Quantity("stayed", FOLLOWED, "count"),
+    Quantity("vanished", FOLLOWED, "count"),
+    Quantity("appeared", FOLLOWED, "count"),
     Quantity("signal", SIGNAL),
     # Where it was counted.
-    Quantity("sites", OCCUPANCY + PAIR, "count", setting=True),
+    Quantity("sites", ON_AREAS, "count", setting=True),
     Quantity(
         "area",
-        OCCUPANCY + PAIR,
+        ON_AREAS,
         units="nm2 or um2",
         derived_from=("image_size", "image_width image_height"),
         setting=True,
     ),
-    Quantity("image_size", OCCUPANCY + PAIR, units="nm or nm2", setting=True),
-    Quantity("image_width", OCCUPANCY + PAIR, units="nm", measured_as="length", setting=True),
-    Quantity("image_height", OCCUPANCY + PAIR, units="nm", measured_as="length", setting=True),
-    Quantity("images", OCCUPANCY + PAIR, setting=True),
+    Quantity("image_size", ON_AREAS, units="nm or nm2", setting=True),
+    Quantity("image_width", ON_AREAS, units="nm", measured_as="length", setting=True),
+    Quantity("image_height", ON_AREAS, units="nm", measured_as="length", setting=True),
+    Quantity("images", ON_AREAS, setting=True),
     Quantity("exposure", PAIR, setting=True),
     # The conditions.
     Quantity("temperature", ANY, "label", "K or °C", setting=True, condition="T"),
@@ -96,12 +103,12 @@ _DECLARED = (
     # Labels and settings.
     Quantity("sample", ANY, "label", setting=True),
     Quantity("series", ANY, "label", setting=True),
-    Quantity("step", OCCUPANCY + SIZES, "label", setting=True),
+    Quantity("step", OCCUPANCY + SIZES + FOLLOWED, "label", setting=True),
     Quantity("use", ANY, "label", setting=True),
     Quantity("exclude", ANY, "label", setting=True),
     Quantity("sites_per_cell", ANY, setting=True),
     Quantity("min_size", COUNT_KINDS, setting=True),
-    Quantity("start", PAIR, "label", setting=True),
+    Quantity("start", PAIR + FOLLOWED, "label", setting=True),
     Quantity("coverage_error", ANY, setting=True),
     Quantity("occupancy_error", OCCUPANCY),
     Quantity("signal_error", SIGNAL),
@@ -121,6 +128,7 @@ DEPOSIT_ROLES = ("coverage", "atoms_per_site")
 DOSE_ROLES = (*DEPOSIT_ROLES, "monitor_dose", "deposition_time")
 # What each kind of table needs. Where several would do, the first is taken.
 NEEDS = {
+    "followed": ("stayed", "vanished", "appeared"),
     "before-after": ("before", "after"),
     "sizes": ("coverage", "size"),
     "occupancy": ("coverage", "occupancy"),
@@ -141,6 +149,10 @@ def kinds_in(roles: Collection[str]) -> list[str]:
     have = set(roles)
     if "n" in have:  # the deposit if there is no other, else a count or clusters per cell
         have |= {"count", "occupancy"} if have.intersection(DEPOSIT_ROLES) else {"atoms_per_site"}
+    # A total is the clusters that stayed plus one fate, so any two of the three give the third.
+    totals = [{"before", "stayed", "vanished"}, {"after", "stayed", "appeared"}]
+    for three in totals * 2:
+        have |= three if len(three & have) == 2 else set()
     return [kind for kind, needs in NEEDS.items() if all(available(role, have) for role in needs)]
 
 

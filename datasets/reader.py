@@ -9,7 +9,7 @@ import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
@@ -83,24 +83,13 @@ def read(
 
     A series with a bad cell is listed as failed. If no series is left, its error is raised.
     """
-    several = isinstance(inputs, list | tuple | Iterator) and not hasattr(inputs, "read")
-    items: list[Any] = list(cast(Sequence[Input], inputs)) if several else [inputs]
-    if not items:
-        raise InputError("No table given. Name a file, or pass a DataFrame.")
     job, trail = Job(options, kinds, sites_counted, steps), trail or Trail()
     sources: list[Source] = []
     notes: list[str] = []
     found = []
-    for number, item in enumerate(items, 1):
-        source, sheets = open_input(item, f"DataFrame {number}" if len(items) > 1 else "DataFrame")
-        if twin := next((other for other in sources if other.sha256 == source.sha256), None):
-            raise InputError(
-                f"{source.name}: the same content as {twin.name}. "
-                "Give it once, or its clusters would be counted twice."
-            )
+    for source, sheets in open_inputs(inputs, options.sheet):
         sources.append(source)
-        if options.sheet is not None and (len(items) == 1 or any(s.name for s in sheets)):
-            sheets = [_pick_sheet(source.name, sheets, options.sheet)]
+        if any(sheet.name for sheet in sheets):
             job.effective.add("sheet")
         ours = any(sheet.rows.get(1, {}).get(0) == WORKBOOK_MARK for sheet in sheets)
         if ours:
@@ -127,8 +116,26 @@ def read(
     )
 
 
-def open_input(item: Any, frame_name: str) -> tuple[Source, list[Sheet]]:
-    """The sheets of any kind of input."""
+def open_inputs(inputs: Any, sheet: str | None) -> Iterator[tuple[Source, list[Sheet]]]:
+    """The sheets of one input or of several, or the one `sheet` of each that has sheets."""
+    several = isinstance(inputs, list | tuple | Iterator) and not hasattr(inputs, "read")
+    items, seen = list(inputs) if several else [inputs], dict[str, str]()
+    if not items:
+        raise InputError("No table given. Name a file, or pass a DataFrame.")
+    for number, item in enumerate(items, 1):
+        source, sheets = _open(item, f"DataFrame {number}" if len(items) > 1 else "DataFrame")
+        if source.sha256 in seen:
+            raise InputError(
+                f"{source.name}: the same content as {seen[source.sha256]}. "
+                "Give it once, or its clusters would be counted twice."
+            )
+        seen[source.sha256] = source.name
+        if sheet is not None and (len(items) == 1 or any(one.name for one in sheets)):
+            sheets = [_pick_sheet(source.name, sheets, sheet)]
+        yield source, sheets
+
+
+def _open(item: Any, frame_name: str) -> tuple[Source, list[Sheet]]:
     if not is_frame(item) and hasattr(item, "read"):
         try:
             data = item.read(MAX_BYTES + 1)

@@ -147,6 +147,22 @@ class BeforeAfterTable(Table):
 
 
 @dataclass(frozen=True, eq=False)
+class FollowedTable(Table):
+    """The fates of the `sites` between two images of one area. The first shows one of `STARTS`."""
+
+    kind = "followed"
+    stayed: Array
+    vanished: Array
+    appeared: Array
+    sites: Array
+    start: str
+
+    def _measured_columns(self) -> dict[str, NDArray[Any]]:
+        counts = {name: getattr(self, name) for name in ("stayed", "vanished", "appeared", "sites")}
+        return counts | {"start": np.full(len(self), self.start, dtype=object)}
+
+
+@dataclass(frozen=True, eq=False)
 class SignalTable(Table):
     """A signal in any unit, `per` site, atom or cluster."""
 

@@ -1,6 +1,7 @@
 """Analyses of counts: the fit, the recalculated deposits, and the way into lmfit."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 import pandas as pd
@@ -15,6 +16,7 @@ from occufit.api.settings import (
     paths_of,
     settings_of,
 )
+from occufit.api.temperatures import checked_prefactor
 from occufit.datasets import published
 from occufit.datasets.reader import Input, read
 from occufit.datasets.series import is_temperature_series
@@ -48,6 +50,7 @@ def fit(
     sites_counted: float | None = None,
     misread: float | str = DEFAULT_MISREAD,
     surface: str = "real",
+    prefactor: float | str | None = None,
     progress: Callable[[int, int], None] | None = None,
     **reading: Unpack[Keywords],
 ) -> FitResult:
@@ -56,6 +59,7 @@ def fit(
     `data` is a path, a DataFrame, a Series or a dict of columns, or a list of them for one joint
     verdict. The calibration uncertainty is a share (0.1 or "10%") or "free". The scatter is fitted
     unless given.
+    The `prefactor` (per second) turns the rate of followed sites into a barrier.
     `progress(done, total)` is called after each series.
 
     The mechanisms are also weighed on a real surface, unless surface="ideal". A departure that you
@@ -67,6 +71,8 @@ def fit(
     """
     options, given = parted(reading)
     assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread, surface, given)
+    if prefactor is not None:
+        assumed = replace(assumed, prefactor=checked_prefactor(prefactor))
     compared = candidates(mechanisms)
     notes = departure_notes(given, compared)
     dataset = read(data, options, sites_counted=sites_counted)

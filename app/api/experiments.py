@@ -1,7 +1,7 @@
 """Experiments not yet made: plans and synthetic tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Unpack
 
 import numpy as np
@@ -53,6 +53,7 @@ def plan(
     start: str = STARTS[0],
     seed: int = 0,
     surface: str = "real",
+    progress: Callable[[int, int], None] | None = None,
     **departures: Unpack[Stated],
 ) -> PlanResult:
     """What to measure so that `fit` chooses the true one of two mechanisms with this `power`.
@@ -60,7 +61,7 @@ def plan(
     The promise is for a fit with these two candidates and the same calibration uncertainty and
     scatter. Without a scatter, deposits are taken to stray by 5%, and the fit not to know that.
     `coverages` (ML) fixes the deposits, so that only the count is sought. `options` holds on
-    the paper's assumptions, and `real` for the verdict on a real surface.
+    an ideal surface, and `real` for the verdict on a real one. `progress` is called now and then.
     """
     pair = candidates([first, second])
     if len(pair) < 2:
@@ -112,9 +113,13 @@ def plan(
         "surface": surface,
         **recorded(assumed.stated),
     }
-    found, real = plan_options(Question((pair[0], pair[1]), assumed, seed), target, limits), None
+    report = progress or (lambda done, total: None)
+    found, real = (
+        plan_options(Question((pair[0], pair[1]), assumed, seed), target, limits, report),
+        None,
+    )
     if surface == "real":
-        real = plan_options(RealQuestion((pair[0], pair[1]), assumed, seed), target, limits)
+        real = plan_options(RealQuestion((pair[0], pair[1]), assumed, seed), target, limits, report)
     return PlanResult(settings, tuple(notes), (), found, real)
 
 
@@ -147,9 +152,10 @@ def simulate(
     """A synthetic table, marked as such, with one deposit at each of the `coverages` (ML).
 
     `count` is per image: sites for "occupancy", clusters for "sizes", and the mean number before
-    for "before-after". For "signal", `response` lists the response of sizes 1, 2, … (larger ones
-    go on in proportion to the last), and `noise` is the signal's standard deviation. "joint"
-    is "sizes" with the empty sites of the same area. The departures are as for `occupancy`.
+    for "before-after" and "followed", whose anneal lasts `late_hops`. For "signal", `response`
+    lists the response of sizes 1, 2, … (larger ones go on in proportion to the last), and `noise`
+    is the signal's standard deviation. "joint" is "sizes" with the empty sites of the same area.
+    The departures are as for `occupancy`.
 
     With `barriers` (eV, from size 1) it is a temperature series: each deposit is grown at each of
     the `temperatures` (K) within `deposition_time` (s), or else cold, and then annealed for
@@ -157,7 +163,7 @@ def simulate(
     """
     truth = on_surface(mechanism, departures)
     present = Departures(**stated(departures)).present
-    if kind == "before-after" and start == "dimers" and "early_hops" in present:
+    if kind in ("before-after", "followed") and start == "dimers" and "early_hops" in present:
         raise InputError("`--early-hops` can't apply to counts that start from dimers.")
     known = ReadOptions(template, sites_per_cell, min_size=min_size, start=start).geometry()
     if (coverages is None) == (atoms_per_site is None):

@@ -1,4 +1,4 @@
-"""The commands that read a table: fit, invert, barriers and deconvolve."""
+"""The commands that read a table: fit, count, invert, barriers and deconvolve."""
 
 from contextlib import suppress
 from typing import Annotated, Any
@@ -8,9 +8,9 @@ from typer import Argument
 import occufit
 from occufit.cli import options as o
 from occufit.cli.output import check, deliver, progress_bar
+from occufit.content.text import printable
 from occufit.datasets.errors import InputError
-from occufit.datasets.options import ReadOptions
-from occufit.datasets.reader import read
+from occufit.formats.files import TABLE_EXTENSIONS
 from occufit.options import READING, TAKES
 
 
@@ -20,11 +20,13 @@ def fit(
     output: o.Outputs = None,
     force: o.Force = False,
     as_json: o.Json = False,
+    compare_ideal: o.Ideal = False,
     **given: Any,
 ) -> None:
     """Recalculate the deposits and say which mechanism fits.
 
-    Reads occupancies, size histograms or counts before and after. Several files give one joint
+    Reads occupancies, size histograms, counts before and after, or followed sites.
+    Several files give one joint
     verdict. The scatter is fitted unless given, and up to 2% of sizes may be misread. A departure
     of the surface that you state is fixed; the others are left open. -o writes .html, .xlsx, .png,
     .pdf, .svg, .csv, .tex or .json.
@@ -36,7 +38,39 @@ def fit(
     check(output, files, force, write_up=True)
     with progress_bar() as progress:
         result = occufit.fit(files, progress=progress, **given)
-    deliver(result, output, force, as_json)
+    deliver(result, output, force, as_json, compare_ideal)
+
+
+@o.takes(*TAKES["count"])
+def count(
+    files: Annotated[list[str], Argument(metavar="FILE", help="Lists with columns x and y.")],
+    output: o.Outputs = None,
+    force: o.Force = False,
+    as_json: o.Json = False,
+    **given: Any,
+) -> None:
+    """Count the sites under lists of particle positions.
+
+    Reads what ImageJ or Gwyddion export, and finds the lattice. -o writes the table for fit (.csv,
+    .xlsx), a map to check (.png, .pdf, .svg), or .json.
+
+    \b
+    Example:
+      occufit count before.csv after.csv --same-area -o counts.csv -o map.png
+    """
+    check(output, files, force, write_up=False)
+    deliver(occufit.count(files, **given), output, force, as_json)
+    if not as_json:
+        table = next((path for path in output or [] if path.suffix in TABLE_EXTENSIONS), None)
+        name = f'"{table}"' if " " in str(table) else table
+        step = f"Next, fit the table:\n  occufit fit {name}"
+        print(
+            printable(
+                f"\n{step}"
+                if table
+                else "\nNext, add -o counts.csv for fit, and -o map.png to check."
+            )
+        )
 
 
 @o.takes(*TAKES["invert"])
@@ -107,6 +141,9 @@ def deconvolve(
     """
     examples = {"mechanism": "--mechanism dimer-diffusion", "max_size": "--max-size 5"}
     if missing := [example for name, example in examples.items() if name not in given]:
+        from occufit.datasets.options import ReadOptions
+        from occufit.datasets.reader import read  # pandas is slow to import
+
         try:  # what the table itself lacks is asked for in the same message
             reading = {name: value for name, value in given.items() if name in READING}
             read(file, ReadOptions(**reading), ("signal",))

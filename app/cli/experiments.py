@@ -34,6 +34,7 @@ def plan(
     output: o.Outputs = None,
     force: o.Force = False,
     as_json: o.Json = False,
+    compare_ideal: o.Ideal = False,
     **given: Any,
 ) -> None:
     """Find what to measure to tell two mechanisms apart.
@@ -46,7 +47,7 @@ def plan(
       occufit plan --between dimer-diffusion dimer-explosion --template gr-ir111
     """
     check(output, [], force, write_up=False)
-    deliver(occufit.plan(*between, **given), output, force, as_json)
+    deliver(occufit.plan(*between, **given), output, force, as_json, compare_ideal)
 
 
 # In a simulation these are true values, and not what a fit allows for.
@@ -59,10 +60,10 @@ _TRUE = (
 )
 _HEATING = ("barriers", "temperatures", "deposition_time", "anneal_temperatures", "anneal_time")
 # The kinds of table on which these options have an effect.
-_COUNTED = ("occupancy", "sizes", "joint", "before-after")
+_COUNTED = ("occupancy", "sizes", "joint", "before-after", "followed")
 _ONLY_FOR = {
     "misread": ("sizes", "joint"),
-    "start": ("before-after",),
+    "start": ("before-after", "followed"),
     **dict.fromkeys(("response", "noise"), ("signal",)),
     **dict.fromkeys(("count", "images", "min_size"), _COUNTED),
 }

@@ -25,6 +25,7 @@ _NUMBERS = {"ignore_unknown_options": True}
 
 app.command()(gui.gui)
 app.command()(analyses.fit)
+app.command()(analyses.count)
 app.command()(analyses.invert)
 app.command()(analyses.barriers)
 app.command(context_settings=_NUMBERS)(formulas.predict)

@@ -28,6 +28,9 @@ Outputs = Annotated[
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace existing output files.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of text.")]
+Ideal = Annotated[
+    bool, typer.Option("--compare-ideal", help="Also print what Sitja's ideal formulas give.")
+]
 
 _TYPES: dict[str, Any] = {"number": float, "whole": int, "share": str, "text": str, "switch": bool}
 

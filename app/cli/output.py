@@ -35,7 +35,9 @@ def check(
     check_outputs(outputs or [], extensions(write_up=write_up), map(Path, inputs), force)
 
 
-def deliver(result: "Result", outputs: list[Path] | None, force: bool, as_json: bool) -> None:
+def deliver(
+    result: "Result", outputs: list[Path] | None, force: bool, as_json: bool, ideal: bool = False
+) -> None:
     """Print a result with its notes, and write its files. Failed series are raised last."""
     from occufit.formats.terminal import summary
 
@@ -46,7 +48,7 @@ def deliver(result: "Result", outputs: list[Path] | None, force: bool, as_json: 
         print_json(document(content))
     else:
         print(file=sys.stderr)
-        print(summary(content))
+        print(summary(content, ideal=ideal))
     sys.stdout.flush()
     errors = [f"Series {shown(one.name)} was not analysed: {one.error}" for one in content.failed]
     for path in outputs or []:

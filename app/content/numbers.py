@@ -10,7 +10,7 @@ from occufit.models.departures import NAMES
 
 def number(value: float, form: str) -> str:
     """A formatted number; a dash if it is undefined, and never a screenful of digits."""
-    if math.isnan(value):
+    if not math.isfinite(value):
         return "-"
     huge = abs(value) >= 1000 and form.endswith("f") and "," not in form
     tiny = 0 < abs(value) < 0.05 and form in (".2f", ".3f")
@@ -36,9 +36,11 @@ def estimate(found: Estimate, form: str) -> str:
 
 def probability(value: float) -> str:
     """A probability for a table, without a claim of certainty."""
-    if value > 0.9995:
-        return ">0.999"
-    return "<0.001" if value < 0.0005 else f"{value:.3f}"
+    if value > 0.999:
+        return ">99.9%"
+    if value < 0.001:
+        return "<0.1%"
+    return f"{value:.0%}" if 0.01 <= value <= 0.99 else f"{value:.1%}"
 
 
 def assumed(settings: Mapping[str, Any]) -> str:

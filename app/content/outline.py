@@ -24,6 +24,7 @@ class Picture:
     panels: Sequence[Panel]
     flag: str = ""
     caption: str = ""
+    height: float = 0.0  # in inches, for panels that need the page's full width
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,8 @@ class Section:
     """One series, or the whole of a result that has none.
 
     `basis` says what was measured, `lead` what was found, and `state` how firmly. `closing` follows
-    the tables. Among very many sections, the `alert` may be all that is shown of one.
+    the tables. Among very many sections, the `alert` may be all that is shown of one. The tables
+    under `ideal` compare it with Sitja's ideal formulas, and stand apart from the answer.
     """
 
     tables: Sequence[Listing]
@@ -52,6 +54,7 @@ class Section:
     closing: Sequence[str] = ()
     alert: str = ""
     next_step: NextStep | None = None
+    ideal: Sequence[Listing] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(closing=[*map(Message, self.closing)])

@@ -1,5 +1,6 @@
-"""The example workbook with Table 1, and a blank one to fill in."""
+"""The example workbook with Table 1, a blank one to fill in, and two particle lists."""
 
+from importlib.resources import files
 from typing import BinaryIO
 
 import pandas as pd
@@ -11,6 +12,7 @@ _BLANK = {
     "Occupancy": ["coverage (ML)", "occupied", "sites", "sample", "series"],
     "Sizes": ["coverage (ML)", "size", "count", "sample", "series"],
     "Before and after": ["before", "after", "coverage (ML)", "sample", "series"],
+    "Followed": ["stayed", "vanished", "appeared", "sites", "coverage (ML)", "sample", "series"],
     "Signal": ["coverage (ML)", "signal", "signal error"],
 }
 _HOW_TO = [
@@ -35,3 +37,8 @@ def write_example(file: BinaryIO, extension: str, blank: bool) -> None:
     else:
         table["source"] = [published.CREDIT, *["the same"] * (len(table) - 1)]
         write_frames({"Table 1": table}, file, {"occupancy": "0.0%"})
+
+
+def write_list(file: BinaryIO, name: str) -> None:
+    """Write one of the two synthetic particle lists."""
+    file.write((files("occufit.datasets") / f"synthetic-{name}").read_bytes())

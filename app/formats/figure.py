@@ -1,6 +1,7 @@
 """Panels put together into figures of a journal's width, with the legend outside the data."""
 
 import math
+import textwrap
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -66,30 +67,38 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
 
 
 @rc_context(_SETTINGS)
-def compose(pictures: Sequence[Picture]) -> Figure:
-    """Pictures one below the other, under one legend."""
+def compose(pictures: Sequence[Picture], band: float = 0.6) -> Figure:
+    """Pictures one below the other, under one legend in a `band` of at least so many inches."""
     most = max(1, *(len(picture.panels) for picture in pictures))
-    across = 2 if most == 4 else min(most, 3)
+    across = 2 if most == 4 or (most > 1 and pictures[0].height) else min(most, 3)
     down = [max(math.ceil(len(picture.panels) / across), 1) for picture in pictures]
     heights = [
-        2.2 * rows + (0.2 if picture.flag else 0)
+        (picture.height or 2.2) * rows + (0.2 if picture.flag else 0)
         for rows, picture in zip(down, pictures, strict=True)
     ]
     drawn = Figure(
-        (COLUMN if across == 1 else DOUBLE_COLUMN, sum(heights) + 0.5), layout="constrained"
+        (COLUMN if across == 1 and not pictures[0].height else DOUBLE_COLUMN, sum(heights) + band),
+        layout="constrained",
     )
-    parts: Any = drawn.subfigures(len(pictures) + 1, 1, height_ratios=[0.5, *heights])
+    parts: Any = drawn.subfigures(len(pictures) + 1, 1, height_ratios=[band, *heights])
     axes = []
     for part, rows, picture in zip(parts[1:], down, pictures, strict=True):
         axes += _fill(part, picture, rows, across)
     entries = legend_entries(axes)
-    legend_columns = 5 if len(entries) > 8 else 4
+    width = drawn.get_figwidth()
+    # As many columns as the longest labels allow: a letter takes up to 0.058 inches, a handle 0.5.
+    longest = sorted((0.5 + 0.058 * len(label) for label in entries), reverse=True)
+    fitting = [count for count in range(1, 6) if sum(longest[:count]) < width]
+    legend_columns = max(fitting, default=1)
+    needed = 0.16 * math.ceil(len(entries) / legend_columns) + 0.1
+    if needed > band:
+        return compose(pictures, needed)
     drawn.legend(  # over parts[0], which is kept empty for it
         entries.values(),
         entries.keys(),
         loc="center",
-        bbox_to_anchor=(0.5, 1 - 0.25 / drawn.get_figheight()),
-        ncols=2 if across == 1 else legend_columns,
+        bbox_to_anchor=(0.5, 1 - band / 2 / drawn.get_figheight()),
+        ncols=legend_columns,
         fontsize=FONT_SIZE - 1,
         frameon=False,
         handlelength=3.2,
@@ -101,6 +110,7 @@ def compose(pictures: Sequence[Picture]) -> Figure:
 def _fill(part: SubFigure, picture: Picture, rows: int, across: int) -> list[Axes]:
     title, found = picture.flag, picture.panels
     if title:
+        title = textwrap.fill(title, round(12 * part.figure.get_figwidth()))
         part.suptitle(printable(title), fontsize=FONT_SIZE + 1, fontweight="bold", parse_math=False)
     grid = part.add_gridspec(rows, across)
     axes = []

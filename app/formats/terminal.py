@@ -12,16 +12,16 @@ _MAX_DETAILED_SECTIONS = 12
 _MAX_PARTS = 3
 
 
-def summary(content: Content) -> str:
-    """Everything that a command prints on standard output."""
-    return printable("\n\n".join(filter(None, _blocks(content))))
+def summary(content: Content, *, ideal: bool = False) -> str:
+    """Everything that a command prints on standard output, if asked with the `ideal` tables."""
+    return printable("\n\n".join(filter(None, _blocks(content, ideal))))
 
 
-def _blocks(content: Content) -> Iterator[str]:
+def _blocks(content: Content, ideal: bool) -> Iterator[str]:
     detailed = content.overview is None or len(content.sections) <= _MAX_DETAILED_SECTIONS
     for section in content.sections:
         if detailed:
-            yield from _section(section)
+            yield from _section(section, ideal)
         elif section.alert:
             yield wrap(f"{section.title}: {section.alert}")
     if content.overview:
@@ -36,7 +36,7 @@ def _next(step: NextStep | None) -> Iterator[str]:
         yield f"Next, {step.purpose}:\n  {step.command}"
 
 
-def _section(section: Section) -> Iterator[str]:
+def _section(section: Section, ideal: bool) -> Iterator[str]:
     if section.basis:
         yield wrap(f"{section.title}: {section.basis}.")
     yield wrap(section.lead)
@@ -45,6 +45,8 @@ def _section(section: Section) -> Iterator[str]:
         if listing.only != "wide":
             yield from _listing(listing)
     yield from map(wrap, section.closing)
+    for listing in section.ideal if ideal else ():
+        yield from _listing(listing)
     yield from _next(section.next_step)
 
 

@@ -2,15 +2,28 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
+from itertools import islice
 from typing import Any
 
 from occufit.api.counts import fit
 from occufit.api.experiments import plan
+from occufit.api.particles import count
+from occufit.api.signals import deconvolve
 from occufit.api.temperatures import barriers
-from occufit.datasets.errors import Cure, Message
+from occufit.datasets.errors import Cure, InputError, Message
+from occufit.datasets.layout.located import names_in
 from occufit.datasets.options import ReadOptions
-from occufit.datasets.quantities import COUNT_KINDS, OCCUPANCY, QUANTITIES, SIZES, TEMPERATURES
-from occufit.datasets.reader import Trail, Upload, read
+from occufit.datasets.particles import is_particle_list
+from occufit.datasets.quantities import (
+    COUNT_KINDS,
+    OCCUPANCY,
+    QUANTITIES,
+    SIGNAL,
+    SIZES,
+    TEMPERATURES,
+    kinds_in,
+)
+from occufit.datasets.reader import Trail, Upload, open_inputs, read
 from occufit.datasets.series import same_temperatures
 from occufit.datasets.tables import Dataset
 from occufit.gui.rendering import answer, python_call, render
@@ -18,17 +31,46 @@ from occufit.gui.runs import Run, explained
 from occufit.gui.sheets import grids
 from occufit.gui.terms import in_page_terms
 from occufit.results.base import Result
+from occufit.results.commands import options, quoted
 from occufit.results.fit.result import FitResult
 from occufit.results.fit.sections import plan_command, plan_keywords
 
-ANALYSES: dict[str, Callable[..., Result]] = {"fit": fit, "barriers": barriers}
-_ROLES = [role for role, one in QUANTITIES.items() if set(one.kinds) & set(COUNT_KINDS)]
+ANALYSES: dict[str, Callable[..., Result]] = {
+    "fit": fit,
+    "barriers": barriers,
+    "deconvolve": deconvolve,
+    "count": count,
+}
+_ROLES = list(QUANTITIES)
+_QUICK_TO_READ = 10_000_000  # bytes
+_KINDS = {"fit": COUNT_KINDS, "barriers": OCCUPANCY + SIZES, "deconvolve": SIGNAL}
+_WANTS_MODEL = (
+    "This table holds a signal. To recover the response of each cluster size, choose `--mechanism` "
+    "and `--max-size`."
+)
+
+
+def fitting_analysis(uploads: Sequence[Upload], asked: str) -> str:
+    """What was asked for, unless the files hold particle lists, or a signal and no counts."""
+    if asked != "fit" or sum(len(upload.content) for upload in uploads) > _QUICK_TO_READ:
+        return asked
+    try:
+        sheets = [sheet for _, own in open_inputs(uploads, None) for sheet in own]
+    except InputError:
+        return asked
+    rows = (row for sheet in sheets for row in islice(sheet.rows.values(), 50))
+    kinds = {k for row in rows for k in kinds_in([one.role for one in names_in(row).values()])}
+    if not kinds and any(map(is_particle_list, sheets)):
+        return "count"
+    return "deconvolve" if kinds == {"signal"} else asked
 
 
 def reading(
     uploads: Sequence[Upload], keywords: Mapping[str, Any], analysis: str
 ) -> dict[str, Any]:
     """The sheets as they were read, any refusal, and whether there are barriers to offer."""
+    if analysis == "count":
+        return {"sheets": "", "refusal": ""}
     trail, options, steps = Trail(), ReadOptions(), analysis == "barriers"
     refusal, failures, offer = "", [], False
     try:
@@ -37,7 +79,7 @@ def reading(
         dataset = read(
             uploads,
             options,
-            OCCUPANCY + SIZES if steps else COUNT_KINDS,
+            _KINDS[analysis],
             sites_counted=keywords.get("sites_counted"),
             steps=steps,
             trail=trail,
@@ -47,7 +89,11 @@ def reading(
         refusal = explained(error)
     wants_template = Cure("--template", "NAME") in Message(refusal).cures and not options.template
     messages = [] if wants_template else [refusal] if refusal else failures
+    wants_model = analysis == "deconvolve" and not {"mechanism", "max_size"} <= keywords.keys()
+    if wants_model and not refusal:
+        refusal = _WANTS_MODEL
     return {
+        "wantsModel": refusal == _WANTS_MODEL,
         "sheets": render(
             "sheets", grids=grids(trail, options, [*map(Message, messages)]), roles=_ROLES
         ),
@@ -71,10 +117,13 @@ def analysing(
     names = [upload.name for upload in uploads]
     call = python_call(analysis, [names[0] if len(names) == 1 else names], keywords)
 
+    command = " ".join(["occufit", analysis, *map(quoted, names), *options(keywords)])
+
     def work(run: Run) -> None:
-        run.result = ANALYSES[analysis](uploads, progress=run.progress, **keywords)
+        watched = {"progress": run.progress} if analysis in ("fit", "barriers") else {}
+        run.result = ANALYSES[analysis](uploads, **watched, **keywords)
         run.progress(run.total, run.total)  # nothing is drawn for a run that was withdrawn
-        run.parts = answer(run.result, run.name, token, call)
+        run.parts = answer(run.result, run.name, token, call, command)
 
     return work
 
@@ -91,7 +140,7 @@ def planning(result: Result | None, position: int, token: str) -> Callable[[Run]
     command = plan_command(series, result.settings) or ""
 
     def work(run: Run) -> None:
-        run.result = plan(first, second, **keywords)
+        run.result = plan(first, second, progress=run.progress, **keywords)
         run.parts = answer(run.result, run.name, token, call, command)
 
     return work

@@ -85,6 +85,7 @@ function question() {
 // What belonged to the old settings goes at once, so that it is never read as the new result.
 function analyse() {
   forget("plan");
+  remember();
   $("top").style.minHeight = `${$("top").offsetHeight}px`;
   $("verdict").replaceChildren();
   $("evidence").replaceChildren();
@@ -103,10 +104,17 @@ function analyse() {
 }
 
 function showAnswer(answer) {
+  if (answer.analysis && answer.analysis !== analysis) {
+    document.body.dataset.analysis = analysis = answer.analysis;
+    if (analysis === "count" && files.length > 1 && !$("same_area").checked) {
+      $("same_area").checked = true;
+      return analyse();
+    }
+  }
   if (answer.sheets !== undefined) showReading(answer);
   if (answer.refusal) {
     $("refusal").hidden = false;
-    $("refusal").className = `verdict ${answer.wantsTemplate ? "" : "inadequate"}`;
+    $("refusal").className = `verdict ${answer.wantsTemplate || answer.wantsModel ? "" : "inadequate"}`;
     $("refusal").textContent = answer.wantsTemplate
       ? "Pick the template, and the analysis starts. If yours is not listed, give its sites " +
         "per cell, and for areas or densities its cell area."
@@ -129,7 +137,7 @@ function showReading({ sheets, offersBarriers }) {
   if (marked) marked.closest(".cells").scrollTop = marked.offsetTop - 160;
   const [text, button] = $("offer").children;
   const fitting = analysis === "fit";
-  $("offer").hidden = fitting && !offersBarriers;
+  $("offer").hidden = fitting ? !offersBarriers : analysis !== "barriers";
   text.textContent = fitting ? "These counts were made at several temperatures." : "";
   button.textContent = fitting ? "Fit the barriers" : "Back to the mechanisms";
   button.className = fitting ? "primary" : "";
@@ -139,8 +147,10 @@ function plan(series) {
   $("planned").hidden = false;
   $("planned").firstElementChild.focus();
   $("plan").replaceChildren();
+  $("cancel").hidden = false;
   const start = () => askJson(`runs/${newest.main.run}/plan/${series}`, { method: "POST" });
   follow("plan", $("plan-progress"), "Simulating experiments", start, ({ parts, refusal }) => {
+    $("cancel").hidden = Boolean(parts || refusal);
     if (parts) $("plan").innerHTML = parts.verdict + parts.evidence;
     if (refusal) $("plan").textContent = refusal;
   });
@@ -156,6 +166,43 @@ function use(chosen, { fresh = true } = {}) {
   $("chosen").replaceChildren(...files.map(listed));
   $("read").hidden = $("offer").hidden = true;
   analyse();
+}
+
+// Session storage belongs to this tab, and outlasts Reload and Back. It holds about 3 MB of files.
+async function remember() {
+  const encoded = (file) =>
+    new Promise((done) => {
+      const reader = new FileReader();
+      reader.onloadend = () => done([file.name, reader.result?.split(",")[1] ?? ""]);
+      reader.readAsDataURL(file);
+    });
+  const now = files;
+  const small = now.reduce((sum, file) => sum + file.size, 0) < 3e6;
+  const stored = small ? await Promise.all(now.map(encoded)) : [];
+  const marks = Object.entries(corrections).map(([name, one]) => [name, [...one]]);
+  const state = { stored, lost: !small, analysis, marks, settings: settings() };
+  try {
+    if (now === files) sessionStorage.setItem(token, JSON.stringify(state));
+  } catch {
+    // Storage is full or switched off. The page works without it.
+  }
+}
+
+async function recall() {
+  const state = JSON.parse(sessionStorage.getItem(token));
+  if (!state) return;
+  const given = new URLSearchParams(state.settings);
+  for (const field of $("settings").querySelectorAll("[name]")) {
+    if (field.type === "checkbox") field.checked = given.getAll(field.name).includes(field.value);
+    else field.value = given.get(field.name) ?? "";
+  }
+  for (const [name, one] of state.marks) corrections[name] = new corrections[name].constructor(one);
+  analysis = state.analysis;
+  const decoded = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const kept = state.stored.map(([name, text]) => new File([decoded(text)], name));
+  if (kept[0]?.name === PASTED) $("cells").value = await kept[0].text();
+  use(kept, { fresh: false });
+  if (state.lost) showAnswer({ refusal: "The files were too large to keep. Give them again." });
 }
 
 function listed(file) {
@@ -255,6 +302,15 @@ $("offer").lastElementChild.addEventListener("click", () => {
 });
 document.addEventListener("click", ({ target }) => {
   if (target.dataset?.plan) plan(target.dataset.plan);
+  if (target.dataset?.table) {
+    ask(target.dataset.table)
+      .then(async (response) => use([new File([await response.blob()], "counts.csv")]))
+      .catch((error) => showAnswer({ refusal: error.message }));
+  }
+});
+$("cancel").addEventListener("click", () => {
+  forget("plan");
+  $("planned").hidden = true;
 });
 document.addEventListener("paste", (event) => {
   const text = event.clipboardData.getData("text/plain");
@@ -281,3 +337,6 @@ addEventListener("pagehide", () => {
   }
 });
 document.body.dataset.analysis = analysis;
+// Back may bring the page out of the browser's cache, but its results have been withdrawn.
+addEventListener("pageshow", ({ persisted }) => persisted && analyse());
+recall().catch(() => {});

@@ -1,6 +1,7 @@
 """The page and its parts as HTML. Results use the report's own macros."""
 
 import math
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,7 @@ _TEMPLATES = environment(
     inline_styles=False,
 )
 _TEMPLATES.filters["page_terms"] = in_page_terms
+DRAWING = threading.Lock()  # matplotlib's settings are shared by all threads
 _DOWNLOADS = {
     ".html": "Report",
     ".xlsx": "Workbook",
@@ -38,7 +40,7 @@ def answer(result: Result, run: str, token: str, call: str, command: str = "") -
     """The finding and the evidence for it. A result with a write-up knows its own `command`."""
     content = result.content()
     offered = extensions(write_up=content.write_up is not None)
-    values = {
+    values: dict[str, object] = {
         "content": replace(content, sections=[*map(_for_the_page, content.sections)]),
         "plannable": [i for i, section in enumerate(content.sections) if section.next_step],
         "downloads": {
@@ -50,7 +52,9 @@ def answer(result: Result, run: str, token: str, call: str, command: str = "") -
         "call": call,
         "image": image_address,
     }
-    return {part: render(part, **values) for part in ("verdict", "evidence")}
+    values["table"] = f"runs/{run}/result.csv" if content.record.command == "count" else ""
+    with DRAWING:
+        return {part: render(part, **values) for part in ("verdict", "evidence")}
 
 
 def _for_the_page(section: Section) -> Section:

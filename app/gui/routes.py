@@ -13,9 +13,9 @@ from occufit.datasets.errors import MAX_BYTES, InputError
 from occufit.datasets.reader import Upload
 from occufit.formats.example import write_example
 from occufit.formats.saving import FORMATS, extensions
-from occufit.gui.analyses import ANALYSES, analysing, planning, reading
+from occufit.gui.analyses import ANALYSES, analysing, fitting_analysis, planning, reading
 from occufit.gui.guard import MAX_FILES, guard
-from occufit.gui.rendering import render
+from occufit.gui.rendering import DRAWING, render
 from occufit.gui.runs import Run, Runs
 from occufit.gui.settings import GROUPS, keywords_from, setting
 from occufit.gui.terms import in_page_terms
@@ -24,11 +24,11 @@ from occufit.version import VERSION
 _STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
 
 
-def create_app(token: str, port: int) -> Flask:
+def create_app(token: str) -> Flask:
     """The server's application, for whoever has this token."""
     app, runs = Flask(__name__, static_folder=None), Runs()
     one_reading = threading.Lock()  # cells take many times the memory of their file
-    guard(app, token, port)
+    guard(app, token)
 
     def kept(name: str) -> Run:
         return runs.get(name) or abort(410, "This result is no longer kept. Run it again.")
@@ -55,11 +55,13 @@ def create_app(token: str, port: int) -> Flask:
         if analysis not in ANALYSES:
             abort(400, f"The analysis must be {' or '.join(ANALYSES)}.")
         try:
-            uploads, keywords = _uploads(), keywords_from(request.form, analysis)
+            uploads = _uploads()
+            with one_reading:
+                analysis = fitting_analysis(uploads, analysis)
+                keywords = keywords_from(request.form, analysis)
+                read = reading(uploads, keywords, analysis) | {"analysis": analysis}
         except InputError as error:
             return {"refusal": in_page_terms(error.message)}
-        with one_reading:
-            read = reading(uploads, keywords, analysis)
         if not read["refusal"]:
             read["run"] = runs.start(analysing(uploads, keywords, analysis, token)).name
         return read
@@ -83,7 +85,7 @@ def create_app(token: str, port: int) -> Flask:
     @app.get("/runs/<name>/result.<extension>")
     def download(name: str, extension: str) -> Response:
         result, file = kept(name).result or abort(404), io.BytesIO()
-        with runs.bench:
+        with DRAWING:
             content = result.content()
             if f".{extension}" not in extensions(write_up=content.write_up is not None):
                 abort(404)

@@ -39,10 +39,9 @@ class Run:
 
 
 class Runs:
-    """Whoever computes or draws holds `bench`: matplotlib and scipy's solvers can't be shared."""
+    """The runs that are kept, and the thread that works on them."""
 
     def __init__(self) -> None:
-        self.bench = threading.Lock()
         self._kept: dict[str, Run] = {}
         self._changed = threading.Condition()
         threading.Thread(target=self._work, daemon=True).start()
@@ -62,7 +61,7 @@ class Runs:
         return self._kept.get(name)
 
     def withdraw(self, name: str) -> None:
-        """Forget a run, and stop it at its next series."""
+        """Forget a run, and stop it at its next sign of progress."""
         with self._changed:
             if run := self._kept.pop(name, None):
                 run.withdrawn = True
@@ -79,8 +78,7 @@ class Runs:
         assert run is not None and run.work is not None
         work, run.work = run.work, None  # the uploads go with it
         try:
-            with self.bench:
-                work(run)
+            work(run)
         except _Withdrawn:
             pass
         except Exception as error:  # a bad file must never end the server

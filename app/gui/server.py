@@ -14,6 +14,8 @@ from occufit.datasets.errors import InputError
 from occufit.gui.guard import LOOPBACK, MAX_REQUEST
 from occufit.gui.routes import create_app
 
+_THREADS = 24  # downloads wait their turn to draw, and must leave threads for the page
+
 
 def serve(port: int, *, browser: bool) -> None:
     """Print the page's address, and answer requests. Port 0 takes a free one."""
@@ -26,7 +28,11 @@ def serve(port: int, *, browser: bool) -> None:
     port, token = listener.getsockname()[1], secrets.token_urlsafe(32)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     server = create_server(
-        create_app(token, port), sockets=[listener], max_request_body_size=MAX_REQUEST, ident=None
+        create_app(token),
+        sockets=[listener],
+        threads=_THREADS,
+        max_request_body_size=MAX_REQUEST,
+        ident=None,
     )
     address = f"http://{LOOPBACK}:{port}/?token={token}"
     with suppress(KeyboardInterrupt):

@@ -15,7 +15,7 @@ def repeat_command(command: str, result: Result, without: Collection[str] = ()) 
     """The command that gives a result again, `without` some of its settings."""
     files = ["-" if source.name == "standard input" else source.name for source in result.inputs]
     settings = {name: value for name, value in result.settings.items() if name not in without}
-    return " ".join(["occufit", command, *map(_quoted, files), *options(settings)])
+    return " ".join(["occufit", command, *map(quoted, files), *options(settings)])
 
 
 def options(settings: Mapping[str, Any]) -> list[str]:
@@ -27,17 +27,20 @@ def options(settings: Mapping[str, Any]) -> list[str]:
     for name, value in settings.items():
         if value is None or value == implied.get(name):
             continue
+        if isinstance(value, bool):
+            words += [f"--{name.replace('_', '-')}"] * value
+            continue
         values: Sequence[object] = [value]
         if isinstance(value, dict | list):  # repeated options are named in the singular
             name = name.removesuffix("s")
             values = [f"{k}={v}" for k, v in value.items()] if isinstance(value, dict) else value
         for item in values:
             text = f"{item:.12g}" if isinstance(item, float) else str(item)
-            words += [f"--{name.replace('_', '-')}", _quoted(text)]
+            words += [f"--{name.replace('_', '-')}", quoted(text)]
     return words
 
 
-def _quoted(word: str) -> str:
+def quoted(word: str) -> str:
     """Double quotes work in every shell, unless the word holds something that they expand.
 
     cmd.exe knows no other quotes, and expands none of those signs.

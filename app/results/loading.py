@@ -7,6 +7,7 @@ from pathlib import Path
 
 from occufit.datasets.errors import InputError
 from occufit.results.barriers import BarriersResult, as_barriers
+from occufit.results.count import CountResult
 from occufit.results.deconvolution import DeconvolutionResult, as_deconvolution
 from occufit.results.fit.result import FitResult, as_fit
 from occufit.results.inversion import InversionResult, as_inversion
@@ -14,13 +15,16 @@ from occufit.results.plan import PlanResult
 from occufit.results.stored import Data, revived
 from occufit.version import FORMAT
 
-Loaded = FitResult | InversionResult | PlanResult | DeconvolutionResult | BarriersResult
+Loaded = (
+    FitResult | InversionResult | PlanResult | DeconvolutionResult | BarriersResult | CountResult
+)
 
 _BY_COMMAND: dict[str, Callable[[Data], Loaded]] = {
     "fit": as_fit,
     "invert": as_inversion,
     "plan": lambda data: revived(PlanResult, data),
     "deconvolve": as_deconvolution,
+    "count": lambda data: revived(CountResult, data),
     "barriers": as_barriers,
 }
 

@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from occufit.content.outline import Content, Picture, Section
 from occufit.content.sheets import Worksheet
 from occufit.content.tables import Listing, of_rows
 from occufit.datasets.errors import listed, marked, plural
-from occufit.fitting.analyses.fit.verdict import percent
+from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY, percent
 from occufit.fitting.analyses.plan.search import Option
 from occufit.formats.strict_json import plain
 from occufit.models.departures import NAMES
@@ -28,6 +28,13 @@ if TYPE_CHECKING:
 
 
 _FORMATS = {"power": "0.0%", "cells": "#,##0", "area": "#,##0"}
+_WHAT = {
+    "occupancy": "count the clusters on {} sites",
+    "sizes": "size {} clusters to the atom",
+    "joint": "size {} clusters to the atom, with the empty sites around them",
+    "before-after": "count an area with {} clusters before and after the dimers move",
+    "followed": "follow {} clusters",
+}
 _LONGEST_LIST = 18  # characters of deposits that fit into the table
 
 
@@ -35,7 +42,7 @@ _LONGEST_LIST = 18  # characters of deposits that fit into the table
 class PlanResult(Result):
     """What `plan` returns: a design for each way of measuring.
 
-    The `options` hold on the paper's assumptions, and those under `real` on a real surface.
+    The `options` hold on an ideal surface, and those under `real` on a real surface.
     """
 
     options: tuple[Option, ...]
@@ -80,38 +87,49 @@ def _area(option: Option) -> str:
 
 
 def _section(result: PlanResult) -> Section:
-    settings = result.settings
-    first, second = map(spoken, settings["between"])
-    aim = f"{first} from {second} in {percent(settings['power'])} of experiments"
-    aim += f" ({assumed(settings)})"
-    if result.real:
-        parts = [
-            ("", f"On a real surface, to tell {aim}", result.real),
-            (
-                " (ideal)",
-                "On the paper's assumptions alone, as with --surface ideal",
-                result.options,
-            ),
-        ]
-    else:
-        parts = [("", f"On the paper's assumptions, to tell {aim}", result.options)]
-    listings, closing = [], []
-    for mark, caption, options in parts:
-        listing, remarks = _listing(caption, options, settings["sites_per_cell"] is not None)
-        listings.append(listing)
-        closing += [f"{listed(names).capitalize()}{mark}{text}" for text, names in remarks.items()]
+    settings, options = result.settings, result.real or result.options
+    in_ml = settings["sites_per_cell"] is not None
+    listing, remarks = _listing(f"All ways to measure ({assumed(settings)})", options, in_ml)
+    closing = [f"{listed(names).capitalize()}{text}" for text, names in remarks.items()]
     shared = ("calibration_uncertainty", "scatter", "misread", "min_size", "surface", *NAMES)
     fit = {"mechanisms": settings["between"], **{name: settings.get(name) for name in shared}}
-    joint = (
-        " Joint is sizes, with the empty sites of the same area counted too." if result.real else ""
-    )
+    joint = " Joint is sizes, with the empty sites counted too." if result.real else ""
     closing.append(
-        f"The power holds whichever of the two is true. Sizes must be read to the atom.{joint} "
-        "Before and after are counted on equal areas, starting from "
-        f"{settings['start'].replace('-', ' ')}. Give the counts to occufit fit with "
-        f"{' '.join(commands.options(fit))}."
+        "The power is how often the true mechanism would be chosen, whichever it is. Sizes must be "
+        f"read to the atom.{joint} Before-after compares two totals, and followed the sites of one "
+        f"area; both start from {settings['start'].replace('-', ' ')}. Give the counts to occufit "
+        f"fit with {' '.join(commands.options(fit))}."
     )
-    return Section(listings, lambda: Picture([partial(power, result=result)]), closing=closing)
+    caption = "Not the plan: the same with Sitja's ideal formulas, as with --surface ideal"
+    surface = (
+        "This allows for defects and for motion during deposition." if result.real else IDEAL_ONLY
+    )
+    return Section(
+        [listing],
+        lambda: Picture([partial(power, result=result)]),
+        lead=f"{_recommendation(options, settings, in_ml)} {surface}",
+        closing=closing,
+        ideal=[_listing(caption, result.options, in_ml)[0]] if result.real else [],
+    )
+
+
+def _recommendation(options: Sequence[Option], settings: Mapping[str, Any], in_ml: bool) -> str:
+    """The way that needs the smallest area, and no sizes if that can be helped."""
+    aim = "tell {} from {}".format(*map(spoken, settings["between"]))
+    enough = [option for option in options if option.count]
+    if not enough:
+        return f"No count is enough to {aim} in {percent(settings['power'])} of experiments."
+    best = min(enough, key=lambda option: (option.measure in ("sizes", "joint"), option.cells))
+    amounts = listed(_amounts(best.coverages if in_ml else best.atoms_per_site).split())
+    what = _WHAT[best.measure].format(f"{best.count:,}")
+    each = " at each coverage" * (len(best.atoms_per_site) > 1)
+    sentences = [
+        f"To {aim}, deposit {amounts} {'ML' if in_ml else 'atoms per site'} and {what}{each} "
+        f"({_area(best)} in all).",
+        best.advice,
+        f"That decides rightly in {percent(best.power)} of experiments.",
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def _listing(
@@ -124,10 +142,12 @@ def _listing(
         amounts, where = _amounts(option.coverages if in_ml else option.atoms_per_site), ""
         if len(amounts) > _LONGEST_LIST:
             amounts, where = "see below", f": the best deposits are {amounts} {unit}"
-        what = {"occupancy": "sites", "before-after": "clusters"}.get(option.measure, "sized")
+        what = {"occupancy": "sites", "sizes": "sized", "joint": "sized"}.get(
+            option.measure, "clusters"
+        )
         count = f"{option.count:,} {what}" if option.count else "none is enough"
         rows.append((option.measure, count, number(option.power, ".0%"), _area(option), amounts))
-        if where or option.advice:
+        if where or (option.advice and not option.count):
             remarks[f"{where}. {marked(option.advice)}"].append(option.measure)
     headers = ("measure", "count per deposit", "power", "area in all", f"deposits, {unit}")
     return of_rows(caption, headers, rows, "<>>><"), remarks
@@ -136,7 +156,10 @@ def _listing(
 def power(ax: "Axes", result: PlanResult) -> None:
     """The chance of choosing the true mechanism against the count, for each planned option."""
     looks = zip(
-        ("black", "#332288", "#E69F00", "#009E73"), ("-", "--", "-.", ":"), "os^D", strict=True
+        ("black", "#332288", "#E69F00", "#009E73", "#CC79A7"),
+        ("-", "--", "-.", ":", "-"),
+        "os^Dv",
+        strict=True,
     )
     ax.set_title("real surface" if result.real else "ideal surface", fontsize=8, loc="right")
     ax.axhline(100 * result.settings["power"], color="0.88", linewidth=4, label="target")

@@ -15,12 +15,14 @@ from occufit.datasets.layout.located import Column, Located
 from occufit.datasets.layout.stated import states_coverage, with_sizes_named, with_stated
 from occufit.datasets.layout.wide import locate_wide
 from occufit.datasets.options import Job
+from occufit.datasets.particles import is_particle_list
 from occufit.datasets.quantities import ANY, DEPOSIT_ROLES, NEEDS, QUANTITIES, available
 
 _NEEDED = {
     "occupancy": "coverage with occupancy, occupied + sites, occupied + area or density",
     "sizes": "coverage, size and count",
     "before-after": "before and after",
+    "followed": "stayed, vanished and appeared",
     "signal": "coverage and signal",
 }
 _MISSING = {
@@ -29,6 +31,7 @@ _MISSING = {
     "size": "the cluster size",
     "before": "the count before",
     "after": "the count after",
+    **{fate: f"the clusters that {fate}" for fate in NEEDS["followed"]},
     "signal": "the signal",
 }
 
@@ -40,6 +43,12 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
     found = [part for table in found for part in by_heading(with_stated(table, job))]
     wanted = [assign(table, job.kinds) is not None for table in found]
     tables = [table for table, usable in zip(found, wanted, strict=True) if usable]
+    if not tables and any(map(is_particle_list, sheets)):
+        name = f'"{file}"' if " " in file else file
+        raise InputError(
+            f"{file}: this is a list of particle positions. Count its sites first, and fit the "
+            f"table that this writes: occufit count {name} -o counts.csv"
+        )
     if not tables and "occupancy" in job.kinds and not options.columns:
         tables = [table for sheet in sheets for table in locate_bare(sheet, options)]
     tables = [table for table in tables if not table.sheet.hidden] or tables

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
 from occufit.datasets.layout.titles import conditions_in
-from occufit.datasets.quantities import DEPOSIT_ROLES, SIDED, SIDES, has_error
+from occufit.datasets.quantities import DEPOSIT_ROLES, NEEDS, SIDED, SIDES, has_error
 from occufit.datasets.vocabulary import (
     BLOCKERS,
     ERRORS,
@@ -175,6 +175,9 @@ def _recognise(text: str) -> Header | None:
         return Header(f"{role}_error", unit) if role and has_error(role) else None
     if role := _exact(words):
         return _sided(role, (), unit) if role in SIDES else with_unit(Header(role), unit)
+    fate = _exact([word for word in words if word not in ("clusters", "sites", "that", "islands")])
+    if fate in NEEDS["followed"]:
+        return Header(fate)
     for side in SIDES:
         if (rest_words := _beside(words, side)) is not None:
             return _sided(side, [word for word in rest_words if word not in _ANNEALING], unit)

@@ -11,7 +11,7 @@ from occufit.datasets.layout.headers import Header
 from occufit.datasets.layout.located import Column, Located, is_data, names_in
 from occufit.datasets.layout.titles import anneal_time_in, conditions_in, coverage_in
 from occufit.datasets.options import Job
-from occufit.datasets.quantities import DOSE_ROLES
+from occufit.datasets.quantities import DOSE_ROLES, NEEDS
 
 _DEFAULT_NAME = re.compile(r"(?i)^(sheet|tabelle|feuille?|hoja|foglio) ?\d*$")
 
@@ -52,7 +52,7 @@ def with_stated(table: Located, job: Job) -> Located:
         if filled is not table and not given:
             stated, family = "a title", " ".join([_DEFAULT_NAME.sub("", family), *rests[-1:]])
         table = filled
-    if "anneal_time" not in roles and job.steps:
+    if "anneal_time" not in roles and (job.steps or roles.keys() & NEEDS["followed"]):
         given = f"{options.anneal_time!r} s" if options.anneal_time else ""
         table = _filled(table, job, "anneal_time", given, anneal_time_in)
     return replace(table, family=" ".join(family.split())) if stated else table

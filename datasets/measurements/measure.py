@@ -14,6 +14,7 @@ from occufit.datasets.layout.wide import Stacked
 from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.conditions import Conditions, obey_marks, read_conditions
 from occufit.datasets.measurements.coverage import Deposits, read_deposits
+from occufit.datasets.measurements.followed import read_followed
 from occufit.datasets.measurements.geometry import Templates, read_templates
 from occufit.datasets.measurements.occupancy import read_occupancy
 from occufit.datasets.measurements.pairs import read_before_after
@@ -21,12 +22,13 @@ from occufit.datasets.measurements.signals import read_signal
 from occufit.datasets.measurements.sizes import read_sizes
 from occufit.datasets.measurements.timing import has_flux, read_flux, read_time
 from occufit.datasets.options import MAX_MIN_SIZE
-from occufit.datasets.quantities import DOSE_ROLES, TEMPERATURES
+from occufit.datasets.quantities import DOSE_ROLES, NEEDS, TEMPERATURES
 from occufit.datasets.series import Piece, same_temperatures
 from occufit.datasets.tables import (
     STARTS,
     Array,
     BeforeAfterTable,
+    FollowedTable,
     Labels,
     OccupancyTable,
     SignalTable,
@@ -41,6 +43,7 @@ _KINDS: dict[str, tuple[type[Table], Callable[[Body, Array, Templates], dict[str
     "occupancy": (OccupancyTable, read_occupancy),
     "sizes": (SizeTable, read_sizes),
     "before-after": (BeforeAfterTable, read_before_after),
+    "followed": (FollowedTable, read_followed),
     "signal": (SignalTable, read_signal),
 }
 
@@ -54,16 +57,18 @@ def measure(body: Body, kind: str) -> list[Piece]:
         body.fill_down(sample == "", "sample", sample)
     conditions = read_conditions(body, sample)
     known = read_templates(body, conditions.get("template"))
-    deposits = read_deposits(body, known, needed=kind != "before-after")
+    dosed = "coverage" in NEEDS[kind]
+    deposits = read_deposits(body, known, needed=dosed)
     _fill_deposits_down(body, kind, deposits, sample, conditions)
     table_type, read = _KINDS[kind]
     measured = read(body, deposits.atoms_per_site, known)
-    if kind != "before-after":
+    if dosed:
         body.skip(np.isnan(deposits.atoms_per_site), "no coverage")
     _apply_max_coverage(body, deposits)
     min_size, start = body.counts("min_size"), body.labels("start")
-    times = _times(body, deposits)
-    steps = {"step": body.labels("step")} if body.job.steps and "step" in body.roles else {}
+    stepped = body.job.steps or kind == "followed"
+    times = _times(body, deposits, stepped)
+    steps = {"step": body.labels("step")} if stepped and "step" in body.roles else {}
     if not body.kept.any():
         reasons = "; ".join(f"{body.sheet.name_rows(r)}: {why}" for why, r in body.skipped.items())
         raise InputError(f"{body.sheet.place}: no rows with a measurement ({reasons}).")
@@ -126,12 +131,12 @@ def _fill_deposits_down(
         body.fill_down(blank & (sample == "") & any(sample), "sample", sample)
 
 
-def _times(body: Body, deposits: Deposits) -> dict[str, Array]:
-    """The seconds of deposition and of annealing. Only a temperature series needs them."""
+def _times(body: Body, deposits: Deposits, annealed: bool) -> dict[str, Array]:
+    """The seconds of deposition and of annealing. Only barriers need them."""
     steps = body.job.steps
     times = {
         "deposition_time": deposits.time,
-        "anneal_time": read_time(body, "anneal_time", needed=steps),
+        "anneal_time": read_time(body, "anneal_time", needed=annealed),
     }
     if steps and np.isnan(deposits.time).all() and has_flux(body):
         if np.isnan(deposits.coverage[body.kept]).any():
@@ -222,7 +227,7 @@ def _with_settings(
         if len(distinct) > 1:
             raise InputError(
                 f"{table.source}: {role} changes within a series. Add a column headed series, "
-                f"or give --{role.replace('_', '-')}."
+                f"or give `--{role.replace('_', '-')}`."
             )
         return distinct.pop() if distinct else None
 
@@ -232,7 +237,7 @@ def _with_settings(
     if smallest > 1:
         body.notes.append(f"Sites with fewer than {smallest} atoms are taken to look empty.")
     table = replace(table, sites_per_cell=one("sites_per_cell", sites_per_cell), min_size=smallest)
-    if isinstance(table, BeforeAfterTable):
+    if isinstance(table, BeforeAfterTable | FollowedTable):
         body.job.effective.add("start")
         stated = body.options.start or "-".join(tokens(one("start", start) or ""))
         if stated not in ("", *STARTS):

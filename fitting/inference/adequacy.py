@@ -147,7 +147,15 @@ def find_problems(
     top = _top_end(experiment, r, suspect=bool(spread), outlier=outlier)
     # A fall or a plateau also shows as scatter and as a wrong calibration; name only the cause.
     found = [top] if top else [spread, calibration]
+    found += [counts.problem(mechanism) for counts in experiment.counts]
     return tuple(filter(None, [*found, _misfit(experiment, mechanism, model, subject)]))
+
+
+def times(factor: float) -> str:
+    """A factor for a sentence. Far from 1, its digits mean nothing."""
+    if 1e-3 <= factor < 1000:
+        return f"{factor:.3g} times"
+    return "over 1,000 times" if factor > 1 else "under 0.001 times"
 
 
 def wrong_calibration(
@@ -156,7 +164,7 @@ def wrong_calibration(
     """A calibration e^c that is further from 1 than the user allows for."""
     low, high = summary.c_interval
     factor = math.exp(min(high, 0) if low < 0 else low) if math.isinf(high - low) else math.exp(c)
-    needs = f"{subject} needs deposits {factor:.3g} times the nominal"
+    needs = f"{subject} needs deposits {times(factor)} the nominal"
     if low > math.log(10) or high < math.log(0.1):
         cause = (
             "Were % ML or atoms per site read as ML (`--unit coverage=%ML`, or `--unit "
@@ -164,8 +172,11 @@ def wrong_calibration(
             if high < 0
             else "Were ML read as % ML or as atoms per site (`--unit coverage=ML`)?"
         )
-        others = "The template, the evaporator's rate or the mechanism may be the wrong one."
-        return Finding("unit-mix-up", f"{needs} ones. {others} Or it is a unit mix-up. {cause}")
+        others = (
+            "a wrong template or evaporation rate, a mechanism that is not among the candidates"
+        )
+        text = f"{needs} ones. Possible causes are {others}, or a unit mix-up. {cause}"
+        return Finding("unit-mix-up", text)
     if math.isfinite(uncertainty) and summary.tail(uncertainty) < 0.001:
         stated = f"known to {100 * uncertainty:g}%" if uncertainty else "exact"
         return Finding(

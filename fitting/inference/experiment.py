@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from occufit.datasets.errors import InputError
-from occufit.datasets.tables import Array, BeforeAfterTable, OccupancyTable, Table
+from occufit.datasets.tables import Array, BeforeAfterTable, FollowedTable, OccupancyTable, Table
 from occufit.fitting.inference.deposits import Deposits, Indices, Mask, group
 from occufit.fitting.inference.evidence import Model
 from occufit.fitting.inference.kinds.base import Context, Counts
 from occufit.fitting.inference.kinds.before_after import BeforeAfterCounts, occupancy_before
+from occufit.fitting.inference.kinds.followed import FollowedCounts
 from occufit.fitting.inference.kinds.occupancy import OccupancyCounts
 from occufit.fitting.inference.kinds.sizes import SizeCounts
 from occufit.fitting.inference.likelihood import Likelihood
@@ -25,6 +26,7 @@ KINDS: dict[str, type[Counts[Any]]] = {
     "occupancy": OccupancyCounts,
     "sizes": SizeCounts,
     "before-after": BeforeAfterCounts,
+    "followed": FollowedCounts,
 }
 
 
@@ -90,8 +92,13 @@ def prepare(tables: Sequence[Table], assumptions: Assumptions, without: int = -1
 
 
 def _check_visible(table: Table) -> None:
-    if not isinstance(table, BeforeAfterTable):
+    if not isinstance(table, BeforeAfterTable | FollowedTable):
         return
+    if isinstance(table, FollowedTable) and table.min_size > 2:
+        raise InputError(
+            f"{table.source}: dimers can't be followed if they can't be seen. Leave out "
+            "`--min-size`."
+        )
     if not occupancy_before(table.start, np.ones(1), table.min_size)[0]:
         raise InputError(
             f"{table.source}: with `--min-size {table.min_size}`, the dimers of the first count "

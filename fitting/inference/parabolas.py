@@ -19,6 +19,8 @@ from occufit.fitting.inference.priors import (
     scatter_nodes,
 )
 
+# The calibration uncertainties at which a verdict is repeated, besides the stated and a free one.
+UNCERTAINTIES = (0.0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
 # The quartic through five values at −2 … 2: a row for each power.
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3), increasing=True))
 
@@ -110,12 +112,14 @@ def through_three(values: Array, step: float, ceiling: Array | float = np.inf) -
 @dataclass(frozen=True, eq=False)
 class Readings:
     """For each curve: ln evidence with the calibration as stated and free, and the mean and the
-    variance of ln calibration from the data alone."""
+    variance of ln calibration from the data alone. `swept` is ln evidence at the `UNCERTAINTIES`.
+    """
 
     stated: Array
     free: Array
     c: Array
     c_variance: Array
+    swept: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +162,11 @@ class Noise:
         mean, variance = parabola.peak(FREE_WIDTH)
         c = (weight * mean).sum(axis=-1)
         spread = (weight * (variance + (mean - c[..., None]) ** 2)).sum(axis=-1)
-        stated, free = over_scatter(np.array([stated, free]), self.sharing, quick=True)
-        return Readings(stated, free, c, spread)
+        others = [parabola.over_calibration(width) for width in UNCERTAINTIES]
+        stated, free, *swept = over_scatter(
+            np.array([stated, free, *others]), self.sharing, quick=True
+        )
+        return Readings(stated, free, c, spread, np.stack(swept, axis=-1))
 
     def likeliest(self, local: Local, offset: Array, scatter: float) -> tuple[Array, Array]:
         """At one scatter: the likeliest c, and each deposit's likeliest u less the nominal one."""

@@ -30,6 +30,7 @@ class Assumptions:
     misread: float = DEFAULT_MISREAD
     surface: str = "real"
     stated: Mapping[str, float] = field(default_factory=dict)
+    prefactor: float | None = None  # per second, for the barrier of followed sites
 
     def __post_init__(self) -> None:
         if self.surface not in ("real", "ideal"):

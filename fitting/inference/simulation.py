@@ -10,8 +10,9 @@ import pandas as pd
 
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.tables import STARTS, Array
-from occufit.fitting.inference.kinds.before_after import share_left
+from occufit.fitting.inference.kinds.before_after import first_count, share_left
 from occufit.fitting.inference.kinds.misreading import one_atom_off
+from occufit.models.following import followed
 from occufit.models.mechanisms import Mechanism
 
 Generator = np.random.Generator
@@ -22,7 +23,8 @@ class Design:
     """What is measured: at each of the nominal `atoms_per_site`, `images` times `count`.
 
     `count` is sites for occupancy, sized clusters for sizes, and the mean number of clusters
-    before for before-after. Joint is sizes, with the empty sites of the same area counted too.
+    before for before-after and followed. Joint is sizes, with the empty sites of the same area
+    counted too.
     """
 
     measure: str
@@ -73,7 +75,7 @@ def draw(
     """Counts at the true atoms per site `n`, along a new last axis.
 
     They are (occupied, empty), (clusters of size 1, 2, …), the same after the empty sites for
-    joint, or (after, before).
+    joint, (after, before), or (stayed, vanished, appeared, still empty).
     """
     seen = mechanism.seen_from(design.min_size)
     if design.measure == "sizes":
@@ -86,6 +88,13 @@ def draw(
     if design.measure == "occupancy":
         occupied = rng.binomial(design.count, seen.occupancy(n))
         return np.stack([occupied, design.count - occupied], axis=-1).astype(float)
+    if design.measure == "followed":
+        first = first_count(mechanism, design.start, np.maximum(n.ravel(), 1e-6))
+        fates = followed(mechanism, first, design.min_size).T
+        shares = np.column_stack([fates, np.maximum(1 - fates.sum(axis=1), 0)])
+        sites = np.round(design.count / first.occupied).astype(np.int64)
+        drawn = rng.multinomial(sites, shares / shares.sum(axis=1, keepdims=True))
+        return drawn.reshape(*n.shape, 4).astype(float)
     left = share_left(mechanism, design.start, n.ravel(), design.min_size).reshape(n.shape)
     return rng.poisson(design.count * np.stack([left, np.ones(n.shape)], axis=-1)).astype(float)
 
@@ -96,8 +105,8 @@ def synthetic_table(
     """A table that `fit` reads, for true atoms per site `n` as (deposit,) or (deposit, image)."""
     nominal = np.asarray(design.atoms_per_site, dtype=float)
     n = np.broadcast_to(n.reshape(len(nominal), -1), (len(nominal), design.images))
-    if design.measure in ("sizes", "joint") and not (nominal > 0).all():
-        raise InputError("There are no clusters to size at coverage 0.")
+    if design.measure in ("sizes", "joint", "followed") and not (nominal > 0).all():
+        raise InputError("There are no clusters to size or follow at coverage 0.")
     counts = draw(design, mechanism, n, rng, misread).astype(np.int64)
     deposit, columns = _COLUMNS[design.measure](design, counts)
     if design.min_size > 1:
@@ -155,6 +164,11 @@ def _before_after_columns(design: Design, counts: Any) -> tuple[Any, dict[str, A
     return deposit, {"before": before, "after": after, "start": design.start}
 
 
+def _followed_columns(design: Design, counts: Any) -> tuple[Any, dict[str, Any]]:
+    fates = dict(zip(("stayed", "vanished", "appeared"), counts.reshape(-1, 4).T, strict=False))
+    return _pairs(counts)[0], fates | {"sites": counts.sum(axis=-1).ravel(), "start": design.start}
+
+
 def _size_columns(design: Design, counts: Any) -> tuple[Any, dict[str, Any]]:
     total = counts.sum(axis=1)
     # Every visible size up to the largest is listed, so that a count of 0 is plain to see.
@@ -170,5 +184,6 @@ _COLUMNS: dict[str, Callable[[Design, Any], tuple[Any, dict[str, Any]]]] = {
     "sizes": _size_columns,
     "before-after": _before_after_columns,
     "joint": _size_columns,
+    "followed": _followed_columns,
 }
 MEASURES = tuple(_COLUMNS)

@@ -1,4 +1,5 @@
 """Each number is read as it was typed and as it was measured. All tables are synthetic."""
+# ruff: noqa: E501
 
 import datetime
 import io

@@ -6,6 +6,7 @@ from typing import Any
 from occufit.content.numbers import stated_departures
 from occufit.fitting.analyses.fit.real import MAX_DEPOSITS, PRIOR
 from occufit.fitting.analyses.fit.results import SeriesFit
+from occufit.fitting.inference.anneals import BREAKS, HOPS, MISSED
 from occufit.fitting.inference.surfaces import LATTICE_FACTOR, Range
 
 
@@ -33,6 +34,14 @@ def verdict_methods(series: Sequence[SeriesFit], settings: Mapping[str, Any]) ->
         f"integrating its likelihood over the calibration ({calibration}) and the scatter "
         f"({stray})."
     )
+    if any(table.kind == "followed" for table in tables):
+        paragraph += (
+            " The fates of followed sites were taken as multinomial, with chances from the rate "
+            "equations for sites tagged by their first occupancy. They were integrated over the "
+            f"extent of the anneal ({HOPS[0]:g} to {HOPS[1]:g} hops, or {BREAKS[0]:g} to "
+            f"{BREAKS[1]:g} breaks, log-uniform), missed clusters (up to {MISSED[-1]:.1%}), and "
+            "atoms of an exploded dimer that meet again. This goes beyond [1]."
+        )
     return (
         f"{paragraph} {_surface(series, settings)} A mechanism was chosen only if it alone held at "
         "least 95% of that probability and passed tests of its goodness of fit."

@@ -8,22 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from occufit.content.outline import Panel, Picture
-from occufit.content.style import style_of
 from occufit.content.text import clipped, printable
 from occufit.fitting.analyses.fit.results import SeriesFit
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.fitting.inference.estimates import Histogram
 from occufit.results.drawing import error_bars, line_look, real_look
+from occufit.results.fit.followed import fates
 from occufit.results.series import panels
 
 _MAX_HISTOGRAMS = 12
-_STAR: dict[str, Any] = {
-    "linestyle": "none",
-    "marker": "*",
-    "markersize": 8,
-    "mec": "black",
-    "mew": 0.4,
-}
 
 
 def picture(series: SeriesFit, stated: float | str) -> Picture:
@@ -34,9 +27,12 @@ def picture(series: SeriesFit, stated: float | str) -> Picture:
     found += [partial(histogram, found=one) for one in series.histograms[:_MAX_HISTOGRAMS]]
     if panels.tables_with(series, "before"):
         found.append(partial(before_after, series=series))
+    if panels.tables_with(series, "stayed"):
+        found.append(partial(fates, series=series))
     if panels.tables_with(series, "ratio_low"):
         found.append(partial(panels.ratios, series=series))
-    found.append(partial(sensitivity, series=series, stated=stated))
+    if series.verdict.standing.adequate:
+        found.append(partial(sensitivity, series=series, stated=stated))
     flags = [] if series.verdict.standing.adequate else ["No candidate describes these data"]
     if len(series.histograms) > _MAX_HISTOGRAMS:
         flags.append(f"(the first {_MAX_HISTOGRAMS} of {len(series.histograms)} histograms)")
@@ -48,23 +44,20 @@ def sensitivity(ax: Axes, series: SeriesFit, stated: float | str) -> None:
     percent = 100 * series.sensitivity.uncertainty[:-1]
     free = 1.2 * percent[-1]
     for name in series.mechanisms:
-        probability = series.sensitivity.probability[name]
+        probability = (series.sensitivity.real or series.sensitivity.probability)[name]
         x, y = [*percent, np.nan, free], [*probability[:-1], np.nan, probability[-1]]
         ax.plot(x, y, markevery=[0, -1], **line_look(name, marker=True))
     position = free if isinstance(stated, str) else 100 * stated
     ax.axvline(position, color="#F0E442", alpha=0.45, linewidth=6, zorder=0)
     ax.text(position, 0.76, "stated", rotation=90, ha="center", va="center", fontsize=6, zorder=1)
-    for name, fit in series.mechanisms.items():
-        if fit.real:
-            ax.plot(position, fit.real.probability, color=style_of(name).colour, **_STAR)
-    if series.verdict.real:
-        ax.plot([], [], color="black", label="on a real surface", **_STAR)
     ticks = np.arange(0, percent[-1] + 1, 10 if percent[-1] <= 50 else 20)
     ax.set_xticks([*ticks, free], [*(f"{tick:g}" for tick in ticks), "free"])
     ax.set(
         ylim=(-0.03, 1.03),
         xlabel="Calibration uncertainty (%)",
-        ylabel="Probability (lines: ideal)",
+        ylabel="Probability"
+        # Release 0.2 saved this sweep for the ideal surface only.
+        + (" (ideal surface)" if series.verdict.real and not series.sensitivity.real else ""),
     )
 
 

@@ -4,20 +4,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from occufit.content.numbers import assumed, estimate, probability
+from occufit.content.numbers import assumed, estimate, probability, stated_departures
 from occufit.content.outline import NextStep, Picture, Section
-from occufit.content.tables import Column, Listing, Room, of_rows
+from occufit.content.tables import Column, Listing, of_rows
+from occufit.datasets.errors import listed
 from occufit.datasets.tables import Failure
 from occufit.fitting.analyses.fit.phrases import span
 from occufit.fitting.analyses.fit.results import MechanismFit, SeriesFit, Verdict
 from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY
 from occufit.fitting.inference.estimates import Estimate
-from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY, FREE
+from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY
 from occufit.models.departures import NAMES
-from occufit.models.mechanisms import find_mechanism
+from occufit.models.mechanisms import find_mechanism, spoken
 from occufit.models.real import applicable
 from occufit.results.commands import options
-from occufit.results.series.tables import deposit_listings, described
+from occufit.results.fit import followed
+from occufit.results.series.tables import deposit_listings, described, pooled_listings
 
 
 def section(series: SeriesFit, settings: Mapping[str, Any]) -> Section:
@@ -32,22 +34,31 @@ def section(series: SeriesFit, settings: Mapping[str, Any]) -> Section:
     flag = "" if decision.adequate else "No candidate describes these data."
     serious = [*decision.problems, *(one for one in decision.warnings if one.code != "at-bound")]
     command = plan_command(series, settings)
+    dosed = any((table.atoms_per_site > 0).any() for table in series.tables)
     return Section(
-        [_ranking(series), *_departures(series), *deposit_listings(series, "wide", flag)],
+        [
+            *_ranking(series),
+            *followed.listings(series, settings.get("prefactor")),
+            *_departures(series),
+            *deposit_listings(series, "wide", flag),
+            *pooled_listings(series),
+        ],
         picture,
         title=series.name,
-        basis=f"{described(series.tables)}, {assumed(settings)}",
+        basis=described(series.tables)
+        + (f", {assumed(settings)}" if dosed else stated_departures(settings)),
         lead=series.verdict.text,
         state="chosen" if decision.chosen else "undecided" if decision.adequate else "inadequate",
         remarks=remarks(series.verdict),
         alert=" ".join(finding.text for finding in serious),
-        next_step=NextStep("find the measurement that would decide", command) if command else None,
+        next_step=NextStep("find out how much to measure", command) if command else None,
+        ideal=[ideal_listing(series)] if series.verdict.real else [],
     )
 
 
 def remarks(verdict: Verdict) -> list[str]:
     """The warnings that the verdict's text does not hold already."""
-    texts = [warning.text for warning in verdict.standing.warnings]
+    texts = [one.text for one in verdict.standing.warnings if one.code != "at-bound"]
     if verdict.real is None and verdict.adequate:  # a result of release 0.1 doesn't say so itself
         texts.append(IDEAL_ONLY)
     return [text for text in texts if text not in verdict.text]
@@ -99,7 +110,7 @@ def overview(series: Sequence[SeriesFit], failed: Sequence[Failure]) -> Listing:
         )
         rows.append((one.name, outcome(one), *(leader if decision.adequate else ("-", "-", "-"))))
     rows += [(failure.name, "failed", "-", "-", "-") for failure in failed]
-    headers = ("series", "verdict", "best", "prob.", "its calibration")
+    headers = ("series", "verdict", "best", "probability", "its calibration")
     name, verdict, *others = of_rows("Summary", headers, rows, "<<<><").columns
     short = replace(
         verdict, text=lambda text: text.partition(":")[0].partition(" (")[0], only="narrow"
@@ -113,45 +124,54 @@ def _departures(series: SeriesFit) -> list[Listing]:
     for mechanism in series.verdict.standing.plausible if series.verdict.standing.adequate else ():
         real = series.mechanisms[mechanism].real
         for name, found in real.departures.items() if real else ():
-            status = "called for" if found.called_for else "not called for"
+            status = "needed" if found.called_for else "not needed"
             chance = probability(found.probability)
             if found.low == found.high:
                 status, chance = "stated", "-"
             rows.append((mechanism, name.replace("_", " "), status, chance, span(name, found)))
     headers = ("mechanism", "departure", "status", "probability", "the data allow (95%)")
-    caption = "Departures from the paper's assumptions, if the mechanism is the true one"
+    caption = "Departures from an ideal surface, if the mechanism is the true one"
     return [replace(of_rows(caption, headers, rows, "<<<><"), only="wide")] if rows else []
 
 
-def _ranking(series: SeriesFit) -> Listing:
-    """The candidates, with their probabilities under an exact and a free calibration too."""
-    ranked = sorted(
-        series.mechanisms.items(), key=lambda item: -(item[1].real or item[1]).probability
-    )
-    names, fits = [name for name, _ in ranked], [fit for _, fit in ranked]
+def _ranking(series: SeriesFit) -> list[Listing]:
+    """One probability and one calibration for each candidate. If none fits, no probabilities."""
+    names = sorted(series.mechanisms, key=lambda name: -series.shown(name).probability)
+    fits = [series.shown(name) for name in names]
     columns = [Column("mechanism", names, align="<")]
-    if reals := [fit.real.probability for fit in fits if fit.real]:
-        columns.append(Column("stated", reals, probability, group="real"))
-    chances = {
-        "stated": [fit.probability for fit in fits],
-        "exact": [series.sensitivity.at(0)[name] for name in names],
-        "free": [series.sensitivity.at(FREE)[name] for name in names],
-    }
-    for key, values in chances.items():
-        room: Room | None = "wide" if reals and key == "exact" else None
-        columns.append(Column(key, values, probability, group="ideal", only=room))
-    alone = "ideal, data alone, 95%"
-    columns.append(
-        Column("calibration", fits, lambda fit: estimate(fit.calibration, ".2f"), "<", alone)
-    )
-    columns.append(Column("scatter, %", fits, _scatter, "<", alone))
-    caption = "Probability, by what is assumed of the surface and the calibration"
-    if any("scatter" in fit.at_bound for fit in fits):
-        caption += " (* bound)"
-    return Listing(caption, columns)
+    if adequate := series.verdict.standing.adequate:
+        columns.append(Column("probability", [fit.probability for fit in fits], probability))
+    factors = [estimate(fit.calibration, ".2f") for fit in fits]
+    columns.append(Column("calibration (95% interval)", factors, align="<", optional=True))
+    dosed = set(factors) != {"-"}
+    caption = "The candidates" if adequate else "The candidates, none of which fits"
+    caption += ". The calibration is the true over the nominal deposit" * dosed
+    return [Listing(caption, columns)] if adequate or dosed else []
+
+
+def ideal_outcome(series: SeriesFit) -> str:
+    """The decision under Sitja's ideal formulas, in words."""
+    ideal = series.verdict
+    if not ideal.adequate:
+        return "no candidate would fit"
+    names = listed([*map(spoken, ideal.plausible)])
+    return f"{names} would {'be chosen' if ideal.chosen else 'fit'}"
+
+
+def ideal_listing(series: SeriesFit) -> Listing:
+    """The same data under Sitja's ideal formulas."""
+    names, fits = list(series.mechanisms), list(series.mechanisms.values())
+    columns = [Column("mechanism", names, align="<")]
+    if series.verdict.adequate:
+        columns.append(Column("probability", [fit.probability for fit in fits], probability))
+    columns += [
+        Column("calibration", fits, lambda fit: estimate(fit.calibration, ".2f"), "<"),
+        Column("scatter of the deposits, %", fits, _scatter, "<"),
+    ]
+    caption = "Not the verdict: with Sitja's ideal formulas, which leave out defects and motion "
+    return Listing(f"{caption}during deposition, {ideal_outcome(series)}", columns)
 
 
 def _scatter(fit: MechanismFit) -> str:
     found = fit.scatter
-    text = estimate(Estimate(100 * found.value, 100 * found.low, 100 * found.high), ".0f")
-    return f"{text}*" if "scatter" in fit.at_bound else text
+    return estimate(Estimate(100 * found.value, 100 * found.low, 100 * found.high), ".0f")

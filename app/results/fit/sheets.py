@@ -27,11 +27,12 @@ _CHARTED_HISTOGRAMS = 3
 def sheets(
     series: Sequence[SeriesFit], failed: Sequence[Failure], settings: Mapping[str, Any]
 ) -> list[Worksheet | ChartSheet]:
-    """Verdict, Ranking, the sheets of the deposits, and any Histograms and Departures."""
+    """The verdict's sheets, and last the Ranking, which compares it with the ideal formulas."""
     lines = [line for one in series for line in _verdict(one, settings)]
     lines += [(failure.name, "failed", failure.error) for failure in failed]
     verdicts = Worksheet("Verdict", pd.DataFrame(lines, columns=["series", "item", "text"]))
-    ranked = Worksheet("Ranking", ranking(series), _FORMATS)
+    ranked = Worksheet("Candidates", _candidates(series), _FORMATS)
+    ideal = Worksheet("Ranking", ranking(series), _FORMATS)
     histograms = Worksheet(
         "Histograms",
         _histograms(series),
@@ -40,7 +41,24 @@ def sheets(
     charts = [chart for one in series for chart in _charts(one, ranked, histograms)]
     more = (histograms, Worksheet("Departures", _departures(series), _FORMATS))
     filled = [sheet for sheet in more if not sheet.frame.empty]
-    return [verdicts, ranked, *deposit_sheets(series, charts), *filled]
+    return [verdicts, ranked, *deposit_sheets(series, charts), *filled, ideal]
+
+
+def _candidates(all_series: Sequence[SeriesFit]) -> pd.DataFrame:
+    """The verdict's own probability and calibration of each candidate."""
+    return pd.DataFrame(
+        {
+            "series": series.name,
+            "mechanism": name,
+            "probability": fit.probability if series.verdict.standing.adequate else None,
+            "calibration": fit.calibration.value,
+            "calibration_low": fit.calibration.low,
+            "calibration_high": fit.calibration.high,
+        }
+        for series in all_series
+        for name in sorted(series.mechanisms, key=lambda name: -series.shown(name).probability)
+        if (fit := series.shown(name))
+    )
 
 
 def ranking(all_series: Sequence[SeriesFit]) -> pd.DataFrame:
@@ -98,6 +116,9 @@ def _verdict(series: SeriesFit, settings: Mapping[str, Any]) -> Iterator[tuple[s
         yield series.name, "warning", remark
     if command := plan_command(series, settings):
         yield series.name, "next", command
+    if series.verdict.real:
+        where = "The sheet Ranking compares the verdict (real_…) with Sitja's ideal formulas."
+        yield series.name, "comparison", where
 
 
 def _histograms(series: Sequence[SeriesFit]) -> pd.DataFrame:
@@ -132,13 +153,13 @@ def _charts(series: SeriesFit, ranked: Worksheet, histograms: Worksheet) -> Iter
             traces.append(Trace(label, histograms, rows, "size", label, Style("#000000", (), "o")))
         title = f"{series.name}, {found.label}"
         yield Chart(title, ("Cluster size (atoms)", "Clusters"), traces, bars=True)
-    if series.kind == "before-after":
+    if series.kind in ("before-after", "followed"):
         rows = rows_with(ranked, series=series.name)
         trace = Trace(
             "probability",
             ranked,
             rows,
             "mechanism",
-            "real_probability" if series.verdict.real else "probability",
+            "probability",
         )
         yield Chart(series.name, ("Mechanism", "Probability"), [trace], bars=True)

@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from occufit.content.numbers import interval, number
-from occufit.content.tables import Column, Listing, Room
+from occufit.content.tables import Column, Listing, Room, of_rows
 from occufit.datasets.errors import listed, plural
 from occufit.datasets.tables import (
     DEFAULT_SITES_COUNTED,
     Array,
     BeforeAfterTable,
+    FollowedTable,
     OccupancyTable,
     Table,
 )
 from occufit.fitting.analyses.fit.phrases import with_surface
 from occufit.fitting.analyses.recalculation import Recalculation
+from occufit.fitting.inference.deposits import group, pooled
 from occufit.fitting.inference.estimates import Rows
 from occufit.models.mechanisms import spoken
 
@@ -28,9 +31,14 @@ _THETA, _OCCUPANCY = r"$\theta$ (ML)", r"$R$ (\%)"
 
 def described(tables: Sequence[Table]) -> str:
     """What was measured, and what 1 ML was taken to be."""
-    parts = [f"{len(t):,} {plural('row', len(t))} of {t.kind}" for t in tables]
+    parts = [
+        f"{len(t):,} {plural('row', len(t))} of {t.kind}{' sites' * (t.kind == 'followed')}"
+        for t in tables
+    ]
     for index, table in enumerate(tables):
-        if isinstance(table, BeforeAfterTable):  # a wrong start can turn the verdict
+        if isinstance(
+            table, BeforeAfterTable | FollowedTable
+        ):  # a wrong start can turn the verdict
             parts[index] += f" starting from {table.start.replace('-', ' ')}"
     per_cell = sorted({f"{t.sites_per_cell:.6g}" for t in tables if t.sites_per_cell})
     return listed(parts) + (f", 1 ML = {listed(per_cell)} atoms per site" if per_cell else "")
@@ -47,6 +55,8 @@ def deposit_listings(
     """A listing for each table. The `predicted` occupancy may be only for where room is wide."""
     listings = []
     for index, table in enumerate(series.tables):
+        if isinstance(table, FollowedTable):  # it has no deposit to recalculate
+            continue
         by_name = {labelled(series, name): rows[index] for name, rows in series.featured.items()}
         first = next(iter(by_name.values()))
         columns = [Column("sample", first["sample"], align="<", optional=True)]
@@ -68,11 +78,37 @@ def deposit_listings(
         if surfaces := [
             with_surface(name, one, about=False) for name, one in series.departed.items()
         ]:
-            caption += f". Real: {'; '.join(surfaces)}"
+            caption += f". Marked real is {'; '.join(surfaces)}"
         sentences = (f"{series.name}: {described(series.tables)}.", f"{caption}.", key, flag)
         paper_caption = " ".join(filter(None, sentences))
         listings.append(Listing(caption, columns, paper_caption, whole=predicted is None))
     return listings
+
+
+def pooled_listings(series: Recalculation) -> Iterator[Listing]:
+    """The occupancy of each deposit over its images, where some deposit has several."""
+    for table in series.tables:
+        if not isinstance(table, OccupancyTable):
+            continue
+        deposits = group([table])
+        if len(deposits) == len(table):
+            continue
+        images, share, error = pooled(deposits.of_rows[0], table.occupancy, table.sites)
+        rows = [
+            (
+                deposits.label(i),
+                f"{images[i]:.0f}",
+                f"{100 * share[i]:.1f}",
+                number(100 * error[i], ".1f"),
+            )
+            for i in range(len(deposits))
+        ]
+        caption = (
+            "Occupancy of each deposit over its images. The standard error is from counting, or "
+            "from the spread of the images if that is larger"
+        )
+        listing = of_rows(caption, ("deposit", "images", "occupancy, %", "error, %"), rows, "<>>>")
+        yield replace(listing, paper_caption=f"{series.name}: {caption}.")
 
 
 def _numbers(header: str, values: Array, form: str, **look: Any) -> Column:

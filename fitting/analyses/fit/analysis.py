@@ -10,6 +10,7 @@ import numpy as np
 from occufit.datasets.errors import InputError, listed
 from occufit.datasets.tables import Array, Series
 from occufit.fitting.analyses.fit.curve import Curve, mechanism_fit
+from occufit.fitting.analyses.fit.fates import what_was_seen
 from occufit.fitting.analyses.fit.phrases import beyond_the_prior
 from occufit.fitting.analyses.fit.real import (
     MAX_DEPOSITS,
@@ -31,14 +32,13 @@ from occufit.fitting.inference.adequacy import Outlier, find_outlier, find_probl
 from occufit.fitting.inference.estimates import Finding
 from occufit.fitting.inference.evidence import Landscape
 from occufit.fitting.inference.experiment import Experiment, prepare, scatter_setting
-from occufit.fitting.inference.parabolas import Noise
+from occufit.fitting.inference.parabolas import UNCERTAINTIES, Noise
 from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.settings import FREE, Assumptions
 from occufit.fitting.inference.weighing import Scales, ladder_for
 from occufit.models.departures import option
 from occufit.models.mechanisms import Mechanism, spoken
 
-_UNCERTAINTIES = (0.0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, FREE)
 # Faults of the data themselves. An ideal curve names them better than one bent towards them.
 _PLAIN_FAULTS = ("unit-mix-up", "falling-occupancy", "plateau")
 
@@ -63,7 +63,7 @@ def analyse(
 
     work = _Work(experiment, assumptions, verdict_without if without < 0 else None)
     stated = assumptions.calibration_uncertainty
-    uncertainties = np.unique([*_UNCERTAINTIES, stated])
+    uncertainties = np.unique([*UNCERTAINTIES, FREE, stated])
     evidence = {m: work.curve(m).landscape.log_evidence(uncertainties) for m in mechanisms}
     sensitivity = _weigh(evidence, uncertainties)
     probability = sensitivity.at(stated)
@@ -74,18 +74,26 @@ def analyse(
 
     real, drawn = None, list(ranked)
     if work.weighs_real_surface:
-        ends = np.searchsorted(uncertainties, [stated, FREE])
+        ends = np.searchsorted(uncertainties, [stated, FREE, *UNCERTAINTIES])
         exact = {mechanism: evidence[mechanism][ends] for mechanism in ranked}
-        fits, real, departed = _on_real_surface(work, exact, fits, ideal, recalculated)
+        fits, real, departed, chances = _on_real_surface(work, exact, fits, ideal, recalculated)
+        rising = np.unique(ends, return_index=True)[1]
+        swept = {name: np.array(values)[rising] for name, values in chances.items()}
+        sensitivity = replace(sensitivity, real=swept)
         drawn += departed
     histograms = []
     if any(counts.table.kind == "sizes" for counts in experiment.counts):
         fitted = {mechanism: work.curve(mechanism).deposits() for mechanism in drawn}
         histograms = [found for counts in experiment.counts for found in counts.histograms(fitted)]
-    sized = bool(histograms)
+    by_rank = sorted(fits, key=lambda name: -(fits[name].real or fits[name]).probability)
+    rows = {name: recalculated.rows[name] for name in by_rank}
+    seen = [*what_was_seen(series.tables, rows, real or ideal)]
+    dosed = bool(experiment.dosed.any())
     return SeriesFit(
         **vars(recalculated),
-        verdict=worded(Findings(ideal, real, fits, sensitivity, stated, sized)),
+        verdict=worded(
+            Findings(ideal, real, fits, sensitivity, stated if dosed else FREE, seen, series.tables)
+        ),
         mechanisms=fits,
         sensitivity=sensitivity,
         histograms=tuple(histograms),
@@ -110,7 +118,7 @@ class _Work:
             self.weighs_real_surface = False
             self.notes.append(
                 f"With more than {MAX_DEPOSITS:,} deposits in a series, the real surface is left "
-                "out: the verdict holds on the paper's assumptions only."
+                "out: the verdict holds for an ideal surface only."
             )
 
     def curve(self, mechanism: Mechanism) -> Curve:
@@ -138,7 +146,7 @@ class _Work:
             warnings.append(
                 _outlier_warning(experiment, outlier, () if problems else plausible, other)
             )
-        if best.is_ideal:  # only an ideal curve's scatter is reported
+        if best.is_ideal and experiment.dosed.any():  # only an ideal curve's scatter is reported
             warnings += _bound_warnings(best.name, mechanism_fit(experiment, curve, math.nan))
         chosen = best.name if len(plausible) == 1 and not problems else None
         return Decision(best.name, chosen, plausible, not problems, problems, tuple(warnings))
@@ -150,8 +158,9 @@ def _on_real_surface(
     fits: Mapping[str, MechanismFit],
     ideal: Decision,
     recalculated: Recalculation,
-) -> tuple[dict[str, MechanismFit], Decision, list[Mechanism]]:
-    """The fits with their real parts, the decision, and the plausible curves with departures."""
+) -> tuple[dict[str, MechanismFit], Decision, list[Mechanism], dict[str, list[float]]]:
+    """The fits with their real parts, the decision, the plausible curves that have departures,
+    and all `probabilities`."""
     experiment, assumptions = work.experiment, work.assumptions
     uncertainty, c = (
         assumptions.calibration_uncertainty,
@@ -181,7 +190,7 @@ def _on_real_surface(
         real = replace(real, chosen=None, adequate=False, problems=ideal.problems)
     real = _unless_at_end(real, found, probability)
     departed = [curves[name] for name in real.plausible if curves[name] not in weighed]
-    return found, real, departed
+    return found, real, departed, chances
 
 
 def _unless_at_end(
@@ -220,6 +229,9 @@ def _outlier_warning(
     experiment: Experiment, outlier: Outlier, plausible: tuple[str, ...], other: Decision
 ) -> Finding:
     """`plausible` is empty if nothing describes the data; `other` is the verdict without it."""
+    size = f"{outlier.factor:.2g} times as large as"
+    if not 0.1 < outlier.factor < 9.9:
+        size = f"far {'larger' if outlier.factor > 1 else 'smaller'} than"
     names = listed([spoken(name) for name in other.plausible])
     if set(plausible) == set(other.plausible if other.adequate else ()):
         effect = "The verdict does not hang on it."
@@ -231,7 +243,7 @@ def _outlier_warning(
     return Finding(
         "outlier",
         f"The deposit at {experiment.deposits.label(outlier.deposit)} disagrees with the rest: it "
-        f"looks {outlier.factor:.2g} times as large as they suggest. It was kept. {effect}",
+        f"looks {size} they suggest. It was kept. {effect}",
     )
 
 

@@ -11,13 +11,13 @@ from occufit.models.mechanisms import find_mechanism, spoken
 # What each departure says as a clause of its own, and after a mechanism's name.
 _CLAUSES = {
     "early_hops": "monomers hop {} times while one atom per site lands",
-    "late_hops": "the last step had time for {} {moves}",
+    "late_hops": "the last step was cut short, after {} {moves}",
     "trimer_hops": "trimers had time for {} hops",
     "traps": "{} of the sites are traps",
 }
 _ATTRIBUTES = {
     "early_hops": "whose monomers hop {} times while one atom per site lands",
-    "late_hops": "that had time for {} {moves}",
+    "late_hops": "cut short after {} {moves}",
     "trimer_hops": "whose trimers had time for {} hops",
     "traps": "with {} of the sites as traps",
 }
@@ -50,7 +50,7 @@ def clause(mechanism: str, name: str, found: DepartureFit) -> str:
 
 
 def with_surface(mechanism: str, surface: Departures, *, about: bool = True) -> str:
-    """A mechanism with its departures, as in "dimer diffusion that had time for about 5 hops"."""
+    """A mechanism with its departures, as in "dimer diffusion cut short after about 5 hops"."""
     attributes = []
     for name, value in surface.present.items():
         how_many = (
@@ -74,4 +74,4 @@ def beyond_the_prior(mechanism: str, name: str) -> str:
 
 def _moves(mechanism: str) -> str:
     last = find_mechanism(mechanism).steps[-1]
-    return "hops" if last.name.startswith("diffuse") else "breaks per dimer"
+    return "hops per cluster" if last.name.startswith("diffuse") else "lifetimes of a dimer"

@@ -25,7 +25,8 @@ def weigh_all(
 ) -> dict[Mechanism, Weighed]:
     """Weigh each mechanism on every surface.
 
-    `exact` has ln evidence on the ideal surface, with the calibration as stated and free.
+    `exact` has ln evidence on the ideal surface, with the calibration as stated, free, and
+    at each of the `UNCERTAINTIES`.
     """
     weighed = {}
     for mechanism, known in exact.items():
@@ -34,27 +35,27 @@ def weigh_all(
             # The parabolas err alike on similar curves, so the exact integral corrects them all.
             # A larger gap belongs to an ideal curve that is far off, and says nothing of the rest.
             readings = found.readings
-            shift = np.clip(known - [readings.stated[0], readings.free[0]], -0.5, 0.5)
-            readings = replace(
-                readings, stated=readings.stated + shift[0], free=readings.free + shift[1]
-            )
-            readings.stated[0], readings.free[0] = known
+            rough = np.column_stack([readings.stated, readings.free, readings.swept])
+            rough += np.clip(known - rough[0], -0.5, 0.5)
+            rough[0] = known
+            readings = replace(readings, stated=rough[:, 0], free=rough[:, 1], swept=rough[:, 2:])
             found = replace(found, readings=readings)
         weighed[mechanism] = found
     return refined(scales, weighed)
 
 
-def probabilities(weighed: Mapping[Mechanism, Weighed]) -> dict[str, tuple[float, float]]:
-    """The probability of each mechanism, with the calibration as stated and free."""
+def probabilities(weighed: Mapping[Mechanism, Weighed]) -> dict[str, list[float]]:
+    """Each mechanism's probability: with the calibration as stated, free, and swept."""
     evidence = np.array(
         [
-            [log_sum(one.log_mass), log_sum(one.cells.log_weight + one.readings.free)]
+            log_sum(one.cells.log_weight + np.vstack([r.stated, r.free, r.swept.T]))
             for one in weighed.values()
+            if (r := one.readings)
         ]
     )
     evidence -= evidence.max(axis=0)
     shares = np.exp(evidence - log_sum(evidence.T))
-    return {m.name: (float(a), float(b)) for m, (a, b) in zip(weighed, shares, strict=True)}
+    return {mechanism.name: own.tolist() for mechanism, own in zip(weighed, shares, strict=True)}
 
 
 def surface_for(weighed: Weighed, *, ideal_will_do: bool) -> Departures:
@@ -77,7 +78,7 @@ def real_fit(
     mechanism: Mechanism,
     weighed: Weighed,
     surface: Departures,
-    chances: tuple[float, float],
+    chances: list[float],
     ideal_calibration: Estimate,
     rows: tuple[Rows, ...],
 ) -> RealFit:
@@ -96,7 +97,7 @@ def real_fit(
             if alone
             else Estimate(ideal_calibration.value, float(low), float(high))
         )
-    return RealFit(*chances, calibration, departures, rows)
+    return RealFit(chances[0], chances[1], calibration, departures, rows)
 
 
 def _calibration(weighed: Weighed) -> Estimate:

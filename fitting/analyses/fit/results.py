@@ -122,10 +122,14 @@ class Verdict(Decision):
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
-    """Each candidate's probability at several calibration uncertainties, from 0 to infinity."""
+    """Each candidate's probability at several calibration uncertainties, from 0 to infinity.
+
+    `probability` is on an ideal surface, and `real` on a real one, if that was weighed.
+    """
 
     uncertainty: Array = field(metadata={"null": math.inf})
     probability: Mapping[str, Array]
+    real: Mapping[str, Array] = field(default_factory=dict)
 
     def at(self, uncertainty: float) -> dict[str, float]:
         """The probabilities at one of the listed uncertainties."""
@@ -159,9 +163,8 @@ class SeriesFit(Recalculation):
         return (decision.best, self.shown(decision.best).calibration) if decision.adequate else None
 
     def shown(self, name: str) -> MechanismFit | RealFit:
-        """The fit whose calibration goes with the curve and the deposits that are shown."""
-        fit = self.mechanisms[name]
-        return fit.real if fit.real and fit.real.surface.present else fit
+        """The fit whose probability and calibration people are given."""
+        return self.mechanisms[name].real or self.mechanisms[name]
 
     def __repr__(self) -> str:
         return f"<SeriesFit {self.name!r}: {self.verdict.text}>"

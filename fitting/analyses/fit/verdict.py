@@ -5,50 +5,42 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from occufit.datasets.errors import Message, listed, marked
+from occufit.datasets.tables import Table
 from occufit.fitting.analyses.fit.phrases import clause, with_surface
 from occufit.fitting.analyses.fit.results import Decision, MechanismFit, Sensitivity, Verdict
 from occufit.fitting.inference.estimates import CONFIDENCE, Estimate, Finding
 from occufit.fitting.inference.settings import FREE
 from occufit.models.departures import IDEAL
-from occufit.models.mechanisms import spoken
+from occufit.models.following import can_be_told_apart
+from occufit.models.mechanisms import find_mechanism, spoken
 
-IDEAL_ONLY = "This holds on the paper's assumptions only: a real surface was not weighed."
+IDEAL_ONLY = (
+    "This holds only for an ideal surface, with no defects and no motion during deposition."
+)
+_REAL = "This allows for defects and for motion during deposition."
 _RULED_OUT = 0.01
 
 
 @dataclass(frozen=True)
 class Findings:
-    """What a verdict is made of. `sized` says whether cluster sizes are among the data."""
+    """What a verdict is made of. `seen` has the sentences on followed sites."""
 
     ideal: Decision
     real: Decision | None
     fits: Mapping[str, MechanismFit]
     sensitivity: Sensitivity
     uncertainty: float
-    sized: bool
-
-    @property
-    def agree(self) -> bool:
-        """Whether the real surface changes nothing, or was not weighed."""
-        ideal, real = self.ideal, self.real or self.ideal
-        same = set(real.plausible) == set(ideal.plausible) and real.adequate == ideal.adequate
-        return same and not any(self.departs(name) for name in real.plausible)
-
-    def departs(self, name: str) -> bool:
-        """Whether the curve that stands for a mechanism has departures."""
-        real = self.fits[name].real
-        return real is not None and real.surface != IDEAL
+    seen: Sequence[str]
+    tables: Sequence[Table]
 
     def probability(self, name: str) -> float:
         """On the real surface, if that was weighed."""
         return (self.fits[name].real or self.fits[name]).probability
 
     def free(self, name: str) -> float:
-        """The probability with a free calibration; the higher one, if both surfaces stand."""
-        real, ideal = self.fits[name].real, self.sensitivity.at(FREE)[name]
-        if real is None:
-            return ideal
-        return max(ideal, real.probability_if_free) if self.agree else real.probability_if_free
+        """The probability with a free calibration."""
+        real = self.fits[name].real
+        return real.probability_if_free if real else self.sensitivity.at(FREE)[name]
 
     def calibration(self, name: str) -> Estimate:
         """On the real surface, if that was weighed."""
@@ -79,20 +71,18 @@ def percent(probability: float) -> str:
 
 
 def worded(found: Findings) -> Verdict:
-    """The verdict. Its text chooses a mechanism only if the real surface does."""
+    """The verdict: the answer, what it rests on, and what to do next."""
     ideal, real = found.ideal, found.real
     standing = real or ideal
     if not standing.adequate:
-        where = ", on an ideal surface or a real one" if real and not ideal.adequate else ""
-        sentences = [f"No candidate describes these data{where}, so none is chosen."]
+        sentences = ["No candidate describes these data, so none is chosen.", *found.seen]
         sentences += [marked(problem.text) for problem in standing.problems]
+        sentences += [] if real else [IDEAL_ONLY]
     else:
-        sentences = list(_agreed(found) if found.agree else _contrasted(found, standing))
-        sentences += [*_needs(found, standing), *_rest(found, standing)]
-        if real is None:
-            sentences.append(IDEAL_ONLY)
-        elif ideal.chosen and not real.chosen and not found.sized:
-            sentences.append("Cluster sizes, counted to the atom, are the best way to decide.")
+        chances = [(spoken(name), found.probability(name)) for name in standing.plausible]
+        sentences = [_lead(chances, len(found.fits)), *found.seen, _REAL if real else IDEAL_ONLY]
+        sentences += [*_needs(found, standing), *_faults(found), *_rest(found, standing)]
+        sentences += _advice(found, standing)
     # That rows may not belong together comes before anything that they seem to show.
     sentences[:0] = [marked(one.text) for one in standing.warnings if one.code == "unused-column"]
     sentences += [
@@ -102,42 +92,21 @@ def worded(found: Findings) -> Verdict:
     warnings = ideal.warnings
     if real and ideal.chosen and real.chosen != ideal.chosen:
         warning = (
-            f"The paper's assumptions choose {spoken(ideal.chosen)}, but a real surface does not. "
+            f"An ideal surface gives {spoken(ideal.chosen)}, but a real surface does not. "
             "Don't rely on that choice."
         )
         warnings += (Finding("ideal-only", warning),)
     return Verdict(**vars(replace(ideal, warnings=warnings)), text=Message(text), real=real)
 
 
-def _agreed(found: Findings) -> Iterator[str]:
-    names, fits = found.ideal.plausible, found.fits
-    yield _lead([(spoken(name), fits[name].probability) for name in names], len(fits))
-    if found.real and len(fits) > 1:
-        chance = f" ({percent(found.probability(names[0]))})" if len(names) == 1 else ""
-        yield f"A real surface agrees{chance}."
-
-
-def _contrasted(found: Findings, real: Decision) -> Iterator[str]:
+def _faults(found: Findings) -> Iterator[str]:
+    """Two faults of the experiment can pass for a departure."""
     ideal = found.ideal
-    if not ideal.adequate:
-        yield "On the paper's assumptions, no candidate describes these data."
-    elif ideal.chosen:
-        yield f"On the paper's assumptions this is {spoken(ideal.chosen)}."
-    else:
-        yield f"On the paper's assumptions, {listed([*map(spoken, ideal.plausible)])} fit."
-    if ideal.chosen in real.plausible and not real.chosen:
-        rivals = [found.described(name) for name in real.plausible if name != ideal.chosen]
-        fit = "fits" if len(rivals) == 1 else "fit"
-        yield f"But {_series(rivals)} {fit} as well, so nothing is chosen."
-    else:
-        chances = [(spoken(name), found.probability(name)) for name in real.plausible]
-        yield f"On a real surface, {_lead(chances, len(found.fits))}"
-    # Two faults of the experiment can pass for a departure.
     codes, factor = [one.code for one in ideal.problems], found.fits[ideal.best].calibration.value
     if codes == ["calibration"] and factor > 0:
         yield (
-            f"Check the calibration first: with {_deposits([factor])}, {spoken(ideal.best)} needs "
-            "no departure. If in doubt, raise `--calibration-uncertainty`."
+            f"Check the calibration first: with {_deposits([factor])}, {spoken(ideal.best)} fits "
+            "on an ideal surface. If in doubt, raise `--calibration-uncertainty`."
         )
     if "plateau" in codes:
         yield "Rule out blocked sites first, which would level the occupancy off too."
@@ -154,11 +123,25 @@ def _lead(plausible: Sequence[tuple[str, float]], candidates: int) -> str:
     return f"{names} {both} fit, and these data can't separate them."
 
 
-def _series(items: Sequence[str]) -> str:
-    """A list in a sentence, whose items may hold an "and" of their own."""
-    if len(items) > 1 and any(" and " in item for item in items):
-        return f"{'; '.join(items[:-1])}; and {items[-1]}"
-    return listed(items)
+def _advice(found: Findings, standing: Decision) -> Iterator[str]:
+    """What would decide, if possible without sizes."""
+    kinds = {table.kind for table in found.tables}
+    if len(standing.plausible) < 2 or any(
+        "anneal hotter" in one or "gentler" in one for one in found.seen
+    ):
+        return
+    if (
+        not can_be_told_apart(*map(find_mechanism, standing.plausible[:2]))
+        or found.tables[0].min_size > 2
+    ):
+        yield "To decide, count at more coverages, and calibrate the evaporator well."
+    elif "followed" in kinds:
+        yield "To decide, follow more clusters, at about 0.4 atoms per site."
+    else:
+        yield (
+            "To decide, image one area before and after a gentle anneal, at low coverage, and see "
+            "which clusters stay, vanish and appear."
+        )
 
 
 def _needs(found: Findings, standing: Decision) -> Iterator[str]:
@@ -170,7 +153,10 @@ def _needs(found: Findings, standing: Decision) -> Iterator[str]:
             start = "The data show that" if standing.chosen else f"If it is {spoken(best)},"
             yield f"{start} {listed(called)}."
         elif fitted.keys() & real.surface.present.keys():
-            yield f"The best fit is {found.described(best)}, but that departure is not certain."
+            yield f"The best fit is {found.described(best)}, but that detail is not certain."
+    for name in standing.plausible[1:]:
+        if (described := found.described(name)) != spoken(name):
+            yield f"The other way to fit is {described}."
     factors = {name: found.calibration(name) for name in standing.plausible}
     off = {name: one.value for name, one in factors.items() if one.low > 1 or one.high < 1}
     if off := {name: factor for name, factor in off.items() if factor > 0}:
@@ -189,11 +175,11 @@ def _rest(found: Findings, standing: Decision) -> Iterator[str]:
     if unlikely:
         names = [f"{spoken(name)} ({percent(found.probability(name))})" for name in unlikely]
         yield f"{listed(names)} {_be(names)} unlikely, but not ruled out."
+    if out := [*trusted, *excluded]:
+        who = "The others" if len(out) > 1 else spoken(out[0])
+        yield f"{who} {_be(out)} ruled out (under 1%{' each' * (len(out) > 1)})."
     if trusted:
         yield _trusted(found, trusted)
-    if excluded:
-        anyway = " whatever the calibration" if math.isfinite(uncertainty) else ""
-        yield f"{listed([*map(spoken, excluded)])} {_be(excluded)} ruled out{anyway}."
     doubt = sum(found.free(name) for name in others) > 1 - CONFIDENCE
     if standing.chosen and doubt and not trusted and math.isfinite(uncertainty):
         yield "With an unknown calibration, that choice would be in doubt."
@@ -201,14 +187,14 @@ def _rest(found: Findings, standing: Decision) -> Iterator[str]:
 
 def _trusted(found: Findings, names: Sequence[str]) -> str:
     """Mechanisms that another calibration would let in, each with the factor that it needs."""
-    sentence = f"{listed([*map(spoken, names)])} {_be(names)} ruled out only if the calibration"
-    sentence += f" is trusted to {100 * found.uncertainty:g}%" if found.uncertainty else " is exact"
-    factors = [found.fits[name].calibration.value for name in names]
-    # One that gets in only with departures has no single factor.
-    on_ideal = min(found.sensitivity.at(FREE)[name] for name in names) >= _RULED_OUT
-    if not (found.agree and on_ideal and all(factor > 0 for factor in factors)):
-        return f"{sentence}."
-    return f"{sentence}: {'it needs' if len(names) == 1 else 'they need'} {_deposits(factors)}."
+    known = f"right to {100 * found.uncertainty:g}%" if found.uncertainty else "exact"
+    sentence = (
+        f"That rests on the coverages being {known}: {listed([*map(spoken, names)])} would fit"
+    )
+    factors = [found.calibration(name).value for name in names]
+    if not all(factor > 0 for factor in factors):
+        return f"{sentence} with another calibration."
+    return f"{sentence} with {_deposits(factors)}."
 
 
 def _deposits(factors: Iterable[float]) -> str:

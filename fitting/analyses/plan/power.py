@@ -13,6 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from occufit.datasets.tables import Array
+from occufit.fitting.analyses.plan import followed
 from occufit.fitting.analyses.plan.chances import log_chances, outcomes
 from occufit.fitting.inference.estimates import CONFIDENCE
 from occufit.fitting.inference.likelihood import Curves, Local, shared_terms, spline
@@ -36,7 +37,7 @@ class Question:
     pair: tuple[Mechanism, Mechanism]
     assumptions: Assumptions
     seed: int = 0
-    measures: ClassVar[tuple[str, ...]] = ("occupancy", "sizes", "before-after")
+    measures: ClassVar[tuple[str, ...]] = ("occupancy", "sizes", "before-after", "followed")
     max_count: ClassVar[int] = 1_000_000
     # Where no count is enough, the power is also given at these shares of the largest.
     smaller_counts: ClassVar[tuple[float, ...]] = (1e-4, 1e-3, 1e-2, 1e-1)
@@ -51,12 +52,22 @@ class Question:
         """The scatter of the simulated deposits."""
         return TYPICAL_SCATTER if self.assumptions.scatter is None else self.assumptions.scatter
 
+    @property
+    def weighed(self) -> Assumptions:
+        """The assumptions, with the surface that this question is about."""
+        return replace(self.assumptions, surface="ideal", stated={})
+
     def power(self, design: Design) -> float:
         """The chance of choosing the truth, for the mechanism with which that is harder."""
         uncertainty = self.assumptions.calibration_uncertainty
         spread = FREE_CALIBRATION if math.isinf(uncertainty) else uncertainty
         rates = []
         for truth, rival in (self.pair, self.pair[::-1]):
+            if design.measure == "followed":
+                known = math.hypot(uncertainty, self.true_scatter)
+                odds = followed.log_odds(design, truth, rival, self.weighed, known, self.seed)
+                rates.append(float(np.mean(odds > DECISIVE)))
+                continue
             rng = np.random.default_rng(self.seed)
             calibration = np.exp(rng.normal(0, spread, (self.experiments(design), 1)))
             n = true_deposits(np.array(design.atoms_per_site), calibration, self.true_scatter, rng)

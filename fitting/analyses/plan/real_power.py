@@ -21,6 +21,7 @@ from occufit.fitting.analyses.plan.chances import log_chances
 from occufit.fitting.analyses.plan.power import Question
 from occufit.fitting.inference.parabolas import Ladder, through_three
 from occufit.fitting.inference.priors import log_sum
+from occufit.fitting.inference.settings import Assumptions
 from occufit.fitting.inference.simulation import Design
 from occufit.fitting.inference.surfaces import Cells, Prior, joined, prior_cells
 from occufit.fitting.inference.weighing import cut_cells, finer_steps, to_cut
@@ -39,7 +40,7 @@ _REACH = 0.15  # in ln n: a parabola is drawn no further than about this from th
 class RealQuestion(Question):
     """The true surface has only the stated departures, but the fit doesn't know that."""
 
-    measures = ("occupancy", "sizes", "before-after", "joint")
+    measures = ("occupancy", "sizes", "before-after", "joint", "followed")
     max_count = 30_000  # beyond this, short hops matter more than counting
     smaller_counts = (0.03, 0.2)
     set_sizes = (2, 4, 8)
@@ -47,6 +48,10 @@ class RealQuestion(Question):
     design_stride = 2
     # The curves that matter and their weights. Counts within a factor of four share them.
     kept: dict[object, tuple[list[Array], Array]] = field(default_factory=dict, init=False)
+
+    @property
+    def weighed(self) -> Assumptions:
+        return self.assumptions
 
     def experiments(self, design: Design) -> int:
         return 1200 if len(design.atoms_per_site) == 1 else 600

@@ -1,7 +1,7 @@
 """Find the smallest experiment that tells two mechanisms apart."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from occufit.datasets.errors import Message
 from occufit.datasets.tables import Array
+from occufit.fitting.analyses.plan import followed
 from occufit.fitting.analyses.plan.power import DECISIVE, Question
 from occufit.fitting.analyses.plan.real_power import RealQuestion
 from occufit.fitting.inference.kinds.before_after import occupancy_before
@@ -55,17 +56,27 @@ class Option:
     curve: tuple[tuple[int, float], ...]
 
 
-def plan_options(question: Question, target: float, limits: Limits) -> tuple[Option, ...]:
-    """The best design for each way of measuring."""
-    return tuple(_option(question, measure, target, limits) for measure in question.measures)
+def plan_options(
+    question: Question, target: float, limits: Limits, progress: Callable[[int, int], None]
+) -> tuple[Option, ...]:
+    """The best design for each way of measuring. `progress` may end the search by raising."""
+    options = []
+    for measure in question.measures:
+        progress(0, 0)
+        options.append(_option(question, measure, target, limits))
+    return tuple(options)
 
 
 def _option(question: Question, measure: str, target: float, limits: Limits) -> Option:
     designs = list(_designs(question, measure, limits))
     if not designs:
         advice = "No coverage within the limits leaves between 5% and 95% of the sites occupied."
+        advice = "Dimers that can't be seen can't be followed." if measure == "followed" else advice
         return Option(measure, (), (), None, math.nan, math.nan, math.nan, advice, ())
-    design, curve = _search(question, designs, target)
+    if measure == "followed":
+        design, curve = _solve(question, replace(designs[0], count=150), target)
+    else:
+        design, curve = _search(question, designs, target)
     enough = curve[design.count] >= target
     for factor in (1 / 4, 1 / 2, 2, 4) if enough else question.smaller_counts:
         count = _rounded(design.count * factor)
@@ -81,7 +92,7 @@ def _option(question: Question, measure: str, target: float, limits: Limits) -> 
         curve[design.count],
         cells,
         cells * (limits.cell_area or math.nan),
-        "" if enough else Message(_advice(question, designs, target)),
+        Message(_advice(question, designs, target, enough)),
         tuple(sorted(curve.items())),
     )
 
@@ -89,7 +100,7 @@ def _option(question: Question, measure: str, target: float, limits: Limits) -> 
 def _occupancy(question: Question, design: Design) -> Array:
     """The share of sites with a cluster to count, as (mechanism, deposit)."""
     n = np.array(design.atoms_per_site)
-    if design.measure == "before-after":
+    if design.measure in ("before-after", "followed"):
         return occupancy_before(design.start, n, design.min_size)[None]
     return np.array([m.seen_from(design.min_size).occupancy(n) for m in question.pair])
 
@@ -122,12 +133,19 @@ def _designs(question: Question, measure: str, limits: Limits) -> Iterator[Desig
             limits.min_size,
         )
 
+    unit = limits.sites_per_cell or 1.0
+    if measure == "followed":  # one deposit does
+        usual = min(
+            float(f"{followed.ATOMS_PER_SITE / unit:.1g}") * unit, limits.max_atoms_per_site
+        )
+        nearest = min(limits.atoms_per_site, key=lambda n: abs(math.log(n / usual)), default=usual)
+        yield from [design([nearest])] if limits.min_size < 3 else []
+        return
     if limits.atoms_per_site:
         if _occupancy(question, design(limits.atoms_per_site)).min() > 0:
             yield design(limits.atoms_per_site)
         return
     # Steps of 8%, rounded to two digits in the unit that the evaporator is set in.
-    unit = limits.sites_per_cell or 1.0
     grid = np.unique([float(f"{n / unit:.2g}") * unit for n in 0.05 * 1.08 ** np.arange(70)])
     occupancy = _occupancy(question, design(grid))
     grid = grid[
@@ -212,7 +230,11 @@ def _solve(question: Question, guess: Design, target: float) -> tuple[Design, di
     return replace(guess, count=high), curve
 
 
-def _advice(question: Question, designs: Sequence[Design], target: float) -> str:
+def _advice(question: Question, designs: Sequence[Design], target: float, enough: bool) -> str:
+    if designs[0].measure == "followed":
+        return followed.ADVICE if enough else "The fates of the sites don't tell these two apart."
+    if enough:
+        return ""
     if isinstance(question, RealQuestion):
         return (
             "The departures of one mechanism can mimic the other. State what you know of the "

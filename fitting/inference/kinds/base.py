@@ -83,6 +83,10 @@ class Counts(ABC, Generic[T]):
         """The same, against any visible sizes of each deposit."""
         return share_misfit(*self.counted_sites(), state.occupied)
 
+    def problem(self, mechanism: Mechanism) -> Finding | None:
+        """A failure of the best mechanism that only this kind of count can show."""
+        return None
+
     def counted_sites(self) -> tuple[Array, Array]:
         """Occupied and all sites of each deposit, as far as this table counts them."""
         return np.zeros(len(self.context.deposits)), np.zeros(len(self.context.deposits))

@@ -1,0 +1,111 @@
+"""From particle lists to counts."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from occufit.api.settings import paths_of
+from occufit.datasets.errors import InputError, shown
+from occufit.datasets.layout.headers import recognise
+from occufit.datasets.layout.locate import likeliest_header
+from occufit.datasets.options import ReadOptions
+from occufit.datasets.particles import ParticleList, read_lists, unit_of_size
+from occufit.datasets.quantities import DEPOSIT_ROLES
+from occufit.datasets.reader import Input, open_inputs
+from occufit.fitting.analyses.count.analysis import count_lists
+from occufit.results.count import CountResult
+
+
+def count(
+    data: Input | Sequence[Input],
+    *,
+    image_size: float | str | tuple[float, float] | None = None,
+    same_area: bool = False,
+    template: str | None = None,
+    sites_per_cell: float | None = None,
+    cell_area: float | None = None,
+    coverage: float | None = None,
+    anneal_temperature: float | None = None,
+    anneal_time: float | None = None,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+) -> CountResult:
+    """Find the lattice under lists of positions, and count its occupied sites.
+
+    The frame runs from 0, 0 to `image_size`, such as 100 or "100 x 80 nm". With `same_area`, the
+    lists show one area in order of time, and each site is followed. `columns` and `units` take the
+    roles x and y. The coverage (ML) and the anneal (K, s) go into the table, which `fit` takes.
+    """
+    columns, units = dict(columns or {}), dict(units or {})
+    if (columns.keys() | units.keys()) - {"x", "y"}:
+        raise InputError("For a particle list, `--column` and `--unit` take the roles x and y.")
+    if anneal_temperature is not None and not anneal_temperature > 0:
+        raise InputError(f"`--anneal-temperature` must be above 0 K, not {anneal_temperature:g}.")
+    options = ReadOptions(
+        template,
+        sites_per_cell,
+        cell_area,
+        sheet,
+        decimal=decimal,
+        coverage=coverage,
+        anneal_time=anneal_time,
+    )
+    sources, lists, notes = [], list[ParticleList](), list[str]()
+    unit = units.get("x") or units.get("y", "")
+    for source, sheets in open_inputs(data, sheet):
+        sources.append(source)
+        found = [(one, read_lists(one, columns, unit, decimal, notes)) for one in sheets]
+        if not any(own for _, own in found):
+            headers = ", ".join(shown(name) for one in sheets for name in likeliest_header(one))
+            raise InputError(
+                f"{source.name}: no columns x and y. Found {headers or 'no headers'}. Export the "
+                'centres of the particles, or name them with `--column x="my header"`, and y too.'
+            )
+        notes += [f"Skipped {one.place}: no x and y." for one, own in found if one.rows and not own]
+        lists += [one for _, own in found for one in own]
+    if same_area and len(lists) < 2:
+        raise InputError("`--same-area` needs two images or more, in order of time.")
+    if (sized_in := unit_of_size(image_size)) and not all(one.unit for one in lists):
+        notes.append(f"Points with no unit are taken to be in {sized_in}, as the image size is.")
+        lists = [replace(one, unit=one.unit or sized_in) for one in lists]
+    known = options.geometry()
+    if known.cell_area and not all(one.unit for one in lists):
+        notes.append("To have the pitch checked against the template, say `--unit x=nm` or so.")
+    if image_size is None:
+        notes.append(
+            "Without `--image-size`, the sites inside the outline of the points are counted. The "
+            "outline's corners are left out, which keeps the occupancy unbiased."
+        )
+    given = {
+        "coverage (ML)": coverage,
+        "anneal temperature (K)": anneal_temperature,
+        "anneal time (s)": anneal_time,
+        "sites per cell": known.sites_per_cell,
+    }
+    conditions = tuple(_conditions(one.stated, given) for one in lists)
+    if not same_area and not any(_role(name) in DEPOSIT_ROLES for name in conditions[0]):
+        notes.append("To fit these counts, add each image's coverage, or give `--coverage ML`.")
+    settings = {
+        "image_size": image_size,
+        "same_area": same_area,
+        "columns": columns,
+        "units": units,
+    }
+    settings |= {k: v for k, v in vars(options).items() if v and k not in settings}
+    settings["anneal_temperature"] = anneal_temperature
+    counted = count_lists(lists, image_size, same_area, known.cell_area)
+    return CountResult(
+        settings, tuple(notes), tuple(sources), *counted, conditions, input_paths=paths_of(data)
+    )
+
+
+def _role(header: str) -> str:
+    return found.role if (found := recognise(header)) else ""
+
+
+def _conditions(stated: Mapping[str, str], given: Mapping[str, float | None]) -> dict[str, Any]:
+    """What the list states, and the options for what it doesn't."""
+    roles = {"coverage" if role in DEPOSIT_ROLES else role for role in map(_role, stated)}
+    return {**stated, **{k: v for k, v in given.items() if v and _role(k) not in roles}}

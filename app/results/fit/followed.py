@@ -1,0 +1,81 @@
+"""Followed sites in tables and in a panel."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from occufit.content.tables import Listing, of_rows
+from occufit.datasets.tables import FollowedTable
+from occufit.fitting.analyses.fit.fates import span
+from occufit.fitting.analyses.fit.results import SeriesFit
+from occufit.fitting.inference.kinds.base import share_interval
+from occufit.models.kinetics import DEFAULT_PREFACTOR
+from occufit.results.drawing import POINTS, line_look
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ESTIMATES = {"moves": ".2g", "rate": ".2g", "barrier": ".2f"}
+
+
+def _followed(series: SeriesFit) -> list[int]:
+    return [i for i, table in enumerate(series.tables) if isinstance(table, FollowedTable)]
+
+
+def listings(series: SeriesFit, prefactor: float | None) -> Iterator[Listing]:
+    """The fates as counted, and how far each plausible mechanism would have had to go."""
+    decision = series.verdict.standing
+    for index in _followed(series):
+        first = series.rows[decision.best][index]
+        counts = zip(
+            *(first[key] for key in ("place", "stayed", "vanished", "appeared")), strict=True
+        )
+        lines = [(place, *(f"{n:,.0f}" for n in fates)) for place, *fates in counts]
+        caption = "Clusters followed from the first image to the second"
+        counted = of_rows(caption, ("", "stayed", "vanished", "appeared"), lines, "<>>>")
+        yield Listing(caption, counted.columns, f"{series.name}: {caption.lower()}.")
+        extents = {}
+        for name in decision.plausible if decision.adequate else ():
+            rows = series.rows[name][index]
+            for row in np.flatnonzero(np.isfinite(rows["moves_low"])):
+                values = {key: column[row] for key, column in rows.items()}
+                cells = (
+                    name.removeprefix("dimer-"),
+                    *(span(values, *one) for one in _ESTIMATES.items()),
+                )
+                extents.setdefault(cells, rows["place"][row])
+        if extents:
+            headers = ("from", "mechanism", "moves per dimer", "moves per s", "barrier, eV")
+            shown = [2 + i for i in range(3) if any(one[1 + i] != "-" for one in extents)]
+            lines = [(place, *cells) for cells, place in extents.items()]
+            caption = "How far the anneal went (95% intervals)"
+            if 4 in shown:
+                caption += (
+                    f", for an attempt frequency of {prefactor or DEFAULT_PREFACTOR:.2g} per s"
+                )
+            columns = of_rows(caption, headers, lines, "<<<<<").columns
+            yield Listing(caption, [columns[i] for i in (0, 1, *shown)][len(first["line"]) == 1 :])
+
+
+def fates(ax: "Axes", series: SeriesFit) -> None:
+    """Vanished and appeared clusters: as counted, and the nearest that each mechanism comes."""
+
+    def column(name: str, key: str) -> np.ndarray:
+        return np.concatenate([series.rows[name][index][key] for index in _followed(series)])
+
+    best = series.verdict.standing.best
+    before = column(best, "stayed") + column(best, "vanished")
+    for name in series.rows:
+        x, y = (100 * column(name, f"predicted_{key}") / before for key in ("vanished", "appeared"))
+        ax.plot(x, y, **line_look(name, marker=True) | {"linestyle": "none", "markersize": 7})
+    points, bars = [], []
+    for key, total in (("vanished", before), ("appeared", before + column(best, "appeared"))):
+        hits = column(best, key)
+        ends = np.array(share_interval(hits, total))
+        ends = ends if key == "vanished" else ends / np.maximum(1 - ends, 0.1)
+        points.append(100 * hits / before)
+        bars.append(np.abs(100 * ends - points[-1]))
+    ax.errorbar(*points, bars[1], bars[0], color="black", marker="o", label="measured", **POINTS)
+    ax.set(xlim=(-1, None), ylim=(-1, None), xlabel="Vanished (% of the first image's)")
+    ax.set_ylabel("Appeared (% of the first image's)")

@@ -1,0 +1,1 @@
+"""From particle lists to sites and their fates."""

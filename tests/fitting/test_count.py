@@ -1,0 +1,104 @@
+"""From particle lists to sites and fates. All lists are synthetic."""
+
+from pathlib import Path
+
+import numpy as np
+import particles as study
+import pytest
+
+import occufit
+
+
+def listed(occupancy=0.4, size=100, keep=lambda index, position: True, seed=0):
+    """Points on an undistorted lattice, and the number of sites in their frame."""
+    rng = np.random.default_rng(seed)
+    index, position = study.sites_around(size, rng)
+    position += size / 2
+    inside = ((position > 0) & (position < size)).all(axis=1)
+    taken = inside & (rng.random(len(index)) < occupancy) & keep(index, position)
+    return position[taken] + rng.normal(0, 0.05, (taken.sum(), 2)), inside.sum()
+
+
+def count(*lists, **options):
+    return occufit.count([dict(zip("xy", one.T, strict=True)) for one in lists], **options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_distorted_pairs(seed):
+    assert study.trial(np.random.default_rng(seed), 600) == "right"
+
+
+def test_nothing_is_found_in_chance():
+    rng = np.random.default_rng(0)
+    assert not any(study.finds_a_lattice(rng) for _ in range(4))
+    assert {study.trial(rng, 300, related=False) for _ in range(4)} == {"refused"}
+
+
+def test_the_outline_gives_no_bias():
+    images = [count(listed(0.15, 50, seed=seed)[0]).images[0] for seed in range(40)]
+    assert np.mean([one.occupied / one.sites for one in images]) == pytest.approx(0.15, abs=0.008)
+
+
+def test_what_would_be_miscounted_is_refused():
+    points, other = listed()[0], listed(seed=1)[0]
+    stripes = listed(1, keep=lambda index, _: np.isin(index[:, 0] % 7, (0, 1, 3)))[0]
+    for lists, words in [
+        ([points[:10]], "too few"),
+        ([np.vstack([points[points[:, 0] < 85], other[other[:, 0] > 86]])], "two domains"),
+        ([listed(keep=lambda index, _: index.sum(axis=1) % 3 > 0)[0]], "honeycomb"),
+        ([stripes, stripes[1:]], "two ways|regular pattern"),
+    ]:
+        with pytest.raises(occufit.InputError, match=words):
+            count(*lists, same_area=len(lists) > 1)
+    with pytest.raises(occufit.InputError, match="--image-size"):
+        count(points, image_size=1000)
+
+
+@pytest.mark.parametrize(
+    "keep",
+    [lambda _, at: np.hypot(*(at - 40).T) > 12, lambda _, at: np.abs(at @ (0.6, 0.8) - 70) > 2.5],
+    ids=["patch", "step"],
+)
+def test_an_empty_region_is_flagged(keep):
+    (warning,) = count(listed(keep=keep)[0], image_size=100).images[0].warnings
+    assert warning.code == "empty-region"
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "size"),
+    [
+        (" ,Label,Area,X,Y", "{0},a.tif:0001-{0:04d},3,{1:.3f},{2:.3f}", "100"),
+        (" \tXM\tYM\tSlice", "{0}\t{1:.3f}\t{2:.3f}\t1", "100 x 100 nm"),
+        ("# x_c\ty_c\tA_0", "{1:.3f}e-9\t{2:.3f}e-9\t1e-18", "100 nm"),
+        ("Center x position [nm];Center y position [nm]", "{1:.3f};{2:.3f}", "0.1 µm"),
+    ],
+)
+def test_exports(header, line, size, run):
+    points, sites = listed()
+    rows = (line.format(number, *point) for number, point in enumerate(points, 1))
+    Path("a.txt").write_text("\n".join([header, *rows]), encoding="utf-8")
+    (image,) = run("count a.txt --json --template gr-ir111 --image-size", size).json()["images"]
+    assert (image["occupied"], image["sites"]) == pytest.approx((len(points), sites), abs=4)
+    assert not image["warnings"]
+    assert "occufit count a.txt" in run("fit a.txt").err
+
+
+def test_several_images_and_a_wrong_template():
+    lists = [listed(share, seed=1)[0] for share in (0.2, 0.6)]
+    table = dict(zip(("x (nm)", "y (nm)"), np.vstack(lists).T, strict=True))
+    table["coverage"] = np.repeat([0.01, 0.03], [*map(len, lists)])
+    result = occufit.count(table, image_size=100, template="hbn-rh111")
+    assert [one.code for one in result.images[0].warnings] == ["pitch"]
+    (fitted,) = occufit.recalculate(result.to_frame(), "poisson").series[0].tables
+    assert fitted.occupancy == pytest.approx([0.2, 0.6], abs=0.03)
+    assert fitted.coverage.tolist() == [0.01, 0.03]
+
+
+def test_the_example_goes_to_a_verdict_in_two_commands(run):
+    first, second = (
+        line.split(maxsplit=1)[1] for line in run("example --lists").out.splitlines()[1:]
+    )
+    done = run(first, "-o", "map.png", "-o", "c.json", "-o", "c.xlsx")
+    assert repr(occufit.load("c.json")) in done.out
+    assert "support dimer diffusion" in run(second).out
+    assert "support dimer diffusion" in run("fit c.xlsx").out
