@@ -9,6 +9,7 @@ deposit scatter, lattice and counts. All of it is synthetic. Exits with 1 on a m
 import argparse
 import math
 import os
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -101,6 +102,10 @@ def table_of(name, seed):
     return truth, pd.DataFrame(rows)
 
 
+def is_wrong(fall, truth):
+    return not any(abs(truth.get(size, 0) - fall.value) < 0.15 for size in fall.sizes)
+
+
 def trial(name, seed):
     """What occufit makes of one series."""
     truth, table = table_of(name, seed)
@@ -114,15 +119,16 @@ def trial(name, seed):
             outcome[f"holds {one.size}"] = not (
                 one.low > truth[one.size] or one.high < truth[one.size]
             )
+        outcome["wrong"] = any(is_wrong(fall, truth) for fall in found.falls)
         return outcome
     first, falls = min(truth), found.falls if found.adequate else ()
     told = [f for f in falls if first in f.sizes and f.low <= truth[first] <= f.high]
-
-    def is_wrong(fall):
-        return not any(abs(truth.get(size, 0) - fall.value) < 0.15 for size in fall.sizes)
-
     single = any(len(fall.sizes) == 1 for fall in told)
-    return outcome | {"wrong": any(map(is_wrong, falls)), "told": bool(told), "single": single}
+    return outcome | {
+        "wrong": any(is_wrong(f, truth) for f in falls),
+        "told": bool(told),
+        "single": single,
+    }
 
 
 def main():
@@ -145,6 +151,7 @@ def main():
                     [name, mover, errors.notna().mean(), rms, mean[f"holds {size}"], alarms]
                 )
                 met &= mean[f"holds {size}"] >= 0.9
+            print(name, dict(mean.round(3)), file=sys.stderr, flush=True)
             if name not in COLD:
                 others.append([name, *mean[["wrong", "told", "single", "refused", "stopped"]]])
                 met &= name in BEYOND or (mean["wrong"] <= 0.05 and mean["told"] >= 0.8)

@@ -15,6 +15,7 @@ from pathlib import Path
 import lmfit
 import numpy as np
 import pandas as pd
+from particles import pair_of_lists
 from scipy.optimize import brentq
 
 import occufit
@@ -77,7 +78,7 @@ def table_1() -> None:
         forget_curves()
         return occufit.fit(table, template="gr-ir111", surface=surface)
 
-    for surface, goal in (("real", 30), ("ideal", 15)):
+    for surface, goal in (("real", 15), ("ideal", 15)):
         times = ratio(partial(afresh, surface), lambda: [*map(plain, default_mechanisms())], 15)
         work = f"`occufit.fit` on Table 1, {surface} surface"
         line(work, "five plain `lmfit.Model` fits", f"≤ {goal}×", f"{times:.1f}×")
@@ -100,8 +101,15 @@ def processes(folder: Path) -> None:
         "table1": occufit.table1(),
         "sizes": occufit.simulate(NAME, [0.01], template="gr-ir111", kind="sizes", count=300),
         "annealing": occufit.simulate(NAME, **barriers, **steps),
+        "followed": occufit.simulate(NAME, atoms_per_site=[0.4], kind="followed", late_hops=1),
         "growth": occufit.simulate(NAME, **barriers, **growth),
     }
+    rng = np.random.default_rng(0)
+    pair = rng.random((2, 300, 300)) < 0.4
+    pair[1, ::2] = pair[0, ::2]
+    before, after = map(pd.DataFrame, pair_of_lists(pair, 5000 / 1.1, rng)[0])
+    tables |= {"before": before.round(3), "after": after.round(3)}
+    lists = (folder / "before.csv", folder / "after.csv")
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)
     fit = ("fit", folder / "table1.csv", "--template", "gr-ir111")
@@ -109,18 +117,20 @@ def processes(folder: Path) -> None:
         ("`occufit fit`", 1.5, *fit),
         ("the same with `--surface ideal`", 1.4, *fit, "--surface", "ideal"),
         ("the same with a histogram", 2.5, *fit, folder / "sizes.csv"),
-        ("`occufit barriers`, 20 annealing steps", 3, "barriers", folder / "annealing.csv"),
-        ("the same, 20 growth temperatures", 3, "barriers", folder / "growth.csv"),
+        ("`occufit barriers`, 20 annealing steps", 4, "barriers", folder / "annealing.csv"),
+        ("the same, 20 growth temperatures", 4, "barriers", folder / "growth.csv"),
+        ("`occufit fit`, followed sites", 2, "fit", folder / "followed.csv"),
+        ("`occufit count`, two lists of 5,000", 2, "count", *lists, "--same-area"),
         ("`occufit --help`", 0.5, "--help"),
         ("`occufit predict`", 0.5, "predict", 0.01, "--template", "gr-ir111"),
         ("`occufit evolve`", 0.5, "evolve", "diffuse1", 0.4, 0.3),
-        ("`occufit plan`", None, "plan", "--between", NAME, "dimer-explosion"),
+        ("`occufit plan`", 5, "plan", "--between", NAME, "dimer-explosion"),
     ):
         command, imports = (
             process("-m", "occufit", *arguments),
             process("-c", "import lmfit, pandas"),
         )
-        times = ratio(command, imports, 5 if goal else 1)
+        times = ratio(command, imports, 3)
         line(work, "importing lmfit and pandas", f"≤ {goal}×" if goal else "", f"{times:.2f}×")
 
 

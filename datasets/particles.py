@@ -29,7 +29,16 @@ from occufit.datasets.vocabulary import SUMMARIES, tokens, unit_factor
 
 MAX_POINTS = 100_000
 # The names of a coordinate, with ? for x or y. The first that a list has is taken.
-_NAMES = ("?", "?m", "?c", "center?position", "center?", "centre?", "centroid?", "?center")
+_NAMES: tuple[str, ...] = (
+    "?",
+    "?m",
+    "?c",
+    "center?position",
+    "center?",
+    "centre?",
+    "centroid?",
+    "?center",
+)
 _NAMES += ("?centre", "?centroid", "?position", "position?", "?pos", "pos?", "?coordinate")
 _UNIT = re.compile(r"(?:\s*[(\[/,]\s*|[\s_]+)(m|nm|[µμu]m|pm|Å|A|px|pixels?)[)\]]?$")
 _IMAGE_NAMES = {("label",), ("slice",), ("image",), ("file",), ("frame",), ("filename",)}
@@ -202,7 +211,7 @@ def _images(
 
 def _titled(titles: list[str], own: Mapping[str, str]) -> dict[str, str]:
     """What the titles state, under headers that `fit` reads, unless a column has it."""
-    found = {}
+    found: dict[str, str] = {}
     for title in titles:
         found["coverage"] = coverage_in(title)[0] or found.get("coverage", "")
         found["anneal_time"] = anneal_time_in(title) or found.get("anneal_time", "")

@@ -10,7 +10,7 @@ import numpy as np
 
 from occufit.datasets.errors import InputError
 from occufit.datasets.quantities import QUANTITIES, TEMPERATURES
-from occufit.datasets.tables import Array, Table
+from occufit.datasets.tables import Array, FollowedTable, Table
 
 # Readings of one temperature lie within this share of each other.
 SAME_TEMPERATURE = 0.04
@@ -109,6 +109,9 @@ def joined(
     for name, members in named.items():
         pieces = settled([piece for _, piece in members])
         telling = [role for role in varying(pieces) if role in roles]
+        # The anneal between two followed images is part of their measurement, and splits nothing.
+        if "anneal_temperature" not in varying([p for p in pieces if not _is_followed(p)]):
+            telling = [role for role in telling if role != "anneal_temperature"]
         for role in set(telling) - _CHANGES:
             stating = {file for file, piece in members if role in piece.conditions}
             if silent := [
@@ -121,6 +124,10 @@ def joined(
             label = ": ".join(filter(None, (name, described(piece.conditions, telling))))
             found[label or " + ".join(PurePath(file).stem for file, _ in files)].append(piece)
     return found
+
+
+def _is_followed(piece: Piece) -> bool:
+    return isinstance(piece.table, FollowedTable)
 
 
 def _belongs_nowhere(file: str, column: str) -> InputError:

@@ -57,7 +57,7 @@ class Section:
     ideal: Sequence[Listing] = ()
 
     def __post_init__(self) -> None:
-        vars(self).update(closing=[*map(Message, self.closing)])
+        vars(self).update(lead=Message(self.lead), closing=[*map(Message, self.closing)])
 
 
 @dataclass(frozen=True)

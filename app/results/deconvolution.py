@@ -40,7 +40,7 @@ class DeconvolutionResult(Result):
         picture = Picture([partial(signal, result=self), partial(responses, result=self)])
         return Content(
             record_of(self, "deconvolve"),
-            [Section([_listing(self)], lambda: picture, closing=[_determination(self)])],
+            [Section([_listing(self)], lambda: picture, lead=_determination(self))],
             frame=lambda: frame,
             sheets=lambda: [Worksheet("Result", frame)],
             keys=lambda: {

@@ -93,8 +93,8 @@ def pooled(deposit: Indices, share: Array, sites: Array) -> tuple[Array, Array, 
     """Each deposit's number of images, its share over all of them, and the standard error."""
     counted = np.bincount(deposit, sites)  # NaN where some image has no count
     weight = np.where(np.isnan(counted[deposit]), 1.0, sites)
-    images, total = np.bincount(deposit) * 1.0, np.bincount(deposit, weight)
+    images, total = np.bincount(deposit).astype(float), np.bincount(deposit, weight)
     mean = np.bincount(deposit, weight * share) / total
     spread = np.bincount(deposit, weight * (share - mean[deposit]) ** 2) / total
     between = spread / np.where(images > 1, images - 1, np.nan)
-    return images, mean, np.sqrt(np.fmax(mean * (1 - mean) / counted, between))
+    return images, mean.astype(float), np.sqrt(np.fmax(mean * (1 - mean) / counted, between))

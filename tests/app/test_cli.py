@@ -56,6 +56,7 @@ def test_an_undecided_fit_prints_a_plan_command_that_runs(run):
         "occupancy",
         "sizes",
         "before-after",
+        "followed",
     ]
 
 
@@ -259,4 +260,4 @@ def test_departures_reach_each_command(run):
     assert "traps 0.02" in Path("a.csv").read_text()
     done = run(f"invert a.csv {surface} --json -o a.json -o a.png -o a.xlsx -o a.html")
     assert [row["ratio"] for row in done.json()["rows"]] == pytest.approx([1] * 5, abs=1e-3)
-    assert "had time for 8 hops" in " ".join(str(occufit.load("a.json")).split())
+    assert "cut short after 8 hops" in " ".join(str(occufit.load("a.json")).split())

@@ -108,11 +108,12 @@ def test_workbook_has_numbers_formats_and_a_chart(table1_fit, tmp_path):
     book = openpyxl.load_workbook(tmp_path / "a.xlsx")
     assert book.sheetnames == [
         "Verdict",
-        "Ranking",
+        "Candidates",
         "Deposits",
         "Charts",
         "Curves",
         "Departures",
+        "Ranking",
         "Data",
         "Settings",
     ]
@@ -255,3 +256,30 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(table1_fit, tmp_path, m
         with pytest.raises(occufit.InputError, match="open in Excel"):
             table1_fit.save(target, force=True)
         assert (list(tmp_path.iterdir()), target.read_text()) == ([target], "old")
+
+
+def test_all_text_lies_inside_the_figure():
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    full = {"n": [0.9, 1.7, 2.6, 3.5, 12], "occupancy": [0.19, 0.42, 0.6, 0.72, 1.0]}
+    fates = {"stayed": [216], "vanished": [84], "appeared": [69], "sites": [1800]}
+    for result in (occufit.fit(full), occufit.fit(fates), occufit.recalculate(full, "poisson")):
+        figure = result.figure()
+        FigureCanvasAgg(figure).draw()
+        labels = [axis.label for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)]
+        for part in (*figure.legends, *labels):
+            box = part.get_window_extent()
+            assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), part
+
+
+def test_one_verdict_and_pooled_images():
+    images = {"n": [1, 1, 2, 2], "occupied": [200, 260, 440, 445], "sites": [1000] * 4}
+    result = occufit.fit(images)
+    words = " ".join(repr(result).split())
+    assert "1 atoms per site 2 23.0 3.0" in words  # half the difference of two images
+    assert "2 atoms per site 2 44.2 1.1" in words  # counting
+    assert "Sitja" not in words
+    sweep = result.series[0].sensitivity
+    for name, fit in result.mechanisms.items():
+        assert sweep.real[name][sweep.uncertainty == 0.1] == pytest.approx(fit.real.probability)
+    assert "probability" not in repr(occufit.fit({**images, "n": [100, 100, 200, 200]}))

@@ -28,7 +28,7 @@ HERE = "http://127.0.0.1:8123"
 
 @pytest.fixture(scope="module")
 def app():
-    return create_app("secret", 8123)
+    return create_app("secret")
 
 
 def test_every_address_needs_the_token(app):
@@ -46,6 +46,7 @@ def test_every_address_needs_the_token(app):
     [
         ({}, 200),
         ({"Host": "localhost:8123", "Origin": "http://localhost:8123"}, 200),
+        ({"Host": "localhost:9000", "Origin": "http://localhost:9000"}, 200),  # an ssh tunnel
         ({"Host": "elsewhere.test:8123"}, 403),
         ({"Host": "127.0.0.1.elsewhere.test:8123"}, 403),
         ({"Origin": "http://elsewhere.test"}, 403),
@@ -80,9 +81,8 @@ def test_a_bad_file_gets_its_own_refusal(app, content):
 
 def test_only_the_latest_runs_are_kept_and_a_fault_ends_no_other():
     runs, ended = Runs(), threading.Event()
-    with runs.bench:
-        started = [runs.start(lambda run: 1 / 0) for _ in range(KEPT + 3)]
-        runs.start(lambda run: ended.set())
+    started = [runs.start(lambda run: 1 / 0) for _ in range(KEPT + 3)]
+    runs.start(lambda run: ended.set())
     assert ended.wait(30)
     assert [runs.get(run.name) is not None for run in started] == [False] * 4 + [True] * (KEPT - 1)
     assert "ZeroDivisionError" in started[-1].error
@@ -123,8 +123,8 @@ def test_the_other_commands_import_no_server():
         ("Use `--column occupancy=C`.", "Use “occupancy” in the menu above column C."),
         ("Use `--unit coverage=%ML`.", "Use “%ML” in the unit menu of the coverage."),
         ("Give `--flux ML_PER_S`, or not.", "Give the setting “Flux”, or not."),
-        ("Try `--max-size 3`.", "Try the setting “Largest size” at 3."),
-        ("Give `--scatter 0.05`.", "Give the setting “Deposits repeat to” at 5%."),
+        ("Try `--max-size 3`.", "Try the setting “Largest cluster size to fit” at 3."),
+        ("Give `--scatter 0.05`.", "Give the setting “Deposits repeat to within” at 5%."),
         ('"`--flux`" is not a number.', '"`--flux`" is not a number.'),
     ],
 )

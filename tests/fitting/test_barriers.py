@@ -270,3 +270,18 @@ def test_mechanisms_are_compared_at_the_fitted_prefactor():
     assert all(
         one.low < true < one.high for one, true in zip(found.barriers, (0.4, 0.6), strict=True)
     )
+
+
+@pytest.mark.parametrize(("n", "calibration", "seed"), [(1, 1, 0), (1, 0.9, 2), (2.6, 0.9, 2)])
+def test_a_cold_series_with_coarse_steps_keeps_its_sizes(n, calibration, seed):
+    steps = {"anneal_temperatures": range(150, 330, 30), "anneal_time": 300, "seed": seed}
+    table = occufit.simulate(
+        "dimer-diffusion",
+        atoms_per_site=[n],
+        calibration=calibration,
+        barriers=(0.55, 0.8),
+        **steps,
+    )
+    first, second = occufit.barriers(table).series[0].falls
+    assert 1 in first.sizes and first.low < 0.55 < first.high
+    assert 2 in second.sizes and second.low < 0.8 < second.high

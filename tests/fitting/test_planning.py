@@ -35,7 +35,7 @@ def test_the_promised_power_is_real(ideal, index):
 
 def test_sizes_decide_where_no_count_of_sites_can():
     plan = occufit.plan(*DIMERS, template="gr-ir111", coverages=[0.01], surface="ideal")
-    occupancy, sizes, _ = plan.to_dict()["options"]
+    occupancy, sizes, *_ = plan.to_dict()["options"]
     assert occupancy["count"] is None
     assert "calibration known to" in occupancy["advice"]
     assert 80 <= sizes["count"] <= 130

@@ -45,7 +45,7 @@ def early():
 def test_table_1_agrees_with_a_fixed_grid_prototype(table1_fit):
     found = [table1_fit.mechanisms[name].real.probability for name in DIMERS]
     assert found == pytest.approx([0.44, 0.56], abs=0.03)
-    assert "A real surface agrees." in table1_fit.verdict.text
+    assert "This allows for defects" in table1_fit.verdict.text
     assert "0.70, 0.56 and 0.34 times" in table1_fit.verdict.text
 
 
@@ -79,8 +79,7 @@ def test_nothing_is_chosen_unless_the_real_surface_chooses_it(slow_dimers, tmp_p
     assert (verdict.chosen, verdict.real.chosen) == ("dimer-explosion", None)
     assert "ideal-only" in [warning.code for warning in verdict.warnings]
     assert re.match(
-        "On the paper's assumptions this is dimer explosion. But dimer diffusion .*about .* fits "
-        "as well, so nothing is chosen",
+        "Dimer diffusion .* and dimer explosion .* both fit.*dimer diffusion .*about",
         verdict.text,
     )
     for extension in ("html", "xlsx"):
@@ -101,7 +100,7 @@ def test_released_values_do_not_depend_on_the_real_surface(slow_dimers):
         exact("dimer-diffusion", late_hops=5, sites=2000), scatter=0.01, surface="ideal"
     )
     assert ideal.verdict.real is ideal.mechanisms["poisson"].real is None
-    assert "paper's assumptions only" in ideal.verdict.text
+    assert "only for an ideal surface" in ideal.verdict.text
     pd.testing.assert_frame_equal(slow_dimers.ranking()[ideal.ranking().columns], ideal.ranking())
 
 

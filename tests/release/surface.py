@@ -19,11 +19,15 @@ from occufit.cli.main import app, main
 SIMULATE = "simulate 0.005 0.01 0.02 0.03 0.04 0.06 0.08 --template gr-ir111"
 FILES = (
     "example",
+    "example --lists",
+    "count before.csv after.csv --same-area --template gr-ir111 -o fates.csv",
     f"{SIMULATE} --kind signal --response 0,0,3,8 --noise 0.005 -o signal.csv",
     "simulate 0.01 --template gr-ir111 --kind sizes --count 300 -o sizes.csv",
     "simulate 0.01 --template gr-ir111 --kind before-after -o pair.csv",
 )
 RUNS = (
+    "count before.csv after.csv --same-area --image-size 105",
+    "fit fates.csv",
     "fit table1.xlsx --template gr-ir111",
     "fit sizes.csv pair.csv",
     "invert table1.xlsx --template gr-ir111 --mechanism dimer-diffusion",

@@ -20,7 +20,7 @@ CORRECTED = "--coverage 0.01.options[1].curve[4][1]"
 
 
 def assert_holds(now, released, where="", free=()):
-    """`now` has all that was released. It may have more keys, and more templates."""
+    """`now` has all that was released. It may have more keys, templates and planned measures."""
     if where.endswith(CORRECTED) and free:
         assert now > 0.9, where
     elif isinstance(released, dict):
@@ -33,7 +33,7 @@ def assert_holds(now, released, where="", free=()):
             else:
                 assert_holds(now[key], value, f"{where}.{key}", free)
     elif isinstance(released, list):
-        assert len(now) == len(released) or where.endswith("templates"), where
+        assert len(now) == len(released) or where.endswith(("templates", ".options")), where
         for index, value in enumerate(released):
             assert_holds(now[index], value, f"{where}[{index}]", free)
     elif isinstance(released, float) and "options[" in where and free:

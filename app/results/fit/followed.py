@@ -35,7 +35,7 @@ def listings(series: SeriesFit, prefactor: float | None) -> Iterator[Listing]:
         caption = "Clusters followed from the first image to the second"
         counted = of_rows(caption, ("", "stayed", "vanished", "appeared"), lines, "<>>>")
         yield Listing(caption, counted.columns, f"{series.name}: {caption.lower()}.")
-        extents = {}
+        extents: dict[tuple[str, ...], str] = {}
         for name in decision.plausible if decision.adequate else ():
             rows = series.rows[name][index]
             for row in np.flatnonzero(np.isfinite(rows["moves_low"])):
@@ -68,7 +68,9 @@ def fates(ax: "Axes", series: SeriesFit) -> None:
     before = column(best, "stayed") + column(best, "vanished")
     for name in series.rows:
         x, y = (100 * column(name, f"predicted_{key}") / before for key in ("vanished", "appeared"))
-        ax.plot(x, y, **line_look(name, marker=True) | {"linestyle": "none", "markersize": 7})
+        look = line_look(name, marker=True)
+        look.update(linestyle="none", markersize=7)
+        ax.plot(x, y, **look)
     points, bars = [], []
     for key, total in (("vanished", before), ("appeared", before + column(best, "appeared"))):
         hits = column(best, key)
@@ -76,6 +78,15 @@ def fates(ax: "Axes", series: SeriesFit) -> None:
         ends = ends if key == "vanished" else ends / np.maximum(1 - ends, 0.1)
         points.append(100 * hits / before)
         bars.append(np.abs(100 * ends - points[-1]))
-    ax.errorbar(*points, bars[1], bars[0], color="black", marker="o", label="measured", **POINTS)
-    ax.set(xlim=(-1, None), ylim=(-1, None), xlabel="Vanished (% of the first image's)")
-    ax.set_ylabel("Appeared (% of the first image's)")
+    ax.errorbar(
+        points[0],
+        points[1],
+        bars[1],
+        bars[0],
+        color="black",
+        marker="o",
+        label="measured",
+        **POINTS,
+    )
+    ax.set(xlim=(-1, None), ylim=(-1, None), xlabel="Vanished (% of the clusters)")
+    ax.set_ylabel("Appeared (% of the clusters)")

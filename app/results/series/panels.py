@@ -18,6 +18,8 @@ from occufit.results.series.tables import ASSUMED_SITES
 def caption(series: Recalculation) -> str:
     """What the curves and the error bars of a series' panels are."""
     sites = f", with {ASSUMED_SITES} where none were given" if series.sites_assumed else ""
+    if series.kind == "followed":
+        return "Each mechanism is drawn as near as it can come. Error bars are 95% intervals."
     return (
         "Occupancy curves are for the nominal deposit, expected histograms for the fitted one. "
         f"Error bars are 95% counting intervals{sites}; on histograms, the root of the count."

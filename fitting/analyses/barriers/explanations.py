@@ -26,6 +26,7 @@ from occufit.fitting.analyses.barriers.likelihood import (
 from occufit.fitting.analyses.barriers.search import climb, present, scan
 from occufit.fitting.inference.deposits import Mask
 from occufit.fitting.inference.priors import log_sum
+from occufit.models.kinetics import BOLTZMANN
 
 _COST = 2.5
 # Larger clusters seldom outrun smaller ones.
@@ -35,6 +36,8 @@ _OUT_OF_ORDER = 2.0
 _NEEDED = 1.5
 # A first size that is this far behind, in ln likelihood, won't catch up by adding larger ones.
 _BEHIND = 15.0
+_PAIR_STEPS = 16
+_BENT = 0.15  # in ln deposit
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,14 +75,20 @@ def explain(likelihood: Likelihood, dimers: int, fit_prefactor: bool) -> list[Ex
     # Growth starts with monomers. Only annealing can start with some sizes gone.
     firsts = range(1, LARGEST + 1) if likelihood.history.is_annealed else range(1, 2)
     starts = np.array([_start(likelihood, first, dimers) for first in firsts])
-    chains = _fitted(likelihood, starts, [(first, first - 1) for first in firsts], False)
+    chains = _fitted(
+        likelihood,
+        starts,
+        [(first, first - 1) for first in firsts],
+        False,
+        np.zeros(len(starts), dtype=bool),
+    )
     found = [plain for plain, _ in chains]
     while chains:
         sizes = [(plain.first, plain.last + 1) for plain, _ in chains]
         starts = np.array([open_ended.trial for _, open_ended in chains])
         if sizes[0][0] == sizes[0][1]:  # with nothing moving, the deposits had to explain each fall
             starts[:, CENTRES:] = 0
-        longer = zip(chains, _fitted(likelihood, starts, sizes, fit_prefactor), strict=True)
+        longer = zip(chains, _extended(likelihood, starts, sizes, fit_prefactor), strict=True)
         chains = [
             (plain, open_ended)
             for (shorter, _), (plain, open_ended) in longer
@@ -107,12 +116,50 @@ def _start(likelihood: Likelihood, first: int, dimers: int) -> Array:
     return trial
 
 
-def _fitted(
+def _extended(
     likelihood: Likelihood, starts: Array, sizes: list[tuple[int, int]], fit_prefactor: bool
+) -> list[tuple[Explanation, Explanation]]:
+    """`_fitted`, from each start and from a second one with nominal deposits and no traps.
+
+    With too few sizes, those were bent to make up for the missing fall, and could hide it. And a
+    scan can leave a second fall to sintering, so two sizes are first placed together.
+    """
+    bent = (starts[:, TRAPS] > 0) | (np.abs(starts[:, CENTRES:]).max(axis=1) > _BENT)
+    paired = np.array([last == first + 1 for first, last in sizes])
+    again, afresh = np.flatnonzero(bent | paired), starts[bent | paired]
+    afresh[:, TRAPS], afresh[:, CENTRES:] = 0, 0
+    for row in np.flatnonzero(paired[again]):
+        afresh[row] = _best_pair(likelihood, afresh[row], sizes[again[row]][0])
+    placed = np.append(np.zeros(len(starts), dtype=bool), paired[again])
+    more = sizes + [sizes[index] for index in again]
+    found = _fitted(likelihood, np.vstack([starts, afresh]), more, fit_prefactor, placed)
+    for index, other in zip(again, found[len(starts) :], strict=True):
+        found[index] = max(found[index], other, key=lambda pair: max(one.score for one in pair))
+    return found[: len(starts)]
+
+
+def _best_pair(likelihood: Likelihood, start: Array, first: int) -> Array:
+    """The likeliest rising barriers of two sizes, among those that the steps could show."""
+    ends = BOLTZMANN * likelihood.temperatures * np.log(likelihood.reference * likelihood.times)
+    values = np.geomspace(max(0.95 * ends.min(), 0.01), max(1.05 * ends.max(), 0.02), _PAIR_STEPS)
+    lower, upper = np.triu_indices(_PAIR_STEPS)
+    trials = np.tile(start, (len(lower), 1))
+    trials[:, first - 1], trials[:, first], trials[:, SINTERS] = values[lower], values[upper], 0
+    trials, found = likelihood.centred(trials, np.zeros(len(trials), dtype=np.intp))
+    return np.asarray(trials[np.argmax(found)])
+
+
+def _fitted(
+    likelihood: Likelihood,
+    starts: Array,
+    sizes: list[tuple[int, int]],
+    fit_prefactor: bool,
+    placed: Mask,
 ) -> list[tuple[Explanation, Explanation]]:
     """For each first and last size: the explanation as it stands, and with sintering after it.
 
     The search allows for sintering, so that later falls don't draw a barrier away from its own.
+    Starts that are `placed` already only climb.
     """
     warm, free = likelihood.history.is_grown, np.zeros(starts.shape, dtype=bool)
     turns = []
@@ -124,6 +171,7 @@ def _fitted(
         turns.append([newest, before, early, TRAPS] if last >= first else [early])
         row[first - 1 : last] = True
         row[[axis for axis in turns[-1] if axis is not None]] = True
+    turns = [[None] * len(own) if fixed else own for own, fixed in zip(turns, placed, strict=True)]
     trials = starts.copy()
     trials[:, SINTERS] = 1
     for axes in zip(*turns, strict=True):

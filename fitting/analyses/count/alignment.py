@@ -60,7 +60,7 @@ def _agreement(sites: Array, first: Array, second: Array, both: Array) -> Array:
     """ln of the likelihood ratio for "clusters stay" against chance, at each shift."""
 
     def entropy(*counts: Array) -> Array:
-        return np.sum([xlogy(np.abs(count), np.abs(count)) for count in counts], axis=0)
+        return np.asarray(sum(xlogy(np.abs(count), np.abs(count)) for count in counts))
 
     cells = entropy(both, first - both, second - both, sites - first - second + both)
     margins = entropy(first, sites - first, second, sites - second)

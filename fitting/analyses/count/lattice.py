@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from occufit.datasets.errors import InputError
 from occufit.datasets.tables import Array
-from occufit.fitting.inference.deposits import Mask
+from occufit.fitting.inference.deposits import Indices, Mask
 
 MIN_POINTS = 25
 ON_SITE = 0.25  # pitches; a point that lies further from its site is off the lattice
@@ -93,7 +93,7 @@ def find_lattice(points: Array) -> Lattice:
     best: tuple[float, Lattice, Mask] | None = None
     for place in ((0.5, 0.5), (0.3, 0.65), (0.7, 0.35)) if (high > low).all() else ():
         for size in _PATCHES:
-            patch = tree.query(low + (high - low) * place, min(size, len(points)))[1]
+            patch = np.asarray(tree.query(low + (high - low) * place, min(size, len(points)))[1])
             if (waves := _waves(points[patch])) is None:
                 continue
             lattice, on = _grown(points, patch, waves)
@@ -117,14 +117,14 @@ def _off_together(points: Array, on: Mask, tree: KDTree) -> bool:
     """Dirt lies anywhere. Points off the lattice that lie together are another domain."""
     if on.all():
         return False
-    near = tree.query(points[~on], 9)[1][:, 1:]
+    near = np.asarray(tree.query(points[~on], 9)[1])[:, 1:]
     return bool(np.sum((~on)[near].sum(axis=1) >= 4) > max(3, 0.004 * len(points)))
 
 
 def _waves(patch: Array) -> Array | None:
     """The two shortest strong wave vectors, in cycles per unit, as columns."""
     patch = patch - patch.mean(axis=0)
-    nearest = KDTree(patch).query(patch, 2)[0][:, 1]
+    nearest = np.asarray(KDTree(patch).query(patch, 2)[0])[:, 1]
     if not (nearest > 0).any():
         return None
     spacing, reach = np.quantile(nearest[nearest > 0], 0.15), np.abs(patch).max()
@@ -153,14 +153,16 @@ def _waves(patch: Array) -> Array | None:
     return None
 
 
-def _grown(points: Array, patch: Array, waves: Array) -> tuple[Lattice, Mask]:
+def _grown(points: Array, patch: Indices, waves: Array) -> tuple[Lattice, Mask]:
     low, high = points.min(axis=0), points.max(axis=0)
     terms, coordinates = _terms(points, low, high), points @ waves
     coordinates -= np.angle(np.exp(2j * np.pi * coordinates[patch]).sum(axis=0)) / (2 * np.pi)
     # Beforehand, each bend may be about 1% of the frame, and less the higher its degree.
     across = np.ptp(coordinates, axis=0).max()
     bend = np.where(_DEGREE < 2, 1e6, 0.04 * across / np.maximum(_DEGREE, 1) ** 2.5)
-    lattice = Lattice(low, high, np.zeros((len(_TERMS), 2)), np.linalg.inv(waves))
+    lattice = Lattice(
+        low, high, np.zeros((len(_TERMS), 2)), np.asarray(np.linalg.inv(waves), float)
+    )
     reached = np.zeros(len(points), dtype=bool)
     reached[patch], settled = True, 0
     for _ in range(60):

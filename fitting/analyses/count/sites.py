@@ -69,7 +69,7 @@ def map_sites(points: Array, size: Array | None) -> SiteMap:
             inside &= position @ normal / lattice.pitch + offset < 1e-6
         inside[np.flatnonzero(occupied)[hull.vertices]] = False
     else:
-        inside = ((position >= 0) & (position <= size)).all(axis=1)
+        inside = np.asarray(((position >= 0) & (position <= size)).all(axis=1))
     found = SiteMap(lattice, index[inside], position[inside], occupied[inside], points[~alone])
     _check_sublattices(found)
     return found
@@ -125,11 +125,11 @@ def empty_region(found: SiteMap) -> Mask:
     # So many empty sites together are too many. At least two rings: coalescence empties one.
     needed = max(math.log(_FALSE_ALARM / len(position)) / math.log1p(-occupied.mean()), 12)
     cell = abs(np.linalg.det(found.lattice.basis)) / found.lattice.pitch**2
-    radius = KDTree(position[occupied]).query(position)[0] - 0.05
+    radius = np.asarray(KDTree(position[occupied]).query(position)[0]) - 0.05
     wide = np.flatnonzero(np.pi * (radius + 0.6) ** 2 > needed * cell)
-    tree = KDTree(position) if wide.size else None
-    for centre in wide[np.argsort(-radius[wide])][:: wide.size // 2000 + 1] if tree else ():
-        disc = tree.query_ball_point(position[centre], radius[centre])  # type: ignore[union-attr]
+    tree = KDTree(position)
+    for centre in wide[np.argsort(-radius[wide])][:: wide.size // 2000 + 1]:
+        disc = tree.query_ball_point(position[centre], radius[centre])
         region[disc] |= len(disc) >= needed
     rest = np.flatnonzero(~region)
     return region | np.isin(np.arange(len(region)), rest[_strip(position[rest], occupied[rest])])

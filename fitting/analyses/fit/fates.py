@@ -43,7 +43,7 @@ def what_was_seen(
         gone, new = (
             column(rivals[0], f"predicted_{key}")[weighed].sum() for key in ("vanished", "appeared")
         )
-        seen += f"; {spoken(rivals[0])} would give about {gone:,.0f} and {new:,.0f}"
+        seen += f"; {spoken(rivals[0])} would give about {gone:,.0f} and {new:,.0f} at best"
     yield f"{seen}."
     if not decision.adequate:
         return

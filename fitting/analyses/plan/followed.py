@@ -60,7 +60,9 @@ def log_odds(
     pick = np.argmax(left >= LEAVING) if left.max() >= LEAVING else np.argmax(fates[1:].sum(axis=0))
     rng, shares = np.random.default_rng(seed), fates[:, pick]
     sites = round(design.count / occupancy)
-    counts = rng.multinomial(sites, [*shares, max(1 - shares.sum(), 0)], _EXPERIMENTS)[:, :3] * 1.0
+    counts = rng.multinomial(sites, [*shares, max(1 - shares.sum(), 0)], _EXPERIMENTS)[
+        :, :3
+    ].astype(float)
     width = min(float(np.hypot(spread, design.count**-0.5)), FREE_WIDTH)
     setting = (start, occupancy, design.min_size, u, round(width, 2), assumed.surface, stated)
     own, other = (

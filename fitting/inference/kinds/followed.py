@@ -19,6 +19,7 @@ from occufit.fitting.inference.anneals import (
     deposits_behind,
     first_occupancy,
 )
+from occufit.fitting.inference.deposits import Mask
 from occufit.fitting.inference.estimates import Finding, Rows
 from occufit.fitting.inference.kinds.base import (
     Context,
@@ -44,10 +45,10 @@ _STAND_IN, _STAND_IN_FAILS = 0.2, 0.02  # its width in ln deposit, and the weigh
 _FATES = ("stayed", "vanished", "appeared")
 
 
-def has_moved(counts: Array) -> Array:
+def has_moved(counts: Array) -> Mask:
     """Whether more changed than missed clusters explain. The fates are along the last axis."""
     changed, before = counts[..., 1:].sum(axis=-1), counts[..., :2].sum(axis=-1)
-    moved: Array = (changed > 0) & (pdtrc(changed - 1, 2 * _USUAL_MISSES * before) < 0.01)
+    moved: Mask = (changed > 0) & (pdtrc(changed - 1, 2 * _USUAL_MISSES * before) < 0.01)
     return moved
 
 
@@ -108,21 +109,22 @@ class FollowedCounts(Counts[FollowedTable]):
     def _steps(self) -> list[str]:
         return list(self.table.labels.get("step", [""] * len(self.table)))
 
-    def _first_steps(self) -> Array:
+    def _first_steps(self) -> Mask:
         first: dict[int, str] = {}
         pairs = zip(self.context.deposit.tolist(), self._steps(), strict=True)
         return np.array([first.setdefault(deposit, step) == step for deposit, step in pairs])
 
-    def _grouped(self) -> tuple[list[_Group], Array]:
+    def _grouped(self) -> tuple[list[_Group], Mask]:
         """Areas that agree share their anneal. Once something has moved, the start is lost."""
         table, context, steps = self.table, self.context, self._steps()
         heating = [table.conditions.get(role) for role in ("anneal_temperature", "anneal_time")]
-        members, later = defaultdict(list), np.zeros(len(table), dtype=bool)
+        members: dict[tuple[int, str, str], list[int]] = defaultdict(list)
+        later = np.zeros(len(table), dtype=bool)
         for row, deposit in enumerate(context.deposit.tolist()):
             anneal = (f"{column[row]:.3g}" for column in heating if column is not None)
-            members[deposit, steps[row], *anneal].append(row)
+            members[deposit, steps[row], " ".join(anneal)].append(row)
         groups, moved_in = [], dict[int, str]()
-        for (deposit, step, *_), rows in members.items():
+        for (deposit, step, _), rows in members.items():
             later[rows] = moved_in.get(deposit, step) != step
             for own in [rows] if self._agree(rows) else [[row] for row in rows]:
                 counts = self.fates[own].sum(axis=0)
