@@ -30,6 +30,7 @@ _DEFAULTS = {
     "sites_counted": str(DEFAULT_SITES_COUNTED),
     "count": str(DEFAULT_COUNT),
     "start": STARTS[0],
+    "per": "as its header says",
     "dimers": DIMER_MECHANISMS[0],
     "surface": Assumptions.surface,
 }

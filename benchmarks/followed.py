@@ -25,6 +25,7 @@ SURFACES = [(0.0, 0.0), (0.04, 5.0)]  # traps and early hops
 # Clusters, atoms per site, and the share of the clusters that the tip moves.
 DESIGNS = {
     "goal": (300, 0.42, 0.0),
+    "coverage stated": (300, 0.42, 0.0),
     "100 clusters": (100, 0.42, 0.0),
     "1,000 clusters": (1000, 0.42, 0.0),
     "0.87 atoms per site": (300, 0.87, 0.0),
@@ -69,6 +70,8 @@ def trial(design, step, surface, seed, rng, lists=False):
         table = through_lists(pair, clusters, rng) if lists else counted(pair, clusters, rng, tip)
     except occufit.InputError:
         return {"right": False, "wrong": False, "none fits": False, "moves hold": math.nan}
+    if design == "coverage stated":  # to 10%
+        table["n"] = [n * math.exp(rng.normal(0, 0.1))]
     series, truth = occufit.fit(table).series[0], f"dimer-{dimers}"
     verdict, rows = series.verdict.real, series.rows[truth][0]
     held = not (rows["moves_low"][0] > moves or rows["moves_high"][0] < moves)

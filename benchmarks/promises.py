@@ -38,7 +38,12 @@ SIGNALS = {
 
 
 def designs(plan: occufit.PlanResult, surface: str) -> list:
-    return [option for option in (plan.real if surface == "real" else plan.options) if option.count]
+    """Those that suffice. The plan for followed sites is tested on the lattice, in the tests."""
+    return [
+        option
+        for option in (plan.real if surface == "real" else plan.options)
+        if option.count and option.measure != "followed"
+    ]
 
 
 def real_power(

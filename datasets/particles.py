@@ -175,7 +175,7 @@ def _is_point(row: Row, axes: list[int]) -> bool:
 
 def _coordinates(sheet: Sheet, rows: list[int], index: int, decimal: str | None) -> Array:
     cells: list[Cell | None] = [sheet.rows[number].get(index) for number in rows]
-    if (numbers := plain_numbers(cells)) is None:
+    if (numbers := plain_numbers(cells)) is None or max(map(abs, numbers)) > 1e100:
         mark, numbers = DECIMAL_MARKS[decimal] if decimal else decimal_mark(cells[:2000]), []
         for number, cell in zip(rows, cells, strict=True):
             try:

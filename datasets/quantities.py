@@ -151,7 +151,8 @@ def kinds_in(roles: Collection[str]) -> list[str]:
         have |= {"count", "occupancy"} if have.intersection(DEPOSIT_ROLES) else {"atoms_per_site"}
     # A total is the clusters that stayed plus one fate, so any two of the three give the third.
     totals = [{"before", "stayed", "vanished"}, {"after", "stayed", "appeared"}]
-    for three in totals * 2:
+    # One fate alone may be just the net change between the totals, so it takes two.
+    for three in totals * (len(have.intersection(NEEDS["followed"])) > 1):
         have |= three if len(three & have) == 2 else set()
     return [kind for kind, needs in NEEDS.items() if all(available(role, have) for role in needs)]
 

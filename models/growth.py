@@ -5,6 +5,7 @@ and monomers hop at the rate E, the early hops. Traps keep all that arrives, so 
 Poisson law for n + x, where x = ∫ J dn counts the monomers that hopped onto a site.
 """
 
+import threading
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,7 @@ from occufit.models.real_steps import Sites, with_traps
 # One surface is good to 1e-6. Many are the cells of a prior, which lie far further apart than that.
 _TOLERANCE, _TOLERANCE_FOR_MANY = 5e-8, 1e-5
 _FEWEST_EMPTY = 1e-9  # the solver's own error, which would otherwise show in ln P_0
+_ONE_AT_A_TIME = threading.Lock()  # VODE keeps its state in globals
 _FIRST_HOP = 1e-15  # below this deposit, no monomer has had time to move
 
 
@@ -80,7 +82,8 @@ def _solve(times: tuple[float, ...], pairs: tuple[tuple[float, ...], ...], top: 
         atol=tolerance / 10_000,
         nsteps=1_000_000,
     )
-    solver.set_initial_value(solved[0].ravel(), 0.0)
-    for index, time in enumerate(times[1:], 1):
-        solved[index] = solver.integrate(time).reshape(shape)
+    with _ONE_AT_A_TIME:
+        solver.set_initial_value(solved[0].ravel(), 0.0)
+        for index, time in enumerate(times[1:], 1):
+            solved[index] = solver.integrate(time).reshape(shape)
     return solved

@@ -76,6 +76,7 @@ def fit(
     compared = candidates(mechanisms)
     notes = departure_notes(given, compared)
     dataset = read(data, options, sites_counted=sites_counted)
+    assumed = for_series(assumed, *dataset.series)
     if assumed.misread != DEFAULT_MISREAD and not any(
         t.kind == "sizes" for one in dataset.series for t in one.tables
     ):

@@ -66,9 +66,9 @@ def assumed_settings(assumed: Assumptions) -> dict[str, Any]:
     return settings | recorded(assumed.stated)
 
 
-def for_series(assumed: Assumptions, series: Series) -> Assumptions:
-    """The assumptions, with a free calibration if the doses come from a flux monitor."""
-    monitored = any(table.monitored for table in series.tables)
+def for_series(assumed: Assumptions, *series: Series) -> Assumptions:
+    """The assumptions, with a free calibration if all doses come from a flux monitor."""
+    monitored = all(any(table.monitored for table in one.tables) for one in series)
     return replace(assumed, calibration_uncertainty=math.inf) if monitored else assumed
 
 

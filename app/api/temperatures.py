@@ -64,6 +64,7 @@ def barriers(
     assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread)
     options = ReadOptions(**reading)
     dataset = read(data, options, ("occupancy", "sizes"), sites_counted=sites_counted, steps=True)
+    assumed = for_series(assumed, *dataset.series)
     series, failed = each_series(
         dataset, lambda one: analyse(one, setup, for_series(assumed, one)), progress
     )

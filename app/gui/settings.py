@@ -23,6 +23,7 @@ GROUPS = {
         "same_area": "The lists show the same area",
         "anneal_temperature": "Annealed at (K)",
         "mechanism": "How the clusters formed",
+        "max_size": "Largest cluster size to fit (atoms)",
         "per": "The signal is per",
     },
     "What you know of the surface": {
@@ -32,7 +33,6 @@ GROUPS = {
         "late_hops": "Moves per cluster in the anneal",
         "trimer_hops": "Hops per trimer in the anneal",
         "prefactor": "Attempt frequency (1/s)",
-        "max_size": "Largest cluster size to fit (atoms)",
         "max_temperature": "Highest temperature (K)",
         "dimers": "What dimers do",
     },

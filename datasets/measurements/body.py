@@ -260,7 +260,7 @@ class Body:
         """Record that a column was used, for the note on what was read."""
         name = f"{self.sheet.column_name(column.index)} {shown(column.text) if column.text else ''}"
         as_role = "" if tokens(column.text) == tokens(role) else f" as {role.replace('_', ' ')}"
-        name = name.strip() or "what is stated outside the columns"
+        name = name.strip() or "a stated value"
         self.used[column.index] = name + as_role + (f" in {unit}" if unit else "")
         self.read_as[column.index] = (role, unit.partition(" (")[0])
 

@@ -226,7 +226,7 @@ def test_a_flux_monitor_is_calibrated_by_the_fit():
     table = {"time (s)": seconds, "flux (nA)": current, "occupancy": poisson, "sites": [5000] * 5}
     result = occufit.fit(table, template="gr-ir111", surface="ideal")
     assert any("per nA·s" in note and "3e-05" in note for note in result.notes)
-    assert result.verdict.chosen is None
+    assert result.settings["calibration_uncertainty"] == "free"
 
 
 @pytest.mark.parametrize(("header", "per"), [("moment (µB/atom)", None), ("TOF", "atom")])

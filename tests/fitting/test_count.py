@@ -42,10 +42,21 @@ def test_the_outline_gives_no_bias():
 def test_what_would_be_miscounted_is_refused():
     points, other = listed()[0], listed(seed=1)[0]
     stripes = listed(1, keep=lambda index, _: np.isin(index[:, 0] % 7, (0, 1, 3)))[0]
+    step = np.diff(listed(1)[0][:2], axis=0)[0]  # one site along
     for lists, words in [
         ([points[:10]], "too few"),
         ([np.vstack([points[points[:, 0] < 85], other[other[:, 0] > 86]])], "two domains"),
         ([listed(keep=lambda index, _: index.sum(axis=1) % 3 > 0)[0]], "honeycomb"),
+        (
+            [
+                listed(
+                    keep=lambda at, _: np.choose(at.sum(axis=1) % 3, [1, at[:, 0] % 7 == 0, 0]) > 0
+                )[0]
+            ],
+            "honeycomb",
+        ),
+        ([points, np.where(points[:, 1:] > 70, points + step, points)], "one part"),
+        ([np.repeat(np.arange(50.0)[:, None], 2, axis=1)], "no lattice"),
         ([stripes, stripes[1:]], "two ways|regular pattern"),
     ]:
         with pytest.raises(occufit.InputError, match=words):

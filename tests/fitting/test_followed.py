@@ -60,7 +60,7 @@ def test_what_decides_nothing_gets_its_own_sentence(counts, adequate, words):
     [
         {"Before": [300], "Disappeared": [84], "New clusters": [69]},
         {"N before": [300], "unchanged": [216], "clusters that appeared": [69]},
-        {"before": [300], "after": [285], "stayed": [216]},
+        {"before": [300], "after": [285], "stayed": [216], "gone": [84]},
     ],
 )
 def test_other_words_and_totals(table):
@@ -88,6 +88,16 @@ def test_it_decides_table_1_and_goes_everywhere(tmp_path):
         result.save(tmp_path / f"a.{extension}")
     assert repr(occufit.load(tmp_path / "a.json")) == repr(result)
     assert occufit.fit(tmp_path / "a.xlsx", prefactor=1e12).verdict.text == result.verdict.text
+
+
+def test_a_net_loss_is_no_fate():
+    result = occufit.fit({"before": [300], "after": [200], "lost": [100]}, surface="ideal")
+    assert result.series[0].kind == "before-after"
+
+
+def test_a_crowded_first_image_decides_nothing():
+    verdict = occufit.fit(SEEN | {"stayed": [1700], "vanished": [100], "appeared": [0]}).verdict
+    assert (verdict.real.chosen, verdict.real.warnings[0].code) == (None, "crowded")
 
 
 def test_a_later_step_is_not_taken_for_the_first():

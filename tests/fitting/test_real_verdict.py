@@ -217,3 +217,13 @@ def test_nothing_is_chosen_at_the_end_of_the_prior():
     assert verdict.real.chosen is None
     assert "prior-end" in [one.code for one in verdict.real.warnings]
     assert "traps on more than 40% of the sites" in verdict.text
+
+
+def test_a_unit_mix_up_is_not_shown_on_a_bent_curve():
+    table = occufit.table1().assign(coverage=[1, 2, 3, 4, 5])
+    result = occufit.fit(table, template="gr-ir111")
+    assert result.verdict.real.problems[0].code == "unit-mix-up"
+    assert result.mechanisms["dimer-diffusion"].real.calibration.value == pytest.approx(
+        0.0105, 0.02
+    )
+    assert "hop" not in repr(result)

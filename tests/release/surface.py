@@ -26,8 +26,6 @@ FILES = (
     "simulate 0.01 --template gr-ir111 --kind before-after -o pair.csv",
 )
 RUNS = (
-    "count before.csv after.csv --same-area --image-size 105",
-    "fit fates.csv",
     "fit table1.xlsx --template gr-ir111",
     "fit sizes.csv pair.csv",
     "invert table1.xlsx --template gr-ir111 --mechanism dimer-diffusion",
@@ -39,6 +37,8 @@ RUNS = (
     "reproduce",
     "templates",
     "mechanisms",
+    "count before.csv after.csv --same-area --image-size 105",
+    "fit fates.csv",
 )
 
 
@@ -95,6 +95,8 @@ def attributes(documents):
     mechanism = fit.mechanisms["poisson"]
     objects = [fit, fit.series[0], fit.verdict, fit.inputs[0], mechanism, mechanism.calibration]
     objects += [invert, invert.series[0], plan, plan.options[0], deconvolved, deconvolved.larger]
+    counted = occufit.count(["before.csv", "after.csv"], same_area=True)
+    objects += [counted, counted.images[0], counted.followed[0]]
     found = {type(one).__name__: [n for n in dir(one) if n[0] != "_"] for one in objects}
     frames = {"ranking": fit.ranking(), "table1": occufit.table1()}
     frames |= {type(one).__name__: one.to_frame() for one in (fit, invert, plan, deconvolved)}

@@ -13,6 +13,7 @@ from occufit.fitting.inference.deposits import Indices, Mask
 
 # By this much in ln, the best shift must beat what the best of so many chance shifts gives.
 _BEYOND_CHANCE = 9.0
+_UNEVEN = 5.0  # standard errors between the shares that stayed in two parts of the image
 
 
 def align(first: SiteMap, second: SiteMap, usable: tuple[Mask, Mask]) -> tuple[Indices, Indices]:
@@ -53,7 +54,26 @@ def align(first: SiteMap, second: SiteMap, usable: tuple[Mask, Mask]) -> tuple[I
         for index in (indices[0], indices[1] + shift)
     ]
     _, in_first, in_second = np.intersect1d(places[0], places[1], return_indices=True)
+    clusters = first.occupied[in_first]
+    _check_even(first.position[in_first][clusters], second.occupied[in_second][clusters])
     return in_first, in_second
+
+
+def _check_even(position: Array, stayed: Mask) -> None:
+    """After a jump of the tip, one part of the image matches and the rest does not."""
+    count = np.arange(1, len(stayed))
+    for along in position.T:
+        below = np.cumsum(stayed[np.argsort(along)])[:-1]
+        shares = np.array([below / count, (stayed.sum() - below) / count[::-1]])
+        variance = max(float(stayed.var()), 1e-9) * (1 / count + 1 / count[::-1])
+        gap = np.abs(shares[0] - shares[1])
+        if np.any(
+            (gap**2 > _UNEVEN**2 * variance) & (gap > 0.25) & (count.clip(max=count[::-1]) > 9)
+        ):
+            raise InputError(
+                "they match in one part, and far less in the rest. The tip may have jumped. Crop "
+                "both lists to the part that matches."
+            )
 
 
 def _agreement(sites: Array, first: Array, second: Array, both: Array) -> Array:

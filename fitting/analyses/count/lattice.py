@@ -90,8 +90,9 @@ def find_lattice(points: Array) -> Lattice:
             "Use a larger image."
         )
     tree, low, high = KDTree(points), points.min(axis=0), points.max(axis=0)
+    spread = np.linalg.cond(np.cov(points.T)) < 1e4  # not along one line
     best: tuple[float, Lattice, Mask] | None = None
-    for place in ((0.5, 0.5), (0.3, 0.65), (0.7, 0.35)) if (high > low).all() else ():
+    for place in ((0.5, 0.5), (0.3, 0.65), (0.7, 0.35)) if spread else ():
         for size in _PATCHES:
             patch = np.asarray(tree.query(low + (high - low) * place, min(size, len(points)))[1])
             if (waves := _waves(points[patch])) is None:
@@ -99,7 +100,11 @@ def find_lattice(points: Array) -> Lattice:
             lattice, on = _grown(points, patch, waves)
             if best is None or on.mean() > best[0]:
                 best = (on.mean(), lattice, on)
-            if on.mean() > 1 - _MOST_OFF and not _off_together(points, on, tree):
+            if (
+                on.mean() > 1 - _MOST_OFF
+                and not _off_together(points, on, tree)
+                and not _off_alike(lattice.coordinates(points[~on]))
+            ):
                 return lattice
     if best is None:
         raise InputError(
@@ -119,6 +124,12 @@ def _off_together(points: Array, on: Mask, tree: KDTree) -> bool:
         return False
     near = np.asarray(tree.query(points[~on], 9)[1])[:, 1:]
     return bool(np.sum((~on)[near].sum(axis=1) >= 4) > max(3, 0.004 * len(points)))
+
+
+def _off_alike(coordinates: Array) -> bool:
+    """Stray points that all sit at a half or a third of a cell are a second kind of site."""
+    phases = (np.exp(2j * np.pi * parts * coordinates) for parts in (2, 3))
+    return len(coordinates) > 11 and any((one.mean(axis=0).real > 0.45).all() for one in phases)
 
 
 def _waves(patch: Array) -> Array | None:

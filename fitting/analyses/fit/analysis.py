@@ -29,14 +29,14 @@ from occufit.fitting.analyses.fit.results import (
 from occufit.fitting.analyses.fit.verdict import Findings, plausible_set, worded
 from occufit.fitting.analyses.recalculation import Recalculation, recalculation
 from occufit.fitting.inference.adequacy import Outlier, find_outlier, find_problems, residuals_of
-from occufit.fitting.inference.estimates import Finding
+from occufit.fitting.inference.estimates import Finding, Rows
 from occufit.fitting.inference.evidence import Landscape
 from occufit.fitting.inference.experiment import Experiment, prepare, scatter_setting
 from occufit.fitting.inference.parabolas import UNCERTAINTIES, Noise
 from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.settings import FREE, Assumptions
 from occufit.fitting.inference.weighing import Scales, ladder_for
-from occufit.models.departures import option
+from occufit.models.departures import IDEAL, option
 from occufit.models.mechanisms import Mechanism, spoken
 
 # Faults of the data themselves. An ideal curve names them better than one bent towards them.
@@ -187,10 +187,23 @@ def _on_real_surface(
     fault = ideal.problems[0].code if ideal.problems else ""
     # No surface makes the occupancy fall, however well a slow rise may pass the tests.
     if fault == "falling-occupancy" or (fault in _PLAIN_FAULTS and not real.adequate):
+        if not assumptions.stated:  # curves that were bent towards a fault mean nothing
+            found = {name: _unbent(fit, recalculated.rows[name]) for name, fit in found.items()}
+            return found, ideal, [], chances
         real = replace(real, chosen=None, adequate=False, problems=ideal.problems)
     real = _unless_at_end(real, found, probability)
     departed = [curves[name] for name in real.plausible if curves[name] not in weighed]
     return found, real, departed, chances
+
+
+def _unbent(fit: MechanismFit, rows: tuple[Rows, ...]) -> MechanismFit:
+    """The fit, with its ideal curve standing for the real one."""
+    assert fit.real is not None
+    departures = {
+        name: replace(one, value=getattr(IDEAL, name)) for name, one in fit.real.departures.items()
+    }
+    real = replace(fit.real, calibration=fit.calibration, departures=departures, rows=rows)
+    return replace(fit, real=real)
 
 
 def _unless_at_end(

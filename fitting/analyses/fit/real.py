@@ -62,7 +62,7 @@ def surface_for(weighed: Weighed, *, ideal_will_do: bool) -> Departures:
     """The one surface that stands for a mechanism.
 
     It has no departure beyond the stated ones if the data don't speak against that, or, for a
-    mechanism that stands on the paper's assumptions too, as long as that keeps 5%.
+    mechanism that stands on an ideal surface too, as long as that keeps 5%.
     """
     posterior, cells = weighed.posterior, weighed.cells
     enough = 1 - CONFIDENCE if ideal_will_do else math.exp(cells.log_weight[0]) / 2

@@ -109,7 +109,7 @@ class Decision:
 
 @dataclass(frozen=True)
 class Verdict(Decision):
-    """The decision on the paper's assumptions, the one on a `real` surface, and both in words."""
+    """The decision on an ideal surface, the one on a `real` surface, and both in words."""
 
     text: str
     real: Decision | None = None

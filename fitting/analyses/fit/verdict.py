@@ -8,6 +8,7 @@ from occufit.datasets.errors import Message, listed, marked
 from occufit.datasets.tables import Table
 from occufit.fitting.analyses.fit.phrases import clause, with_surface
 from occufit.fitting.analyses.fit.results import Decision, MechanismFit, Sensitivity, Verdict
+from occufit.fitting.inference.adequacy import times
 from occufit.fitting.inference.estimates import CONFIDENCE, Estimate, Finding
 from occufit.fitting.inference.settings import FREE
 from occufit.models.departures import IDEAL
@@ -108,6 +109,11 @@ def _faults(found: Findings) -> Iterator[str]:
             f"Check the calibration first: with {_deposits([factor])}, {spoken(ideal.best)} fits "
             "on an ideal surface. If in doubt, raise `--calibration-uncertainty`."
         )
+    if "unit-mix-up" in codes and factor > 0:
+        yield (
+            f"Check the coverage's unit and the template first: an ideal surface would need "
+            f"deposits {times(factor)} the nominal ones."
+        )
     if "plateau" in codes:
         yield "Rule out blocked sites first, which would level the occupancy off too."
 
@@ -157,6 +163,8 @@ def _needs(found: Findings, standing: Decision) -> Iterator[str]:
     for name in standing.plausible[1:]:
         if (described := found.described(name)) != spoken(name):
             yield f"The other way to fit is {described}."
+    if found.tables[0].monitored:  # its nominal deposits are only a guess
+        return
     factors = {name: found.calibration(name) for name in standing.plausible}
     off = {name: one.value for name, one in factors.items() if one.low > 1 or one.high < 1}
     if off := {name: factor for name, factor in off.items() if factor > 0}:

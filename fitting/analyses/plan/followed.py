@@ -32,7 +32,7 @@ ADVICE = (
 )
 _MEETING, _MISSED = 0.17, 0.01
 _EXPERIMENTS = 1000
-_BIN = 0.004  # in the root of a chance: anneals this close are as one, even for the largest count
+_BIN = 0.01  # in the root of a chance: anneals this close are as one, even for the largest count
 
 
 def log_odds(
@@ -97,6 +97,6 @@ def _binned(
     place = np.round(np.sqrt(shares[1:]) / _BIN).astype(np.intp)
     bins = place[0] * round(2 / _BIN) + place[1]
     total = np.bincount(bins, weight)
-    kept = total > 1e-9 * total.max()
+    kept = total > 1e-7 * total.max()
     means = np.array([np.bincount(bins, weight * one)[kept] for one in shares]) / total[kept]
     return np.log(means), np.log(total[kept])

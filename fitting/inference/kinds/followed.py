@@ -40,6 +40,7 @@ from occufit.models.mechanisms import Mechanism, spoken
 # The equation is off by up to 5% on a lattice, so more clusters than this add no weight.
 MOST_CLUSTERS = 1500
 _USUAL_MISSES = 0.02
+_CROWDED = 0.7
 _ANY_OCCUPANCY = (0.05, 0.1, 0.2, 0.35, 0.6)  # where neither sites nor a deposit are given
 _STAND_IN, _STAND_IN_FAILS = 0.2, 0.02  # its width in ln deposit, and the weight of all beyond
 _FATES = ("stayed", "vanished", "appeared")
@@ -129,7 +130,14 @@ class FollowedCounts(Counts[FollowedTable]):
             for own in [rows] if self._agree(rows) else [[row] for row in rows]:
                 counts = self.fates[own].sum(axis=0)
                 weighed = bool(has_moved(counts) and context.used[own[0]] and not later[own[0]])
-                groups.append(_Group(own, deposit, counts, self._occupancies(own), weighed))
+                if min(occupancies := self._occupancies(own)) > _CROWDED:
+                    weighed = False
+                    text = (
+                        f"In {table.place[own[0]]} the first image is over {_CROWDED:.0%} full, "
+                        "which leaves too few empty sites to tell by. It was not weighed."
+                    )
+                    self.warnings.append(Finding("crowded", text))
+                groups.append(_Group(own, deposit, counts, occupancies, weighed))
                 if weighed:
                     moved_in.setdefault(deposit, step)
         if later.any():
