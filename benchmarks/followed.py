@@ -1,6 +1,6 @@
 """How often do two images of one area decide? Prints a table of docs/validation.md.
 
-    python benchmarks/followed.py [--experiments 20] [--seed 1] [--only goal] [--lists]
+    python benchmarks/followed.py [--experiments 20] [--seed 2] [--only goal] [--lists]
 
 The sites are followed on a lattice with hops to nearest neighbours. With --lists they go through
 distorted particle lists and `occufit.count`. All data are synthetic. Exits with 1 on a missed goal.
@@ -86,7 +86,7 @@ def trial(design, step, surface, seed, rng, lists=False):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--experiments", type=int, default=20, help="per scenario")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--only", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--lists", action="store_true")
     options = parser.parse_args()

@@ -17,12 +17,14 @@ from occufit.models.departures import Departures
 from occufit.models.mechanisms import Mechanism, find_mechanism
 from occufit.models.rate_equations import EXPLOSION, Move, hop
 
-HOPS, BREAKS, TRIMER_HOPS = (0.1, 100.0), (0.1, 10.0), (0.5, 50.0)  # each log-uniform
-_TRIMERS_FOLLOW = 0.15  # the chance that the anneal outlasts the diffusing dimers
+HOPS, BREAKS, TRIMER_HOPS = (0.1, 100.0), (0.1, 10.0), (0.5, 50.0)  # log-uniform
+# An anneal is meant to be gentle, so more hops than this have only a share of their weight.
+_GENTLE, _BEYOND_GENTLE = 20.0, 0.4
+_TRIMERS_FOLLOW = 0.07  # the chance that the anneal outlasts the diffusing dimers
 # Shares of the clusters that an image misses, and their weights. The last two are for a bad tip.
 MISSED = np.array([0.001, 0.003, 0.007, 0.013, 0.02, 0.035, 0.055])
 _MISSED_WEIGHT = np.array([0.17, 0.2, 0.23, 0.2, 0.13, 0.04, 0.03])
-# Hops per break at an occupancy of 0.3. A lattice gives 0.17, times the occupancy to the power
+# Hops per break at an occupancy of 0.3. A lattice gives about 0.2, times the occupancy to the power
 # −0.6.
 MEETING = ((0.0, 0.08), (0.1, 0.22), (0.16, 0.4), (0.22, 0.24), (0.32, 0.06))  # with its weight
 _NODES_PER_DECADE = 24  # resolves the extent at the largest count that is given its full weight
@@ -111,7 +113,7 @@ def anneals(
     else:
         extent = _extents(HOPS if moves[-1] == hop(moves[-1].size) else BREAKS)
         later = following.anneal(state, {moves[-1]: ones}, extent)
-        weight = np.ones(len(extent))
+        weight = np.where(extent > _GENTLE, _BEYOND_GENTLE, 1.0)
     weight = weight / weight.sum()
     if moves[-1:] == (hop(2),):
         more = following.anneal(later[..., -1], {hop(3): ones}, _extents(TRIMER_HOPS)[::2])

@@ -111,9 +111,10 @@ def test_the_plan_keeps_its_promise():
     pair = ["dimer-diffusion", "dimer-explosion"]
     option, rng = occufit.plan(*pair).real[-1], np.random.default_rng(0)
     rates = []
-    for dimers, moves in (("diffusion", 0.85), ("explosion", 1.1)):  # a quarter leave
+    for dimers, moves in (("diffusion", 0.85), ("explosion", 1.15)):  # a quarter leave
         images = study.images(dimers, moves, 0.4, side=400)
-        tables = (study.counted(images, option.count, rng) | {"n": [0.4]} for _ in range(150))
+        nominal = 0.4 * np.exp(rng.normal(0, math.hypot(0.1, 0.05), 150))
+        tables = (study.counted(images, option.count, rng) | {"n": [n]} for n in nominal)
         chosen = [occufit.fit(one, mechanisms=pair).verdict.real.chosen for one in tables]
         rates.append(chosen.count(f"dimer-{dimers}") / len(chosen))
     print(option.count, option.power, rates)

@@ -39,8 +39,9 @@ def verdict_methods(series: Sequence[SeriesFit], settings: Mapping[str, Any]) ->
             " The fates of followed sites were taken as multinomial, with chances from the rate "
             "equations for sites tagged by their first occupancy. They were integrated over the "
             f"extent of the anneal ({HOPS[0]:g} to {HOPS[1]:g} hops, or {BREAKS[0]:g} to "
-            f"{BREAKS[1]:g} breaks, log-uniform), missed clusters (up to {MISSED[-1]:.1%}), and "
-            "atoms of an exploded dimer that meet again. This goes beyond [1]."
+            f"{BREAKS[1]:g} breaks, log-uniform, and less likely beyond 20 hops), missed clusters "
+            f"(up to {MISSED[-1]:.1%}), and atoms of an exploded dimer that meet again. This goes "
+            "beyond [1]."
         )
     return (
         f"{paragraph} {_surface(series, settings)} A mechanism was chosen only if it alone held at "

@@ -11,6 +11,7 @@ from occufit.fitting.inference.estimates import Rows
 from occufit.fitting.inference.kinds.followed import has_moved
 from occufit.models.following import movers
 from occufit.models.mechanisms import find_mechanism, spoken
+from occufit.models.rate_equations import EXPLOSION
 
 
 def what_was_seen(
@@ -52,6 +53,11 @@ def what_was_seen(
         yield "Too much moved: the anneal may have run to its end, and a gentler one tells more."
     elif decision.chosen and len(set(low[known])) == 1:
         yield _extent(best, {key: column(best, key)[known][0] for key in rows[best][min(own)]})
+    if decision.chosen and movers(find_mechanism(best))[-1:] == [EXPLOSION]:
+        yield (
+            "This takes the anneal as gentle: after a warm deposit, diffusion that ran to its end "
+            "can look alike."
+        )
     start = next(iter(own.values())).start
     state = "only dimers" if start == "dimers" else "no monomers"
     yield (

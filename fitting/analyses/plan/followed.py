@@ -7,6 +7,7 @@ some atoms of exploded dimers meet again, and each image misses a few clusters.
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from occufit.datasets.tables import Array
 from occufit.fitting.inference.anneals import (
@@ -17,7 +18,7 @@ from occufit.fitting.inference.anneals import (
     first_occupancy,
 )
 from occufit.fitting.inference.kinds.followed import capped, chances, has_moved
-from occufit.fitting.inference.priors import FREE_WIDTH, log_sum
+from occufit.fitting.inference.priors import FREE_WIDTH, SCATTER_PRIOR, log_sum
 from occufit.fitting.inference.settings import Assumptions
 from occufit.fitting.inference.simulation import Design
 from occufit.fitting.inference.surfaces import Prior, prior_cells
@@ -30,8 +31,8 @@ ADVICE = (
     "Image one area, anneal it until about a quarter of the clusters have left their sites, and "
     "image it again."
 )
-_MEETING, _MISSED = 0.17, 0.01
-_EXPERIMENTS = 1000
+_MEETING, _MISSED = 0.21, 0.01
+_EXPERIMENTS, _OFFSETS = 1000, 20
 _BIN = 0.01  # in the root of a chance: anneals this close are as one, even for the largest count
 
 
@@ -43,7 +44,7 @@ def log_odds(
     spread: float,
     seed: int,
 ) -> Array:
-    """ln odds for the truth in each experiment. `spread` is how well ln deposit is known."""
+    """ln odds for the truth in each experiment. The true ln deposit strays by `spread`."""
     stated = tuple(assumed.stated.items())
     u, start = float(np.log(design.atoms_per_site[0])), design.start
     surface = before_the_anneal(truth.on(prior_cells(truth, assumed.stated, Prior()).surfaces[0]))[
@@ -63,13 +64,23 @@ def log_odds(
     counts = rng.multinomial(sites, [*shares, max(1 - shares.sum(), 0)], _EXPERIMENTS)[
         :, :3
     ].astype(float)
-    width = min(float(np.hypot(spread, design.count**-0.5)), FREE_WIDTH)
-    setting = (start, occupancy, design.min_size, u, round(width, 2), assumed.surface, stated)
-    own, other = (
-        log_sum(capped(counts + 1e-9) @ log_chances + log_weight)
-        for log_chances, log_weight in (_binned(one, *setting) for one in (truth, rival))
-    )
-    return np.where(has_moved(counts), own - other, 0.0)
+    # The first image tells the deposit to about this, and may suggest one that is so far off.
+    counting = round(1.1 * design.count**-0.5, 2)
+    offsets = np.hypot(spread, counting) * ndtri((np.arange(_OFFSETS) + 0.5) / _OFFSETS)
+    # One deposit can't show the scatter, so the fit averages evenly over its prior.
+    scatters = np.linspace(*SCATTER_PRIOR, 8) if assumed.scatter is None else [assumed.scatter]
+    known = min(assumed.calibration_uncertainty, FREE_WIDTH)
+    widths = np.sqrt(np.square(scatters) + known**2 + counting**2 + 1e-4)
+    evidence = []
+    for mechanism in (truth, rival):
+        look = (start, occupancy, design.min_size, assumed.surface, stated)
+        log_chances, weight, needed = _binned(mechanism, *look)
+        # A surface counts as far as the deposit that gives it this occupancy is the nominal one.
+        z = (needed - u + offsets[:, None])[..., None] / widths
+        surfaces = (np.exp(-(z**2) / 2) / widths).sum(axis=-1)
+        log_weight = np.log(surfaces @ weight + 1e-300)[np.arange(len(counts)) % _OFFSETS]
+        evidence.append(log_sum(capped(counts + 1e-9) @ log_chances + log_weight))
+    return np.where(has_moved(counts), evidence[0] - evidence[1], 0.0)
 
 
 @lru_cache(maxsize=8)
@@ -78,25 +89,21 @@ def _binned(
     start: str,
     occupancy: float,
     min_size: int,
-    u: float,
-    width: float,
     surface: str,
     stated: tuple[tuple[str, float], ...],
-) -> tuple[Array, Array]:
-    """ln chances as (fate, bin) and the ln weight of each bin, over all surfaces and anneals."""
+) -> tuple[Array, Array, Array]:
+    """ln chances as (fate, bin), prior weights as (surface, bin), and each surface's ln deposit."""
     cells = prior_cells(mechanism, dict(stated), Prior())
     count = len(cells) if surface == "real" else 1
     surfaces, which = before_the_anneal(mechanism.on(*cells.surfaces[:count]))
     prior = np.bincount(which.astype(np.intp), np.exp(cells.log_weight[:count]))
-    # A surface counts as far as the deposit that gives it this occupancy is the nominal one.
-    needed = deposits_behind(surfaces, start, occupancy)
-    prior = prior / prior.sum() * np.exp(-(((needed - u) / width) ** 2) / 2)
     found = anneals(tuple(movers(mechanism)), surfaces, start, occupancy, min_size)
-    shares, weight = chances(found.fates).reshape(3, -1), np.outer(prior, np.exp(found.log_weight))
-    weight = weight.ravel() + 1e-300
+    shares, weight = chances(found.fates), np.outer(prior / prior.sum(), np.exp(found.log_weight))
     place = np.round(np.sqrt(shares[1:]) / _BIN).astype(np.intp)
-    bins = place[0] * round(2 / _BIN) + place[1]
-    total = np.bincount(bins, weight)
-    kept = total > 1e-7 * total.max()
-    means = np.array([np.bincount(bins, weight * one)[kept] for one in shares]) / total[kept]
-    return np.log(means), np.log(total[kept])
+    bins = np.unique(place[0].ravel() * round(2 / _BIN) + place[1].ravel(), return_inverse=True)[1]
+    binned = np.zeros((len(surfaces), bins.max() + 1))
+    np.add.at(binned, (np.arange(len(surfaces))[:, None], bins.reshape(weight.shape)), weight)
+    means = np.array([np.bincount(bins, (weight * one).ravel()) for one in shares])
+    # Where the occupancy rises slowly with the deposit, a wider range of deposits gives it.
+    needed, further = (deposits_behind(surfaces, start, occupancy * more) for more in (1, 1.05))
+    return np.log(means / binned.sum(axis=0)), binned * (further - needed)[:, None], needed

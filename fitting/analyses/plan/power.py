@@ -64,7 +64,7 @@ class Question:
         rates = []
         for truth, rival in (self.pair, self.pair[::-1]):
             if design.measure == "followed":
-                known = math.hypot(uncertainty, self.true_scatter)
+                known = math.hypot(spread, self.true_scatter)
                 odds = followed.log_odds(design, truth, rival, self.weighed, known, self.seed)
                 rates.append(float(np.mean(odds > DECISIVE)))
                 continue
