@@ -15,7 +15,7 @@ from occufit.models.rate_equations import LANDING, equation, hop
 from occufit.models.real_steps import Sites, with_traps
 
 # One surface is good to 1e-6. Many are the cells of a prior, which lie far further apart than that.
-_TOLERANCE, _TOLERANCE_FOR_MANY = 5e-8, 1e-5
+_TOLERANCE, _TOLERANCE_FOR_MANY = 5e-8, 5e-5
 _FEWEST_EMPTY = 1e-9  # the solver's own error, which would otherwise show in ln P_0
 _ONE_AT_A_TIME = threading.Lock()  # VODE keeps its state in globals
 _FIRST_HOP = 1e-15  # below this deposit, no monomer has had time to move

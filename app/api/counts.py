@@ -10,13 +10,13 @@ from occufit.api.formulas import on_surface
 from occufit.api.settings import (
     Keywords,
     assumed_settings,
+    checked_prefactor,
     each_series,
     for_series,
     parted,
     paths_of,
     settings_of,
 )
-from occufit.api.temperatures import checked_prefactor
 from occufit.datasets import published
 from occufit.datasets.reader import Input, read
 from occufit.datasets.series import is_temperature_series

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from occufit.api.formulas import on_surface
-from occufit.api.settings import assumed_settings
-from occufit.api.temperatures import checked_prefactor, dimer_mechanism, planned_samples
+from occufit.api.settings import assumed_settings, checked_prefactor
+from occufit.api.temperatures import dimer_mechanism, planned_samples
 from occufit.datasets.errors import InputError, listed, shown
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import STARTS, Array

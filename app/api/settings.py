@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, TypeVar
 
-from occufit.datasets.errors import InputError, message_of
+from occufit.datasets.errors import InputError, message_of, shown
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.tables import Dataset, Failure, Series
 from occufit.fitting.inference.settings import Assumptions
@@ -70,6 +70,20 @@ def for_series(assumed: Assumptions, *series: Series) -> Assumptions:
     """The assumptions, with a free calibration if all doses come from a flux monitor."""
     monitored = all(any(table.monitored for table in one.tables) for one in series)
     return replace(assumed, calibration_uncertainty=math.inf) if monitored else assumed
+
+
+def checked_prefactor(given: float | str) -> float:
+    """An attempt frequency, per second."""
+    try:
+        value = float(given)
+    except ValueError:
+        value = math.nan
+    if not 1e3 <= value <= 1e22:
+        raise InputError(
+            "`--prefactor` must be 1e3 to 1e22 per second, or for barriers free; not "
+            f"{shown(str(given))}."
+        )
+    return value
 
 
 def parted(keywords: Mapping[str, Any]) -> tuple[ReadOptions, dict[str, float]]:

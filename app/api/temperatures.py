@@ -1,6 +1,5 @@
 """Temperature series: their barriers, and synthetic ones."""
 
-import math
 from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Unpack
@@ -8,6 +7,7 @@ from typing import Unpack
 from occufit.api.settings import (
     Reading,
     assumed_settings,
+    checked_prefactor,
     each_series,
     for_series,
     paths_of,
@@ -96,19 +96,6 @@ def dimer_mechanism(name: str) -> str:
             f"{shown(name)}. `--max-size` says which clusters move."
         )
     return key
-
-
-def checked_prefactor(given: float | str) -> float:
-    """An attempt frequency, per second."""
-    try:
-        value = float(given)
-    except ValueError:
-        value = math.nan
-    if not 1e3 <= value <= 1e22:
-        raise InputError(
-            f"`--prefactor` must be 1e3 to 1e22 per second, or free; not {shown(str(given))}."
-        )
-    return value
 
 
 def planned_samples(

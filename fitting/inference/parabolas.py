@@ -21,6 +21,7 @@ from occufit.fitting.inference.priors import (
 
 # The calibration uncertainties at which a verdict is repeated, besides the stated and a free one.
 UNCERTAINTIES = (0.0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
+_BEHIND = 6.0  # in ln evidence
 # The quartic through five values at −2 … 2: a row for each power.
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3), increasing=True))
 
@@ -162,11 +163,15 @@ class Noise:
         mean, variance = parabola.peak(FREE_WIDTH)
         c = (weight * mean).sum(axis=-1)
         spread = (weight * (variance + (mean - c[..., None]) ** 2)).sum(axis=-1)
-        others = [parabola.over_calibration(width) for width in UNCERTAINTIES]
-        stated, free, *swept = over_scatter(
-            np.array([stated, free, *others]), self.sharing, quick=True
-        )
-        return Readings(stated, free, c, spread, np.stack(swept, axis=-1))
+        stated, free = over_scatter(np.array([stated, free]), self.sharing, quick=True)
+        # Only the first curve and those that can matter are worth the sweep.
+        near = (stated > stated.max() - _BEHIND) | (free > free.max() - _BEHIND)
+        near[0] = True
+        own = Parabola(parabola.a[near], parabola.b[near], parabola.d[near])
+        others = np.array([own.over_calibration(width) for width in UNCERTAINTIES])
+        swept = np.tile(np.minimum(stated, free), (len(others), 1))
+        swept[:, near] = over_scatter(others, self.sharing, quick=True)
+        return Readings(stated, free, c, spread, swept.T)
 
     def likeliest(self, local: Local, offset: Array, scatter: float) -> tuple[Array, Array]:
         """At one scatter: the likeliest c, and each deposit's likeliest u less the nominal one."""

@@ -48,7 +48,8 @@ SCATTERS = _scatter_nodes()
 def log_sum(values: Array) -> Array:
     """ln Σ exp along the last axis."""
     top = values.max(axis=-1, keepdims=True)
-    total: Array = np.log(np.exp(values - top).sum(axis=-1)) + top[..., 0]
+    terms = np.maximum(values - top, -200)  # exp is many times slower where it underflows
+    total: Array = np.log(np.exp(terms, out=terms).sum(axis=-1)) + top[..., 0]
     return total
 
 

@@ -13,6 +13,9 @@ from occufit.models.following import movers
 from occufit.models.mechanisms import find_mechanism, spoken
 from occufit.models.rate_equations import EXPLOSION
 
+NOTHING_MOVED = "Nothing moved, which says nothing about the mechanism: anneal hotter or longer."
+TOO_MUCH_MOVED = "Too much moved: the anneal may have run to its end, and a gentler one tells more."
+
 
 def what_was_seen(
     tables: Sequence[Table], rows: Mapping[str, Sequence[Rows]], decision: Decision
@@ -34,10 +37,8 @@ def what_was_seen(
         "appeared"
     )
     if not (has_moved(total) or has_moved(counts.T).any()):
-        yield (
-            f"{seen}, no more than missed clusters explain. Nothing moved, which says nothing "
-            "about the mechanism: anneal hotter or longer."
-        )
+        yield f"{seen}, no more than missed clusters explain."
+        yield NOTHING_MOVED
         return
     rivals = [n for n in rows if n not in decision.plausible and movers(find_mechanism(n))]
     if rivals and decision.adequate:
@@ -50,7 +51,7 @@ def what_was_seen(
         return
     low, high = column(best, "moves_low"), column(best, "moves_high")
     if (known := np.isfinite(low)).any() and np.isnan(high[known]).all() and not decision.chosen:
-        yield "Too much moved: the anneal may have run to its end, and a gentler one tells more."
+        yield TOO_MUCH_MOVED
     elif decision.chosen and len(set(low[known])) == 1:
         yield _extent(best, {key: column(best, key)[known][0] for key in rows[best][min(own)]})
     if decision.chosen and movers(find_mechanism(best))[-1:] == [EXPLOSION]:

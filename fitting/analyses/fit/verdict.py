@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from occufit.datasets.errors import Message, listed, marked
 from occufit.datasets.tables import Table
+from occufit.fitting.analyses.fit.fates import NOTHING_MOVED, TOO_MUCH_MOVED
 from occufit.fitting.analyses.fit.phrases import clause, with_surface
 from occufit.fitting.analyses.fit.results import Decision, MechanismFit, Sensitivity, Verdict
 from occufit.fitting.inference.adequacy import times
@@ -132,14 +133,10 @@ def _lead(plausible: Sequence[tuple[str, float]], candidates: int) -> str:
 def _advice(found: Findings, standing: Decision) -> Iterator[str]:
     """What would decide, if possible without sizes."""
     kinds = {table.kind for table in found.tables}
-    if len(standing.plausible) < 2 or any(
-        "anneal hotter" in one or "gentler" in one for one in found.seen
-    ):
+    if len(standing.plausible) < 2 or {NOTHING_MOVED, TOO_MUCH_MOVED} & set(found.seen):
         return
-    if (
-        not can_be_told_apart(*map(find_mechanism, standing.plausible[:2]))
-        or found.tables[0].min_size > 2
-    ):
+    pair = map(find_mechanism, standing.plausible[:2])
+    if not can_be_told_apart(*pair) or found.tables[0].min_size > 2:
         yield "To decide, count at more coverages, and calibrate the evaporator well."
     elif "followed" in kinds:
         yield "To decide, follow more clusters, at about 0.4 atoms per site."

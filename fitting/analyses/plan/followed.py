@@ -24,6 +24,7 @@ from occufit.fitting.inference.simulation import Design
 from occufit.fitting.inference.surfaces import Prior, prior_cells
 from occufit.models.following import movers
 from occufit.models.mechanisms import Mechanism
+from occufit.models.real import own_departures
 
 ATOMS_PER_SITE = 0.4  # fewer make traps matter, and more leave few empty sites to appear on
 LEAVING = 0.25
@@ -47,9 +48,8 @@ def log_odds(
     """ln odds for the truth in each experiment. The true ln deposit strays by `spread`."""
     stated = tuple(assumed.stated.items())
     u, start = float(np.log(design.atoms_per_site[0])), design.start
-    surface = before_the_anneal(truth.on(prior_cells(truth, assumed.stated, Prior()).surfaces[0]))[
-        0
-    ]
+    plain = truth.on(own_departures(truth, assumed.stated))
+    surface, _ = before_the_anneal(plain)
     occupancy = float(first_occupancy(surface, start, np.array([u]))[0, 0])
     true = anneals(
         tuple(movers(truth)), surface, start, occupancy, design.min_size, ((_MEETING, 1.0),)
@@ -61,9 +61,8 @@ def log_odds(
     pick = np.argmax(left >= LEAVING) if left.max() >= LEAVING else np.argmax(fates[1:].sum(axis=0))
     rng, shares = np.random.default_rng(seed), fates[:, pick]
     sites = round(design.count / occupancy)
-    counts = rng.multinomial(sites, [*shares, max(1 - shares.sum(), 0)], _EXPERIMENTS)[
-        :, :3
-    ].astype(float)
+    drawn = rng.multinomial(sites, [*shares, max(1 - shares.sum(), 0)], _EXPERIMENTS)
+    counts = drawn[:, :3].astype(float)
     # The first image tells the deposit to about this, and may suggest one that is so far off.
     counting = round(1.1 * design.count**-0.5, 2)
     offsets = np.hypot(spread, counting) * ndtri((np.arange(_OFFSETS) + 0.5) / _OFFSETS)
