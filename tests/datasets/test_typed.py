@@ -279,3 +279,23 @@ NEW = [
 @pytest.mark.parametrize(("text", "role", "values"), NEW)
 def test_new_tables(text, role, values):
     assert columns(text)[role] == pytest.approx(values)
+
+
+def test_time_cells_in_xls_and_ods():
+    import xlwt
+
+    book = xlwt.Workbook()
+    sheet, names = book.add_sheet("a"), ["coverage", "occupancy", "anneal time"]
+    for column, (name, value) in enumerate(zip(names, [0.01, 0.5, 5 / 1440], strict=True)):
+        sheet.write(0, column, name)
+        sheet.write(
+            1, column, value, xlwt.easyxf(num_format_str="h:mm:ss" if column == 2 else "0.00")
+        )
+    book.save(content := io.BytesIO())
+    head = "".join(f'<table-cell string-value="{name}"/>' for name in names)
+    row = (
+        '<table-cell value="0.01"/><table-cell value="0.5"/><table-cell time-value="PT00H05M00S"/>'
+    )
+    ods = f"<opendocument><table><table-row>{head}</table-row><table-row>{row}</table-row></table></opendocument>"
+    for upload in (Upload("t.xls", content.getvalue()), Upload("t.fods", ods.encode())):
+        assert columns(upload)["anneal_time"] == [300]

@@ -261,7 +261,9 @@ def test_mechanisms_are_compared_at_the_fitted_prefactor():
     slow = {"atoms_per_site": [1.0], "barriers": (0.4, 0.6), "prefactor": 1e9, "count": 5000}
     slow["anneal_temperatures"] = range(140, 400, 15)
     tables = [
-        occufit.simulate("dimer-diffusion", anneal_time=time, **slow).assign(sample=str(time))
+        occufit.simulate("dimer-diffusion", anneal_time=time, seed=time, **slow).assign(
+            sample=str(time)
+        )
         for time in (3, 3000)
     ]
     found = occufit.barriers(pd.concat(tables), prefactor="free").series[0]

@@ -203,10 +203,11 @@ def test_a_narrow_peak_between_two_cells_is_found():
         )
 
 
-@pytest.mark.parametrize("scenario", [MANY_TRAPS[1], MANY_TRAPS[6]], ids=str)
 @pytest.mark.slow
-def test_many_traps_seldom_turn_the_verdict(scenario):
-    assert real_surfaces.rates(SCENARIOS.index(scenario), "A", 20, side=250)["wrong"] <= 0.15
+def test_many_traps_seldom_turn_the_verdict():
+    """The goal is 5% on average, which 80 experiments measure to 2.5 points."""
+    rates = [real_surfaces.rates(SCENARIOS.index(one), "A", 10, side=250) for one in MANY_TRAPS]
+    assert np.mean([one["wrong"] for one in rates]) <= 0.075
 
 
 def test_nothing_is_chosen_at_the_end_of_the_prior():
