@@ -15,6 +15,12 @@ from occufit.datasets.reader import Input, open_inputs
 from occufit.fitting.analyses.count.analysis import count_lists
 from occufit.results.count import CountResult
 
+_FLAGS = {
+    "coverage (ML)": "--coverage",
+    "anneal temperature (K)": "--anneal-temperature",
+    "anneal time (s)": "--anneal-time",
+}
+
 
 def count(
     data: Input | Sequence[Input],
@@ -85,6 +91,9 @@ def count(
         "sites per cell": known.sites_per_cell,
     }
     conditions = tuple(_conditions(one.stated, given) for one in lists)
+    for name, flag in _FLAGS.items():
+        if given[name] and not all(one.get(name) == given[name] for one in conditions):
+            notes.append(f"Where a list states its own value, that was used, and not `{flag}`.")
     if not same_area and not any(_role(name) in DEPOSIT_ROLES for name in conditions[0]):
         notes.append("To fit these counts, add each image's coverage, or give `--coverage ML`.")
     settings = {

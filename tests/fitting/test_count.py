@@ -113,3 +113,10 @@ def test_the_example_goes_to_a_verdict_in_two_commands(run):
     assert repr(occufit.load("c.json")) in done.out
     assert "support dimer diffusion" in run(second).out
     assert "support dimer diffusion" in run("fit c.xlsx").out
+
+
+def test_an_option_that_a_list_overrules_gets_a_note():
+    table = dict(zip("xy", listed()[0].T, strict=True))
+    for more, noted in (({}, False), ({"coverage": 0.01}, True)):
+        notes = occufit.count(table | more, coverage=0.02).notes
+        assert any("not --coverage" in note for note in notes) == noted
