@@ -15,7 +15,7 @@ from occufit.content.outline import Content, Picture, Section
 from occufit.content.sheets import Worksheet
 from occufit.content.tables import Listing, of_rows
 from occufit.datasets.errors import listed, marked, plural
-from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY, percent
+from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY, ON_REAL_SURFACE, percent
 from occufit.fitting.analyses.plan.search import Option
 from occufit.formats.strict_json import plain
 from occufit.models.departures import NAMES
@@ -101,9 +101,7 @@ def _section(result: PlanResult) -> Section:
         f"fit with {' '.join(commands.options(fit))}."
     )
     caption = "Not the plan: the same with Sitja's ideal formulas, as with --surface ideal"
-    surface = (
-        "This allows for defects and for motion during deposition." if result.real else IDEAL_ONLY
-    )
+    surface = ON_REAL_SURFACE if result.real else IDEAL_ONLY
     return Section(
         [listing],
         lambda: Picture([partial(power, result=result)]),

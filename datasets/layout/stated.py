@@ -79,7 +79,7 @@ def _filled(table: Located, job: Job, role: str, given: str, find: Callable[[str
         if number in found:
             waiting.add(found[number])  # titles that disagree state nothing
             value, origin = found[number] if len(waiting) == 1 else "", sheet.name_rows([number])
-        elif number not in titles:
+        elif number not in table.above and is_data(sheet, number, rows[number]):
             waiting = set()
             if value:
                 rows[number] = rows[number] | {index: value}

@@ -107,6 +107,7 @@ FORMS = [
         "# 2 % ML deposited in 30 s; each step held 90 s | T anneal,occupancy | 300,.5 | 350,.4",
         {"coverage": [0.02, 0.02], "anneal_time": [90, 90]},
     ),
+    ("0.01 ML | size,count | dimers,5 | trimers,9", {"size": [2, 3], "coverage": [0.01] * 2}),
     ("time,flux (nA),occupancy | 10,5,.2 | 10,15,.5", {"monitor_dose": [50, 150]}),
     ("Dose (nA·s),occupancy | 50,.2 | 150,.5", {"monitor_dose": [50, 150]}),
 ]

@@ -19,7 +19,7 @@ from occufit.models.mechanisms import find_mechanism, spoken
 IDEAL_ONLY = (
     "This holds only for an ideal surface, with no defects and no motion during deposition."
 )
-_REAL = "This allows for defects and for motion during deposition."
+ON_REAL_SURFACE = "This allows for defects and for motion during deposition."
 _RULED_OUT = 0.01
 
 
@@ -82,7 +82,11 @@ def worded(found: Findings) -> Verdict:
         sentences += [] if real else [IDEAL_ONLY]
     else:
         chances = [(spoken(name), found.probability(name)) for name in standing.plausible]
-        sentences = [_lead(chances, len(found.fits)), *found.seen, _REAL if real else IDEAL_ONLY]
+        sentences = [
+            _lead(chances, len(found.fits)),
+            *found.seen,
+            ON_REAL_SURFACE if real else IDEAL_ONLY,
+        ]
         sentences += [*_needs(found, standing), *_faults(found), *_rest(found, standing)]
         sentences += _advice(found, standing)
     # That rows may not belong together comes before anything that they seem to show.
