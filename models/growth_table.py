@@ -6,7 +6,7 @@ the deposit, the hops and the share of traps, and a cubic spline adds about 1e-3
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,12 @@ _SPACING = (0.25, 0.8, 0.7)  # of the nodes along each axis
 
 def _coordinates(n: Array, hops: Array, traps: Array) -> Array:
     return np.column_stack([np.log(n), np.log1p(hops / _FEW_HOPS), np.log1p(traps / _FEW_TRAPS)])
+
+
+@lru_cache(maxsize=8)
+def growth_table(lowest: float, top: int) -> "GrowthTable":
+    """A `GrowthTable` that is solved only once, for all fits of these deposits."""
+    return GrowthTable(lowest, top)
 
 
 class GrowthTable:

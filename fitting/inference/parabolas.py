@@ -23,6 +23,7 @@ from occufit.fitting.inference.priors import (
 # The calibration uncertainties at which a verdict is repeated, besides the stated and a free one.
 UNCERTAINTIES = (0.0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
 _BEHIND = 6.0  # in ln evidence
+_IN_CACHE = 12_000  # numbers in an array; larger ones are slower, number for number
 # The quartic through five values at −2 … 2: a row for each power.
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3), increasing=True))
 
@@ -210,17 +211,20 @@ class Noise:
 
 def _over_deposits(local: Local, offset: Array, sigma: Array) -> Parabola:
     """Average each deposit over its scatter, given as (deposit, scatter), and sum over them."""
-    # With the deposits first and one scatter at a time, every sum runs over whole arrays.
+    # With the deposits first, every sum runs over whole arrays.
     value, slope, curvature, offset = (
         np.ascontiguousarray(np.moveaxis(part, -1, 0)) for part in (*local, offset)
     )
     at_nominal = (value + offset * (slope - curvature * offset / 2)).sum(axis=0)
     slope = slope - curvature * offset
-    variances = sigma.T**2
+    variances = (sigma.T**2).reshape(*sigma.T.shape, *[1] * at_nominal.ndim)
     a, b, d = np.empty((3, len(variances), *at_nominal.shape))
-    for node, variance in enumerate(variances.reshape(*variances.shape, *[1] * at_nominal.ndim)):
-        damping = 1 / (1 + variance * curvature)
+    at_once = max(_IN_CACHE // curvature.size, 1)
+    for first in range(0, len(variances), at_once):
+        nodes = slice(first, first + at_once)
+        damping = 1 / (1 + variances[nodes] * curvature)
         damped = damping * slope
-        a[node] = at_nominal + (np.log(damping) + variance * damped * slope).sum(axis=0) / 2
-        b[node], d[node] = damped.sum(axis=0), (damping * curvature).sum(axis=0)
+        gain = np.log(damping) + variances[nodes] * damped * slope
+        a[nodes] = at_nominal + gain.sum(axis=1) / 2
+        b[nodes], d[nodes] = damped.sum(axis=1), (damping * curvature).sum(axis=1)
     return Parabola(*(np.moveaxis(part, 0, -1) for part in (a, b, d)))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -83,11 +84,17 @@ def over_scatter(log_likelihood: Array, deposits: int, *, quick: bool = False) -
     """
     if log_likelihood.shape[-1] == 1:
         return log_likelihood[..., 0]
+    to_nodes, log_weights = _prior_nodes(deposits, group=4 if quick and deposits <= 20 else 1)
+    return log_sum(log_likelihood @ to_nodes.T + log_weights)
+
+
+@lru_cache(maxsize=64)
+def _prior_nodes(deposits: int, group: int) -> tuple[Array, Array]:
+    """The matrix from the coarse nodes to groups of the prior's fine ones, and their ln weights."""
     inside = (SCATTER_PRIOR[0] < SCATTERS.fine) & (SCATTER_PRIOR[1] > SCATTERS.fine)
-    group = 4 if quick and deposits <= 20 else 1
     to_nodes = SCATTERS.to_fine[inside].reshape(-1, group, len(SCATTERS.coarse)).mean(axis=1)
     prior = log_scatter_prior(SCATTERS.fine[inside], deposits).reshape(-1, group).mean(axis=1)
-    return log_sum(log_likelihood @ to_nodes.T + prior) - log_sum(prior)
+    return to_nodes, prior - log_sum(prior)
 
 
 def log_prior(c: Array, uncertainty: Array) -> Array:

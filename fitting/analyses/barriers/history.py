@@ -3,20 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
 from occufit.datasets.errors import InputError
 from occufit.datasets.series import same_temperatures
-from occufit.datasets.tables import Array, Table
+from occufit.datasets.tables import Table
 from occufit.fitting.inference.deposits import Indices
-from occufit.models.distribution import Distribution
-from occufit.models.growth_table import GrowthTable
-from occufit.models.kinetics import advance, bare, move_in_turn, moves_in
-from occufit.models.rate_equations import LANDING, Move, hop
-from occufit.models.real_steps import Sites
 
 MAX_COUNTS = 300
 MAX_ATOMS_PER_SITE = 200
@@ -42,27 +36,6 @@ class Sample:
     atoms_per_site: float
     steps: list[Step]
     error: float = math.nan
-
-
-class Kinetics(NamedTuple):
-    """For each trial: its barriers (trial, size), prefactor, share of traps and kind of dimer.
-
-    The `early_hops` are for deposits whose temperature is not known.
-    """
-
-    barriers: Array
-    prefactor: Array
-    traps: Array
-    dimers: Array
-    early_hops: Array
-
-
-class Shortcuts(NamedTuple):
-    """Ways round the solver. Deposition comes from a `table`, and all annealing up to a count is
-    one `move_in_turn`. If clusters `wait`, only monomers move before the deposition is over."""
-
-    table: GrowthTable
-    wait: bool
 
 
 @dataclass(frozen=True)
@@ -96,52 +69,6 @@ class History:
     def is_grown(self) -> bool:
         """Whether any deposit was made at a known temperature."""
         return any(sample.steps[0].time > 0 for sample in self.samples)
-
-    def states(
-        self, n: Array, kinetics: Kinetics, top: int, shortcuts: Shortcuts | None = None
-    ) -> Distribution:
-        """The surface at each count, as (size, trial, count, variant). The last size is all larger.
-
-        `n` has variants of each sample's true deposit, as (trial, sample, variant).
-        """
-        barriers, prefactor, traps, dimers, early_hops = (
-            one.T[..., None, None] for one in kinetics
-        )
-        steps = zip_longest(*(sample.steps for sample in self.samples), fillvalue=COLD)
-        temperature, time = np.array([[step[:2] for step in row] for row in steps]).T.swapaxes(1, 2)
-        # As (step, trial, sample, variant).
-        heat = (time[:, None, :, None], temperature[:, None, :, None])
-        moves = moves_in(*heat, barriers[:, None], prefactor, dimers)
-
-        def during(step: int) -> dict[Move, Array]:
-            return {
-                move: np.broadcast_to(one[step], n.shape).ravel() for move, one in moves.items()
-            }
-
-        growth = {LANDING: n.ravel()} | during(0)
-        growth[hop(1)] = growth[hop(1)] + (early_hops * n * (heat[0][0] == 0)).ravel()
-        traps = np.broadcast_to(traps, n.shape).ravel()
-        shape = (len(n), len(self.sample), n.shape[-1])
-        if shortcuts:
-            if shortcuts.wait:
-                growth = {move: growth[move] for move in (LANDING, hop(1))}
-            sites = shortcuts.table.grown(traps, growth, top)
-            own = np.arange(n.size).reshape(n.shape)[:, self.sample].ravel()
-            start = Sites(sites.ordinary[:, own], sites.traps[:, own], sites.occupied[own])
-            each = np.array(list(moves.values()))
-            # Those that waited make up for it. On average they were there for half the time.
-            each[:, 0] *= np.reshape([0.5 * (move not in growth) for move in moves], (-1, 1, 1, 1))
-            so_far = np.cumsum(each, axis=1)[:, self.step, :, self.sample].transpose(1, 2, 0, 3)
-            so_far = np.repeat(so_far, shape[-1], axis=-1).reshape(len(moves), -1)
-            found = move_in_turn(start, dict(zip(moves, so_far, strict=True))).p
-        else:
-            sites, found = advance(bare(traps, top), growth), np.empty((top + 2, *shape))
-            for index in range(int(self.step.max()) + 1):
-                sites = advance(sites, during(index)) if index else sites
-                counts, shares = self.step == index, sites.together().p.reshape(top + 2, *n.shape)
-                found[:, :, counts] = shares[:, :, self.sample[counts]]
-        found = found.reshape(top + 2, *shape)
-        return Distribution(found, found[1:].sum(axis=0))
 
 
 def reconstruct(tables: Sequence[Table]) -> tuple[History, list[Table]]:

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from occufit.datasets.tables import Array, SizeTable, Table
-from occufit.fitting.analyses.barriers.history import Kinetics, Shortcuts, reconstruct
+from occufit.fitting.analyses.barriers.evolution import Kinetics, Shortcuts, surfaces_at_counts
+from occufit.fitting.analyses.barriers.history import reconstruct
 from occufit.fitting.analyses.barriers.sintering import Sintering
 from occufit.fitting.analyses.barriers.trials import LARGEST, Heat, Trial
 from occufit.fitting.inference.deposits import Mask
@@ -27,8 +28,8 @@ from occufit.fitting.inference.parabolas import Noise
 from occufit.fitting.inference.residuals import site_residuals, size_residuals
 from occufit.fitting.inference.settings import Assumptions
 from occufit.fitting.inference.surfaces import Prior
-from occufit.models import growth_table
 from occufit.models.distribution import Distribution
+from occufit.models.growth_table import MOST_ATOMS, growth_table
 from occufit.models.kinetics import DIMER_MECHANISMS
 from occufit.models.mechanisms import find_mechanism
 
@@ -41,7 +42,7 @@ _GENEROUS = 0.1
 _SLOPE_STEP = 0.01  # in u
 # The lines are drawn again until they are this close to the curves, in standard errors.
 _STRAIGHT, _MOST_REDRAWN = 0.01, 6
-_MOST_ATOMS = 600.0  # per site; the solver needs a step for every third of an atom
+_MOST_SOLVED = 600.0  # per site; the solver needs a step for every third of an atom
 _TABULATED = 5.0  # the factor by which a deposit may be off and still use the shortcuts
 
 
@@ -87,10 +88,8 @@ class Likelihood:
         sized = [counts for counts in self.experiment.counts if isinstance(counts, SizeCounts)]
         edges = [np.where(np.isinf(one.largest), one.smallest, one.largest + 1) for one in sized]
         self.top = int(max(3, *(e.max() + 1 for e in edges), *(t.min_size for t in tables)))
-        self._table = growth_table.GrowthTable(
-            self.nominal.min() / _TABULATED, max(self.top, LARGEST)
-        )
-        self._most_atoms: Array | float = _MOST_ATOMS
+        self._table = growth_table(self.nominal.min() / _TABULATED, max(self.top, LARGEST))
+        self._most_atoms: Array | float = _MOST_SOLVED
         self.shortcuts: Shortcuts | None = None
         self.correction: Array | float = 0.0
         self._of_sample = 1.0 * (self.history.sample[:, None] == np.arange(len(samples)))
@@ -107,7 +106,7 @@ class Likelihood:
         other = copy.copy(self)
         other.shortcuts = Shortcuts(self._table, wait and self.history.is_annealed)
         # A hopeless explanation drives the deposits up, and would leave the table for nothing.
-        other._most_atoms = np.maximum(0.98 * growth_table.MOST_ATOMS, _TABULATED * self.nominal)
+        other._most_atoms = np.maximum(0.98 * MOST_ATOMS, _TABULATED * self.nominal)
         if exact_at:
             at = ([exact_at.trial], exact_at.deposits[None, :, None])
             other.correction = self.states(*at).p - other.states(*at).p
@@ -125,7 +124,7 @@ class Likelihood:
             np.array([trial.early_hops for trial in trials]),
         )
         n = self.nominal[:, None] * np.exp(u)
-        p = self.history.states(n, kinetics, max(self.top, sizes), self.shortcuts).p
+        p = surfaces_at_counts(self.history, n, kinetics, max(self.top, sizes), self.shortcuts).p
         p = np.vstack([p[: self.top + 1], p[self.top + 1 :].sum(axis=0, keepdims=True)])
         p = np.maximum(p + self.correction, 0)
         return Distribution(p, p[1:].sum(axis=0))

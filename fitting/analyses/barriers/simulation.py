@@ -9,14 +9,8 @@ import pandas as pd
 
 from occufit.datasets.errors import InputError, listed
 from occufit.datasets.tables import Array
-from occufit.fitting.analyses.barriers.history import (
-    COLD,
-    MAX_COUNTS,
-    History,
-    Kinetics,
-    Sample,
-    Step,
-)
+from occufit.fitting.analyses.barriers.evolution import Kinetics, surfaces_at_counts
+from occufit.fitting.analyses.barriers.history import COLD, MAX_COUNTS, History, Sample, Step
 from occufit.fitting.analyses.barriers.trials import LARGEST
 from occufit.fitting.inference.simulation import Design, Generator, misread_chances
 from occufit.models.kinetics import DIMER_MECHANISMS
@@ -114,7 +108,7 @@ def temperature_series(
     top = (
         max(design.min_size, len(motion.barriers) + 1, 3) if design.measure == "occupancy" else _TOP
     )
-    state = history.states(n[None, :, None], motion.kinetics(), top)
+    state = surfaces_at_counts(history, n[None, :, None], motion.kinetics(), top)
     frames = []
     for (index, position), p in zip(counts, state.p[:, 0, :, 0].T, strict=True):
         sample, growth = samples[index], samples[index].steps[0]

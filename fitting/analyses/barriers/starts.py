@@ -4,7 +4,7 @@ The likelihood is flat wherever a barrier is far from every fall, so a fit must 
 falls are those that shorter explanations have found, and the new size is tried at every step.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
@@ -36,17 +36,18 @@ def families(
     """All that the `fits` of other explanations suggest. In `blank`, nothing moves."""
     heat, first, last = fitter.likelihood.heat, explanation.first, explanation.last
 
-    def trial(like: Trial, barriers: Mapping[int, float]) -> Trial:
-        """These barriers, with the prefactor and the surface of another trial."""
+    def trials(like: Trial, choices: Iterable[Mapping[int, float]]) -> list[Trial]:
+        """Each choice of barriers, with the prefactor and the surface of another trial."""
         gone = heat.of_the_gone(first - 1, like.prefactor)
         if first > 1 and like.barrier(1) < heat.gone_below(like.prefactor, _FALL_ENDS):
             gone[1] = like.barrier(1) if heat.is_grown else gone[1]
-        return replace(
+        common = replace(
             like,
-            barriers=blank.with_barriers(gone | dict(barriers)).barriers,
+            barriers=blank.with_barriers(gone).barriers,
             early_hops=like.early_hops if first > 1 else 0.0,
             sinters=explanation.sinters,
         )
+        return [common.with_barriers(barriers) for barriers in choices]
 
     def found(first: int, last: int) -> Iterator[tuple[Trial, Array]]:
         """The fits of a run, with sintering and without; once if they are the same."""
@@ -54,7 +55,7 @@ def families(
         yield from {replace(f.trial, sinters=False): f.best.deposits for f in both if f}.items()
 
     if not explanation.sizes:
-        yield Family([trial(blank, {})], np.zeros(len(fitter.likelihood.nominal)))
+        yield Family(trials(blank, [{}]), np.zeros(len(fitter.likelihood.nominal)))
         return
     # One size is added to a shorter run, at its end or at its start.
     for new, shorter in ((last, (first, last - 1)), (first, (first + 1, last))):
@@ -63,19 +64,19 @@ def families(
             for like in dict.fromkeys([fitted, replace(fitted, traps=0.0, early_hops=0.0)]):
                 kept = {size: like.barrier(size) for size in explanation.sizes}
                 values = _at_steps(heat, like.prefactor).tolist()
-                yield Family([trial(like, kept | {new: value}) for value in values], deposits)
+                yield Family(trials(like, (kept | {new: value} for value in values)), deposits)
     # The same falls are put down to the next larger sizes, or to the same ones.
     for shift in (1, 0):
         for like, deposits in found(first - shift, last - shift):
             shifted = {size: like.barrier(size - shift) for size in explanation.sizes}
-            yield Family([trial(like, shifted)], deposits)
+            yield Family(trials(like, [shifted]), deposits)
     # One size alone may settle between two falls, so two are also placed together.
     if last == first + 1 and explanation.sinters:
         lowest, *_, highest = _at_steps(heat, blank.prefactor).tolist()
         values = np.geomspace(lowest, highest, _PAIR_VALUES).tolist()
         pairs = combinations_with_replacement(values, 2)
         deposits = fits[Explanation(first, first, sinters=True)].best.deposits
-        yield Family([trial(blank, {first: low, last: high}) for low, high in pairs], deposits)
+        yield Family(trials(blank, ({first: low, last: high} for low, high in pairs)), deposits)
 
 
 def other_surfaces(fitter: Fitter, fit: Fit) -> list[Family]:

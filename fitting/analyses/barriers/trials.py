@@ -48,7 +48,7 @@ class Trial:
 
     def with_barriers(self, changed: Mapping[int, float]) -> Self:
         """The same, but for the barriers of these sizes."""
-        return replace(self, barriers=tuple(changed.get(s, self.barrier(s)) for s in SIZES))
+        return replace(self, barriers=tuple(map(changed.get, SIZES, self.barriers)))
 
 
 class Heat:
