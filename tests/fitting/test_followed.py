@@ -10,6 +10,7 @@ import pytest
 from promises import DIMERS, recipe_power
 
 import occufit
+from occufit.fitting.inference.following import outcomes
 from occufit.fitting.inference.kinds import followed
 
 SEEN = {"stayed": [216], "vanished": [84], "appeared": [69], "sites": [1800]}
@@ -181,18 +182,22 @@ def test_a_movie_of_small_steps_decides(dimers, moves):
     assert "Nothing moved" not in occufit.fit(typical(scenario, frames=12), **KNOWN).verdict.text
 
 
-def test_the_shortcuts_change_no_probability(monkeypatch):
-    table = typical(study.Scenario("explosion", ((2, 1),), traps=0.04, early_hops=5), cold=True)
+@pytest.mark.parametrize("breaks", [0.5, 1])
+def test_the_shortcuts_hardly_change_the_odds(monkeypatch, breaks):
+    scenario = study.Scenario("explosion", ((2, breaks),), traps=0.04, early_hops=5)
+    table = typical(scenario, cold=True)
 
-    def probabilities():
+    def log_odds():
         fits = occufit.fit(table, missed=0.01, mechanisms=DIMERS).mechanisms
-        return [fits[name].real.probability for name in DIMERS]
+        return np.diff(np.log([fits[name].real.probability for name in DIMERS]))[0]
 
-    quick = probabilities()
-    monkeypatch.setattr(
-        followed, "REAL", replace(followed.REAL, occupancy_step=1e-3, resolution=1e-6)
-    )
-    assert probabilities() == pytest.approx(quick, abs=0.015)
+    quick = log_odds()
+    monkeypatch.setattr(outcomes, "_SPACING", 1e-3)
+    monkeypatch.setattr(followed, "REAL", replace(followed.REAL, resolution=2e-3))
+    try:
+        assert log_odds() == pytest.approx(quick, abs=0.3)
+    finally:
+        outcomes.outcomes_at.cache_clear()
 
 
 def test_simulate_follows_the_recipe():

@@ -12,9 +12,10 @@ import numpy as np
 
 from occufit.datasets.tables import Array
 from occufit.fitting.inference.following import missed, weighing
-from occufit.fitting.inference.following.anneals import meeting_factor, outcomes_at
+from occufit.fitting.inference.following.anneals import meeting_factor
 from occufit.fitting.inference.following.first_image import Setting, occupancy_at, state_at_deposit
-from occufit.fitting.inference.following.history import Step, log_likelihood
+from occufit.fitting.inference.following.history import MOST_CLUSTERS, Step, log_likelihood
+from occufit.fitting.inference.following.outcomes import outcomes_at
 from occufit.fitting.inference.following.prior import IDEAL, REAL, AnnealPrior
 from occufit.fitting.inference.following.synthetic import drawn_steps
 from occufit.fitting.inference.parabolas import Ladder, Noise, touch
@@ -41,6 +42,9 @@ _MEETING = 0.21  # hops per break on a lattice, at an occupancy of 0.3
 _EXPERIMENTS = 400
 # A plan needs none of the last digits for which a fit keeps the ideal surface's anneals apart.
 _IDEAL = replace(IDEAL, resolution=REAL.resolution)
+# With a quarter of the clusters, counting errors are twice as large, and so may the resolution be.
+# That moves a power by about 2 points, which is also the error of so many experiments.
+_COARSER = 2.0
 _EXTENTS = np.geomspace(0.1, 10, 120)  # among which the true anneal is picked
 
 
@@ -104,9 +108,8 @@ def _of_fates(
     steps = []
     for shares, own in zip(true.fates, counts.transpose(1, 2, 0), strict=True):
         occupancy = float(shares[:2].sum())
-        # A fit's coarser rounding falls either way by chance. Here all experiments would share it,
-        # and the power would jump with the coverage.
-        outcomes = outcomes_at(setting, prior, (weighing.rounded(occupancy, IDEAL),))
+        is_few = own[:3].sum(axis=0).mean() < MOST_CLUSTERS / _COARSER**2 and not prior.ideal
+        outcomes = outcomes_at(setting, prior, (occupancy,), _COARSER if is_few else 1.0)
         steps.append(Step(own[:3] * (occupancy <= weighing.CROWDED), outcomes, misses))
     return log_likelihood(steps)[:, stages_on(setting.path).index(true.first), 0].T
 

@@ -6,11 +6,10 @@ after it goes on. The anneal then ends near another stage, from which a further 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from occufit.datasets.tables import Array
 from occufit.fitting.inference.deposits import Indices
@@ -46,35 +45,11 @@ class Anneals:
     mover: Indices
     extent: Array
 
-
-@dataclass(frozen=True, eq=False)
-class Outcomes:
-    """The distinct `fates` of some anneals, per cluster of the first image, as (fate, outcome).
-
-    `of_anneal` is the outcome of each, as (surface, anneal). With outcomes that are few, and
-    weights in a sparse matrix, thousands of anneals cost little more than one.
-    """
-
-    anneals: Anneals
-    stages: int
-    fates: Array
-    of_anneal: Indices
-
-    def _weights(self, row: Indices, rows: int) -> Any:
-        surfaces = len(self.of_anneal)
-        place = np.arange(surfaces)[:, None] * rows + row
-        entries = (np.tile(self.anneals.weight, surfaces), (place.ravel(), self.of_anneal.ravel()))
-        return csr_array(entries, (surfaces * rows, self.fates.shape[1]))
-
-    @cached_property
-    def by_start(self) -> Any:
-        """The prior weight of each outcome, with a row for each (surface, start)."""
-        return self._weights(self.anneals.start, self.stages)
-
-    @cached_property
-    def by_start_and_end(self) -> Any:
-        """The same with a row for each (surface, start, end)."""
-        return self._weights(self.anneals.start * self.stages + self.anneals.end, self.stages**2)
+    @property
+    def per_cluster(self) -> Array:
+        """The fates as shares of the first image's clusters."""
+        shares: Array = self.fates / np.maximum(self.fates[:2].sum(axis=0), 1e-300)
+        return shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,22 +62,11 @@ class _Turn:
     earlier: int = 0
 
 
-@lru_cache(maxsize=384)
-def outcomes_at(setting: Setting, prior: AnnealPrior, occupancies: tuple[float, ...]) -> Outcomes:
-    """The outcomes of all anneals, if the first image has one of these occupancies."""
-    stages = stages_on(setting.path)
-    each = [
-        _anneals(setting, prior, [state_at_occupancy(setting, stage, one) for stage in stages])
-        for one in occupancies
-    ]
-    anneals = _joined(each)
-    anneals.weight[:] /= len(each)
-    shares = anneals.fates / np.maximum(anneals.fates[:2].sum(axis=0), 1e-300)
-    vanished, appeared = np.round(np.sqrt(shares[1:]) / prior.resolution).astype(np.int64)
-    key = vanished * (appeared.max() + 1) + appeared
-    _, outcome, members = np.unique(key.ravel(), return_inverse=True, return_counts=True)
-    fates = np.array([np.bincount(outcome, one.ravel()) / members for one in shares])
-    return Outcomes(anneals, len(stages), fates, outcome.reshape(key.shape))
+@lru_cache(maxsize=80)
+def anneals_at(setting: Setting, prior: AnnealPrior, occupancy: float) -> Anneals:
+    """All anneals of a first image with this occupancy."""
+    states = [state_at_occupancy(setting, stage, occupancy) for stage in stages_on(setting.path)]
+    return _anneals(setting, prior, states)
 
 
 @lru_cache(maxsize=64)
@@ -155,7 +119,7 @@ def _anneals(setting: Setting, prior: AnnealPrior, states: Sequence[Array]) -> A
                 at_end = later[:, :, :, np.argmax(variants), -1]
                 weight = turn.weight * goes_on
                 going_on.append(_Turn(turn.start, at_end, weight, turn.earlier or move.size))
-    return _joined(parts)
+    return joined(parts)
 
 
 def _solved(move: Move, states: Sequence[Array], extents: Extents) -> tuple[list[Array], Array]:
@@ -196,7 +160,8 @@ def _nearest_stage(stages: Sequence[Stage], finished: int, extent: Array) -> Ind
     return np.minimum(own[0] + np.searchsorted(borders, extent), len(stages) - 1)
 
 
-def _joined(parts: Sequence[Anneals]) -> Anneals:
+def joined(parts: Sequence[Anneals]) -> Anneals:
+    """Several sets of anneals as one."""
     columns: list[Any] = [
         np.concatenate([getattr(part, field.name) for part in parts], axis=-1)
         for field in fields(Anneals)

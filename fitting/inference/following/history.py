@@ -10,13 +10,14 @@ Every array here has a last axis of experiments, so that a plan weighs hundreds 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import xlogy
 
 from occufit.datasets.tables import Array
-from occufit.fitting.inference.following.anneals import Outcomes
 from occufit.fitting.inference.following.missed import Misses
+from occufit.fitting.inference.following.outcomes import Outcomes
 from occufit.models.following import with_misses
 
 # The equation is off by up to 5% on a lattice, so more clusters than this add no weight.
@@ -41,13 +42,14 @@ class Step:
         share: Array = MOST_CLUSTERS / np.maximum(self.counts.sum(axis=0), MOST_CLUSTERS)
         return self.counts * share
 
+    @cached_property
     def counted(self) -> Array:
         """The fates per true cluster as they would be counted: (fate, outcome, share missed)."""
         return with_misses(self.outcomes.fates[..., None], self.misses.shares, self.pairs)
 
     def chances(self) -> Array:
         """The same for a site that is occupied in either image, so that they add up to 1."""
-        counted = np.maximum(self.counted(), 0)
+        counted = np.maximum(self.counted, 0)
         chances: Array = np.maximum(counted / np.maximum(counted.sum(axis=0), _TINY), 1e-9)
         return chances
 
@@ -113,7 +115,8 @@ def explained(steps: Sequence[Step], first: int, surfaces: Array, usual: int) ->
 
     `surfaces` has the weight of each surface before these steps are seen.
     """
-    later = [_at_usual(one[..., 0], usual) for one, _ in _backwards(steps)[1:]]
+    from_second = _backwards(steps[1:]) if len(steps) > 1 else []
+    later = [_at_usual(one[..., 0], usual) for one, _ in from_second]
     before = np.zeros((len(surfaces), steps[0].outcomes.stages))
     before[:, first] = surfaces
     found = []
@@ -127,8 +130,7 @@ def explained(steps: Sequence[Step], first: int, surfaces: Array, usual: int) ->
         posterior /= posterior.sum()
         of_outcome = np.bincount(outcome.ravel(), posterior.ravel(), len(likelihood))
         joint = by_share * (of_outcome / likelihood)[:, None]
-        counted = step.counted()
-        fates = (counted / counted[:2].sum(axis=0) * joint).sum(axis=(1, 2))
+        fates = (step.counted / step.counted[:2].sum(axis=0) * joint).sum(axis=(1, 2))
         start = int(np.argmax(np.bincount(anneals.start, posterior.sum(axis=0))))
         found.append(Explanation(start, posterior.sum(axis=1), posterior.sum(axis=0), fates))
         before = reached @ (anneals.end[:, None] == np.arange(before.shape[1]))

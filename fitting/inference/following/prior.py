@@ -76,9 +76,8 @@ def _log_uniform(
 class AnnealPrior:
     """The anneals that are allowed for, and how finely they are worked out.
 
-    `still` is the weight of an anneal in which nothing moves. The first image's occupancy is
-    rounded to steps of `occupancy_step` in ln, so that similar areas share their curves. Anneals
-    whose fates differ by less than `resolution`, in the root of a share, count as one.
+    `still` is the weight of an anneal in which nothing moves. Anneals whose fates differ by less
+    than `resolution`, in the root of a share, count as one.
     """
 
     ideal: bool
@@ -87,7 +86,6 @@ class AnnealPrior:
     hops: Extents
     breaks: Extents
     larger: Extents
-    occupancy_step: float
     resolution: float
 
     def extents(self, move: Move) -> Extents:
@@ -109,7 +107,6 @@ REAL = AnnealPrior(
     # here, such an anneal was taken for diffusion. With this much, long diffusion stays undecided.
     breaks=_log_uniform(np.geomspace(*BREAKS, 24), goes_on=0.12),
     larger=_log_uniform(np.geomspace(*HOPS, 36), goes_on=0.07, gentle=GENTLE),
-    occupancy_step=0.16,
     resolution=0.01,
 )
 
@@ -120,6 +117,5 @@ IDEAL = AnnealPrior(
     hops=_log_uniform(np.geomspace(*HOPS, 72), goes_on=0.07, gentle=GENTLE),
     breaks=_log_uniform(np.geomspace(*BREAKS, 48)),
     larger=_log_uniform(np.geomspace(0.5, 50, 48)[::2]),
-    occupancy_step=0.04,
     resolution=1e-6,
 )

@@ -14,9 +14,9 @@ from scipy.special import pdtrc
 from occufit.datasets.tables import Array, FollowedTable
 from occufit.fitting.inference.deposits import Indices, Mask
 from occufit.fitting.inference.following import missed
-from occufit.fitting.inference.following.anneals import outcomes_at
 from occufit.fitting.inference.following.first_image import BEFORE_THE_ANNEAL, Setting, occupancy_at
 from occufit.fitting.inference.following.history import Step, log_likelihood
+from occufit.fitting.inference.following.outcomes import outcomes_at
 from occufit.fitting.inference.following.prior import SURFACES, AnnealPrior
 from occufit.fitting.inference.following.sequences import Anneal, History
 from occufit.fitting.inference.surfaces import distinct_in, prior_cells
@@ -77,12 +77,6 @@ def surface_weights(setting: Setting, mechanism: Mechanism, stated: Mapping[str,
     return np.bincount(place, np.exp(cells.log_weight), len(setting.surfaces)).astype(float)
 
 
-def rounded(occupancy: float, prior: AnnealPrior) -> float:
-    """The nearest occupancy for which anneals are worked out."""
-    steps = round(math.log(max(occupancy, 1e-3)) / prior.occupancy_step)
-    return min(math.exp(steps * prior.occupancy_step), 0.99)
-
-
 def first_occupancies(table: FollowedTable, anneal: Anneal, *, is_first: bool) -> list[float]:
     """The occupancy of an anneal's first image, or several that it may have."""
     if counted := [row for row in anneal.first_rows if table.sites[row] > 0]:
@@ -126,7 +120,7 @@ def steps_of(
         if prior.ideal and not anneal_has_moved(table, anneal):
             continue
         occupancies = first_occupancies(table, anneal, is_first=not steps)
-        outcomes = outcomes_at(setting, prior, tuple(rounded(one, prior) for one in occupancies))
+        outcomes = outcomes_at(setting, prior, tuple(occupancies))
         misses = stated_misses(table, anneal) if as_stated else None
         misses = misses or (missed.FEW if prior.ideal else missed.UNKNOWN)
         unseen = Step(np.zeros((3, 1)), outcomes, misses)

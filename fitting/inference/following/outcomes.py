@@ -1,0 +1,86 @@
+"""The distinct fates that the anneals can give, at the occupancy of one first image.
+
+The anneals are solved at a few occupancies R, evenly spaced in ln(−ln(1 − R)), and their fates are
+interpolated between those. The nearest alone would not do: 8% in R can move the ln odds by 2.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from occufit.datasets.tables import Array
+from occufit.fitting.inference.deposits import Indices
+from occufit.fitting.inference.following.anneals import Anneals, anneals_at, joined
+from occufit.fitting.inference.following.first_image import Setting
+from occufit.fitting.inference.following.prior import AnnealPrior
+from occufit.models.stages import stages_on
+
+# Between the occupancies that are solved. Interpolation then errs by about 0.001 in a share.
+_SPACING = 0.25
+_OCCUPANCIES = (1e-3, 0.99)  # beyond these, the nearer one stands in
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """The distinct `fates` of some anneals, per cluster of the first image, as (fate, outcome).
+
+    `of_anneal` is the outcome of each, as (surface, anneal). With outcomes that are few, and
+    weights in a sparse matrix, thousands of anneals cost little more than one.
+    """
+
+    anneals: Anneals
+    stages: int
+    fates: Array
+    of_anneal: Indices
+
+    def _weights(self, row: Indices, rows: int) -> Any:
+        surfaces = len(self.of_anneal)
+        place = np.arange(surfaces)[:, None] * rows + row
+        entries = (np.tile(self.anneals.weight, surfaces), (place.ravel(), self.of_anneal.ravel()))
+        return csr_array(entries, (surfaces * rows, self.fates.shape[1]))
+
+    @cached_property
+    def by_start(self) -> Any:
+        """The prior weight of each outcome, with a row for each (surface, start)."""
+        return self._weights(self.anneals.start, self.stages)
+
+    @cached_property
+    def by_start_and_end(self) -> Any:
+        """The same with a row for each (surface, start, end)."""
+        return self._weights(self.anneals.start * self.stages + self.anneals.end, self.stages**2)
+
+
+@lru_cache(maxsize=48)
+def outcomes_at(
+    setting: Setting, prior: AnnealPrior, occupancies: tuple[float, ...], coarser: float = 1.0
+) -> Outcomes:
+    """The outcomes of all anneals, if the first image has one of these occupancies.
+
+    For few clusters, the prior's resolution may be made so many times `coarser`.
+    """
+    each, shares = zip(*(_interpolated(setting, prior, one) for one in occupancies), strict=True)
+    anneals = each[0]
+    if len(each) > 1:
+        anneals = joined([replace(one, weight=one.weight / len(each)) for one in each])
+    all_shares = np.concatenate(shares, axis=-1)
+    cell = np.sqrt(all_shares[1:]) / (coarser * prior.resolution)
+    vanished, appeared = np.round(cell).astype(np.int64)
+    key = vanished * (appeared.max() + 1) + appeared
+    _, outcome, members = np.unique(key.ravel(), return_inverse=True, return_counts=True)
+    fates = np.array([np.bincount(outcome, one.ravel()) / members for one in all_shares])
+    return Outcomes(anneals, len(stages_on(setting.path)), fates, outcome.reshape(key.shape))
+
+
+def _interpolated(setting: Setting, prior: AnnealPrior, occupancy: float) -> tuple[Anneals, Array]:
+    """The anneals, which are the same at all occupancies, and their fates per cluster at this."""
+    position = math.log(-math.log1p(-np.clip(occupancy, *_OCCUPANCIES))) / _SPACING
+    node, beyond = divmod(position, 1)
+    lower, upper = (
+        anneals_at(setting, prior, -math.expm1(-math.exp(_SPACING * one)))
+        for one in (node, node + 1)
+    )
+    return lower, (1 - beyond) * lower.per_cluster + beyond * upper.per_cluster
