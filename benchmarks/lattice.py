@@ -58,6 +58,7 @@ class Lattice:
         draw, blocked, capture = self.random.random, self.blocked, self.capture
         rates = {size: rate for size, rate in rates.items() if rate}
         mobile: dict[int, list[int]] = {size: [] for size in rates}
+        all_take = not blocked and not capture
         place = {}  # of each mobile site in its list
 
         def put(site: int, size: int) -> None:
@@ -77,9 +78,10 @@ class Lattice:
             )
 
         def neighbour(site: int) -> int:
-            while not takes(target := (site + steps[int(6 * draw())]) % sites):
-                pass
-            return target
+            while True:
+                target = (site + steps[int(6 * draw())]) % sites
+                if all_take or takes(target):
+                    return target
 
         def move(site: int) -> None:
             size = atoms[site]
@@ -103,20 +105,26 @@ class Lattice:
         for site, size in enumerate(atoms):
             if size in mobile:
                 put(site, size)
-        landing = flux * sites
-        while total := landing + sum(rate * len(mobile[size]) for size, rate in rates.items()):
+        landing, groups = flux * sites, [(rate, mobile[size]) for size, rate in rates.items()]
+        while True:
+            moving = 0.0
+            for rate, listed in groups:
+                moving += rate * len(listed)
+            if not (total := landing + moving):
+                return
             time += math.log(1 - draw()) / total
             if time < 0:
-                break
+                return
             pick = draw() * total
-            for size, rate in rates.items():
-                if pick < rate * len(mobile[size]):
-                    move(mobile[size][int(len(mobile[size]) * draw())])
+            for rate, listed in groups:
+                if pick < rate * len(listed):
+                    move(listed[int(len(listed) * draw())])
                     break
-                pick -= rate * len(mobile[size])
+                pick -= rate * len(listed)
             else:
-                while not takes(site := int(sites * draw())):
-                    pass
+                site = int(sites * draw())
+                while not (all_take or takes(site)):
+                    site = int(sites * draw())
                 put(site, atoms[site] + 1)
 
 

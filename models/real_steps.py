@@ -19,6 +19,7 @@ from occufit.models.steps import MAX_MOVING_SIZE
 _MAX_ARRIVALS = 16
 _TINY = 1e-300
 _GAUSS = np.polynomial.legendre.leggauss(5)
+_NODES, _WEIGHTS = (_GAUSS[0][:, None] + 1) / 2, _GAUSS[1] / 2  # on 0 … 1
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,9 @@ def _unmoved(end: Array, time: Array, slowing: Array) -> Array:
     """
     unmoved = np.where(time > 0, 0.0, 1.0)
     going = (time > 0) & (time < 200) & (end > 1e-280)  # e^(−200 / h) is nothing
+    if not going.any():
+        return unmoved
     end, time, slowing = end[going], time[going], slowing[going]
-    nodes, weights = _GAUSS
 
     def h(x: Array) -> Array:
         return np.exp(x) / (1 - slowing * x)
@@ -72,10 +74,10 @@ def _unmoved(end: Array, time: Array, slowing: Array) -> Array:
     v = time / last
     for _ in range(20):  # Newton's method
         x = -end * np.expm1(-v)
-        at = x * (nodes[:, None] + 1) / 2
-        step = (v * last + x * (weights @ ((h(at) - last) / (end - at))) / 2 - time) / h(x)
+        at = x * _NODES
+        step = (v * last + x * (_WEIGHTS @ ((h(at) - last) / (end - at))) - time) / h(x)
         v -= step
-        if np.abs(step).max(initial=0) < 1e-5:  # the error is then its square
+        if np.abs(step).max() < 1e-5:  # the error is then its square
             break
     unmoved[going] = np.exp(-v)
     return unmoved
@@ -91,10 +93,10 @@ def diffuse(k: int, before: Sites, time: Array) -> Sites:
     unmoved = _unmoved(end, time * stopping, np.zeros(end.shape))
     x = end * (1 - unmoved)
     arrivals = poisson_terms(np.exp(-x), x, (len(before.ordinary) - 1) // k)
-    ordinary = _grown(np.vstack([-stopping, before.ordinary[1:]]), arrivals, k)
+    ordinary = _grown(np.concatenate([-stopping[None], before.ordinary[1:]]), arrivals, k)
     ordinary[0] = before.ordinary[0] - stopping * np.expm1(-x)
     ordinary[k] = before.ordinary[k] * arrivals[0] * unmoved
-    traps = _grown(before.traps, arrivals, k)
+    traps = _grown(before.traps, arrivals, k) if before.traps.any() else before.traps.copy()
     return Sites(np.maximum(ordinary, 0), traps, before.occupied * arrivals[0])
 
 

@@ -145,11 +145,21 @@ def test_a_loaded_result_says_what_its_minimizer_needs(tmp_path):
         occufit.load(tmp_path / "r.json").series[0].minimizer()
 
 
-@pytest.mark.parametrize("kelvin", [400, 100])
-@pytest.mark.slow
-def test_a_step_of_no_time_changes_nothing(kelvin):
+def after_no_time_at(kelvin):
     steps = {"anneal_temperature": [kelvin, 160, 175, 190, 205], "anneal_time": [0, *[300] * 4]}
-    counts = {"atoms_per_site": 0.87, "occupied": [1740, 1735, 1480, 930, 925], "sites": 3000}
-    (fall,) = occufit.barriers(steps | counts, max_size=2).series[0].falls
+    return steps | {"atoms_per_site": 0.87, "occupied": [1740, 1735, 1480, 930, 925], "sites": 3000}
+
+
+def test_the_temperature_of_a_step_of_no_time_does_not_matter():
+    hot, cold = (fitter_for(after_no_time_at(kelvin)).likelihood for kelvin in (400, 100))
+    for name, value in vars(hot.heat).items():
+        assert np.array_equal(value, getattr(cold.heat, name))
+    trials = [BLANK.with_barriers({1: barrier}) for barrier in (0.3, 0.55, 0.9)]
+    assert [one.value for one in hot.weigh(trials)] == [one.value for one in cold.weigh(trials)]
+
+
+@pytest.mark.slow
+def test_a_step_of_no_time_changes_nothing():
+    (fall,) = occufit.barriers(after_no_time_at(400), max_size=2).series[0].falls
     assert fall.sizes == (1,)
     assert fall.low < 0.55 < fall.high

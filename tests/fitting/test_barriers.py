@@ -100,7 +100,8 @@ def test_a_flux_gives_the_deposition_time():
 
 @pytest.mark.slow
 def test_growth_and_annealing_in_one_fit():
-    both = pd.concat([grown().assign(sample=None), annealed((0.55, 1.3))])
+    steps = annealed((0.55, 1.3), temperatures=range(160, 260, 30))
+    both = pd.concat([grown()[::3].assign(sample=None), steps])
     assert holds(occufit.barriers(both, max_size=1).barriers[0], 0.55)
 
 

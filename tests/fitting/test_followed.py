@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import followed as study
 import numpy as np
@@ -10,8 +11,11 @@ import pytest
 from promises import DIMERS, recipe_power
 
 import occufit
+from occufit.fitting.analyses.plan import search
+from occufit.fitting.analyses.plan.real_power import RealQuestion
 from occufit.fitting.inference.following import outcomes
 from occufit.fitting.inference.kinds import followed
+from occufit.fitting.inference.settings import Assumptions, candidates
 
 SEEN = {"stayed": [216], "vanished": [84], "appeared": [69], "sites": [1800]}
 KNOWN = {"start": "monomer-diffusion", "missed": "1%"}
@@ -293,17 +297,24 @@ def test_a_crowded_first_image_decides_nothing():
     assert (verdict.real.chosen, verdict.real.warnings[0].code) == (None, "crowded")
 
 
+@cache
+def planned(n):
+    """The plan's recipe on a real surface, without its other ways of measuring."""
+    question = RealQuestion(tuple(candidates(DIMERS)), Assumptions())
+    limits = search.Limits("monomer-diffusion", atoms_per_site=[n])
+    return search.best_option(question, "followed", 0.8, limits)
+
+
 @pytest.mark.slow
 def test_the_plan_keeps_its_promise():
-    option = occufit.plan(*DIMERS).real[-1]
+    option = planned(0.4)
     # 100 trials are good to 0.04, and a lattice gives 8 points more than is promised.
     assert -0.05 < recipe_power(option, 100) - option.power < 0.15
 
 
 @pytest.mark.slow
 def test_the_planned_count_does_not_jump_with_the_coverage():
-    plans = (occufit.plan(*DIMERS, coverages=[n], sites_per_cell=1) for n in (0.3, 0.4, 0.435))
-    counts = [plan.real[-1].count for plan in plans]
+    counts = [planned(n).count for n in (0.3, 0.4, 0.435)]
     assert max(counts[1:]) < 1.4 * min(counts[1:]) and max(counts) < 2 * min(counts)
 
 

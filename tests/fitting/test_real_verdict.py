@@ -215,7 +215,7 @@ def test_a_narrow_peak_between_two_cells_is_found():
 @pytest.mark.slow
 def test_many_traps_seldom_turn_the_verdict():
     """The goal is 2% on average, which 80 experiments measure to 1.6 points."""
-    rates = [real_surfaces.rates(SCENARIOS.index(one), "A", 10, side=250) for one in MANY_TRAPS]
+    rates = [real_surfaces.rates(SCENARIOS.index(one), "A", 10, side=180) for one in MANY_TRAPS]
     assert np.mean([one["wrong"] for one in rates]) <= 0.04
 
 

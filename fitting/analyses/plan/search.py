@@ -74,11 +74,12 @@ def plan_options(
     options = []
     for measure in question.measures:
         progress(0, 0)
-        options.append(_option(question, measure, target, limits))
+        options.append(best_option(question, measure, target, limits))
     return tuple(options)
 
 
-def _option(question: Question, measure: str, target: float, limits: Limits) -> Option:
+def best_option(question: Question, measure: str, target: float, limits: Limits) -> Option:
+    """The smallest design of one way of measuring that reaches the target power."""
     designs = list(_designs(question, measure, limits))
     if not designs:
         advice = "No coverage within the limits leaves between 5% and 95% of the sites occupied."

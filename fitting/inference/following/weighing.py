@@ -78,9 +78,10 @@ def surface_weights(setting: Setting, mechanism: Mechanism, stated: Mapping[str,
 
 
 def first_occupancies(table: FollowedTable, anneal: Anneal, *, is_first: bool) -> list[float]:
-    """The occupancy of an anneal's first image, or several that it may have."""
+    """The true occupancy of an anneal's first image, or several that it may have."""
     if counted := [row for row in anneal.first_rows if table.sites[row] > 0]:
-        return [(table.stayed + table.vanished)[counted].sum() / table.sites[counted].sum()]
+        clusters = (table.stayed + table.vanished) / (1 - np.nan_to_num(table.missed))
+        return [clusters[counted].sum() / table.sites[counted].sum()]
     n = table.atoms_per_site[anneal.rows[0]]
     if not (n > 0 and is_first):
         return list(_ANY_OCCUPANCY)
