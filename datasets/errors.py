@@ -123,6 +123,11 @@ def quoted(word: str) -> str:
     return shlex.quote(word) if special else f'"{word}"'
 
 
+def sentences(text: str) -> list[str]:
+    """A message, cut where a sentence ends."""
+    return re.split(r"(?<=[.?]) (?=[A-Z`])", text)
+
+
 def plural(word: str, count: int) -> str:
     """The word as it goes with this count."""
     return word if count == 1 else f"{word}s"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from occufit.api.settings import paths_of
 from occufit.datasets.cells.grid import Sheet
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.layout.headers import recognise
+from occufit.datasets.layout.headers import role_of
 from occufit.datasets.layout.locate import likeliest_header
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.particles import lengths
@@ -107,7 +107,7 @@ def count(
     for name, flag in _FLAGS.items():
         if given[name] and not all(one.get(name) == given[name] for one in conditions):
             notes.append(f"Where a list states its own value, that was used, and not `{flag}`.")
-    if not same_area and not any(_role(name) in DEPOSIT_ROLES for name in conditions[0]):
+    if not same_area and not any(role_of(name) in DEPOSIT_ROLES for name in conditions[0]):
         notes.append("To fit these counts, add each image's coverage, or give `--coverage ML`.")
     settings: dict[str, Any] = {
         "image_size": image_size,
@@ -187,11 +187,7 @@ def _repeated(given: bool | int | str, lists: int, same_area: bool) -> int | Non
     return first
 
 
-def _role(header: str) -> str:
-    return found.role if (found := recognise(header)) else ""
-
-
 def _conditions(stated: Mapping[str, str], given: Mapping[str, float | None]) -> dict[str, Any]:
     """What the list states, and the options for what it doesn't."""
-    roles = {"coverage" if role in DEPOSIT_ROLES else role for role in map(_role, stated)}
-    return {**stated, **{k: v for k, v in given.items() if v and _role(k) not in roles}}
+    roles = {"coverage" if role in DEPOSIT_ROLES else role for role in map(role_of, stated)}
+    return {**stated, **{k: v for k, v in given.items() if v and role_of(k) not in roles}}

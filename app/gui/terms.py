@@ -1,8 +1,6 @@
 """Cures in the page's words: its menus and settings, where the terminal has options."""
 
-import re
-
-from occufit.datasets.errors import Cure, Message
+from occufit.datasets.errors import Cure, Message, sentences
 from occufit.gui.settings import LABELS
 from occufit.options import OPTIONS, TAKES, Option
 
@@ -11,7 +9,6 @@ _MENUS = {
     "--unit": "the unit menus",
     "--ignore": "“not used” in the menu above a column",
 }
-_SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z])")
 _UNSHOWN = "\0"
 
 
@@ -22,8 +19,9 @@ def in_page_terms(text: str, analysis: str = "") -> str:
     """
     parts = Message(text).parts
     worded = "".join(_worded(p, analysis) if isinstance(p, Cure) else p for p in parts)
-    sentences = _SENTENCE_END.split(worded)
-    return " ".join(sentence for sentence in sentences if _UNSHOWN not in sentence) or str(text)
+    return " ".join(sentence for sentence in sentences(worded) if _UNSHOWN not in sentence) or str(
+        text
+    )
 
 
 def _worded(cure: Cure, analysis: str) -> str:

@@ -8,7 +8,7 @@ from occufit.datasets.cells.grid import Cell, Sheet
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.layout.fate_names import fate_in, sides_in, state_in
 from occufit.datasets.layout.header_rows import picked
-from occufit.datasets.layout.headers import recognise
+from occufit.datasets.layout.headers import role_of
 from occufit.datasets.quantities import ANY, QUANTITIES, SIDES
 
 _NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
@@ -40,11 +40,6 @@ def fate_named(cell: Cell | None) -> str | None:
     if not isinstance(cell, str) or is_value(cell):
         return None
     return fate_in(cell) or ("stayed_empty" if state_in(cell) is False and len(cell) > 2 else None)
-
-
-def role_of(header: str) -> str:
-    """What a header names; empty if nothing."""
-    return found.role if (found := recognise(header)) else ""
 
 
 def is_of_the_area(header: str) -> bool:

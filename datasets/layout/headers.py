@@ -162,6 +162,11 @@ def recognise(text: str) -> Header | None:
     return header
 
 
+def role_of(header: str) -> str:
+    """What a header names; empty if nothing."""
+    return found.role if (found := recognise(header)) else ""
+
+
 def is_relative(text: str) -> bool:
     """Whether a header names counts that were divided by their first value, as n/n0 does."""
     return bool(_RELATIVE.search(text))

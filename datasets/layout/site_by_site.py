@@ -7,10 +7,11 @@ from itertools import islice
 from occufit.datasets.cells.grid import Cell, Sheet, cell_text
 from occufit.datasets.cells.values import is_missing, is_value, number_in
 from occufit.datasets.errors import shown
-from occufit.datasets.layout.fate_columns import fate_named, is_of_the_area, role_of, side_columns
+from occufit.datasets.layout.fate_columns import fate_named, is_of_the_area, side_columns
 from occufit.datasets.layout.fate_names import FATE_OF, state_in
 from occufit.datasets.layout.gathered import Block, as_cells, in_words, is_total
 from occufit.datasets.layout.header_rows import picked
+from occufit.datasets.layout.headers import role_of
 from occufit.datasets.layout.located import names_in
 from occufit.datasets.quantities import SIDES
 from occufit.datasets.vocabulary import tokens

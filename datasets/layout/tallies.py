@@ -7,9 +7,10 @@ from itertools import islice, takewhile
 from occufit.datasets.cells.grid import Cell, Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.layout.fate_columns import fate_named, is_of_the_area, role_of, side_columns
+from occufit.datasets.layout.fate_columns import fate_named, is_of_the_area, side_columns
 from occufit.datasets.layout.fate_names import FATE_OF, state_in
 from occufit.datasets.layout.gathered import Block, as_columns, is_total
+from occufit.datasets.layout.headers import role_of
 from occufit.datasets.layout.located import COUNT_ROLES, is_data
 from occufit.datasets.quantities import NEEDS
 

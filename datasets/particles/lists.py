@@ -16,7 +16,7 @@ from occufit.datasets.cells.values import (
 )
 from occufit.datasets.errors import InputError, listed, shown
 from occufit.datasets.layout.header_rows import picked
-from occufit.datasets.layout.headers import recognise
+from occufit.datasets.layout.headers import role_of
 from occufit.datasets.layout.titles import anneal_time_in, conditions_in, coverage_in
 from occufit.datasets.options import DECIMAL_MARKS
 from occufit.datasets.particles.columns import (
@@ -77,7 +77,7 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
     marks = {
         i: role
         for i, name in found.names.items()
-        if (role := _role(name)) in _UNWANTED and i not in ignored
+        if (role := role_of(name)) in _UNWANTED and i not in ignored
     }
     rows = [number for number in rows if not _is_unwanted(sheet.rows[number], marks)]
     if not rows:
@@ -86,7 +86,7 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
 
     chosen = _picked(found, "--column image=", options.columns.get("image", ""), options)
     names = {index: name for index, name in found.names.items() if index not in ignored}
-    carried = {i: name for i, name in names.items() if _role(name) in _CARRIED}
+    carried = {i: name for i, name in names.items() if role_of(name) in _CARRIED}
     kept = Columns(sheet, found.top, names, found.x, found.y, found.stacked)
     images, labels = split_images(kept, rows, points, [*dict.fromkeys([*chosen, *carried])], notes)
     notes += _account(found, rows, len(images), {*labels, *carried, *chosen, *marks})
@@ -109,10 +109,6 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
         one = ParticleList(name, points[images[key]], unit, stated, places, labelled)
         lists.append(_without_strays(one, notes))
     return lists
-
-
-def _role(header: str) -> str:
-    return found.role if (found := recognise(header)) else ""
 
 
 def _is_unwanted(row: Row, marks: Mapping[int, str]) -> bool:
@@ -223,5 +219,5 @@ def _titled(titles: list[str], own: Mapping[str, str]) -> dict[str, str]:
         found["anneal_time"] = anneal_time_in(title) or found.get("anneal_time", "")
         for role, value in conditions_in(title)[0].items():
             found[role] = f"{value} K" if role in TEMPERATURES and value else str(value)
-    taken = set(map(_role, own))
+    taken = set(map(role_of, own))
     return {role: text for role, text in found.items() if text and role not in taken}

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from occufit.datasets.errors import Message, marked
+from occufit.datasets.errors import Message, marked, sentences
 from occufit.fitting.inference.estimates import Finding
 
 MOST_WORDS = 66  # below the headline: what a reader takes in at a glance
-_SENTENCE_END = re.compile(r"(?<=[.?]) (?=[A-Z`])")
 _ADVICE = re.compile(r"Check |Look |Leave |Raise |If you |Try ")
 
 
@@ -34,8 +33,9 @@ class Answer:
     def in_full(self, before: Iterable[str] = (), after: Iterable[str] = ()) -> str:
         """All of it as one paragraph, between other sentences."""
         parts = (f"{name}{',' * (name == 'Next')} {marked(text)}" for name, text in self.parts)
-        sentences = [*before, self.headline, *parts, *map(marked, self.details), *after]
-        return Message(" ".join(sentences))
+        return Message(
+            " ".join([*before, self.headline, *parts, *map(marked, self.details), *after])
+        )
 
 
 def composed(
@@ -66,7 +66,7 @@ def composed(
 
 def of_problems(headline: str, problems: Sequence[Finding], details: Sequence[str] = ()) -> Answer:
     """The answer when nothing fits: the first problem is the reason, and its advice comes next."""
-    first, *more = _SENTENCE_END.split(marked(problems[0].text))
+    first, *more = sentences(marked(problems[0].text))
     advice = [sentence for sentence in more if _ADVICE.match(sentence)]
     because = [continued(first), *(sentence for sentence in more if sentence not in advice)]
     others = [marked(problem.text) for problem in problems[1:]]

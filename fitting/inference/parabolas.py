@@ -5,6 +5,7 @@ that deposit most likely lies. The integrals over the deposits and the calibrati
 formulas. `evidence.py` does without this approximation, for one curve at a time.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ from occufit.fitting.inference.priors import (
 
 # The calibration uncertainties at which a verdict is repeated, besides the stated and a free one.
 UNCERTAINTIES = (0.0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
+# In ln n: a large scatter, and how far a calibration is looked for at first.
+LARGE_SCATTER, _FARTHEST_CALIBRATION = 0.15, 0.7
 _BEHIND = 6.0  # in ln evidence
 _IN_CACHE = 12_000  # numbers in an array; larger ones are slower, number for number
 # The quartic through five values at −2 … 2: a row for each power.
@@ -156,6 +159,11 @@ class Noise:
     def width(self) -> float:
         """The uncertainty as the width of a normal prior, also where it is free."""
         return min(self.uncertainty, FREE_WIDTH)
+
+    @property
+    def reach(self) -> float:
+        """How far from its nominal u a deposit is looked for at first."""
+        return math.hypot(min(self.uncertainty, _FARTHEST_CALIBRATION), LARGE_SCATTER)
 
     def _at(self, local: Local, offset: Array, scatters: Array) -> Parabola:
         own = self.error[:, None]

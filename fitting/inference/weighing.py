@@ -16,7 +16,7 @@ import numpy as np
 from occufit.datasets.tables import Array
 from occufit.fitting.inference.deposits import Indices
 from occufit.fitting.inference.experiment import Experiment
-from occufit.fitting.inference.parabolas import Ladder, Noise, Readings, touch
+from occufit.fitting.inference.parabolas import LARGE_SCATTER, Ladder, Noise, Readings, touch
 from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.surfaces import Cells, distinct_in, joined
 from occufit.models.departures import NAMES, Departures
@@ -37,8 +37,7 @@ _FINER_FROM = (5e4, 1e6, 3e7, 1e9)
 _ROUNDS, _SPLITS_PER_ROUND = 5, 10
 # The models hold from e^−14 to e^7 atoms per site, and a ladder is at least 2 long.
 _FIRST_RUNG, _LAST_RUNG = (-14, 5), (-12, 7)
-# In ln n: a usual scatter, a large one, and how far a calibration is looked for at first.
-_USUAL_SCATTER, _LARGE_SCATTER, _FARTHEST_CALIBRATION = 0.1, 0.15, 0.7
+_USUAL_SCATTER = 0.1  # in ln n
 
 
 @dataclass(frozen=True)
@@ -206,8 +205,7 @@ def read_curves(scales: Scales, values: Array) -> Readings:
     """Integrate log-likelihoods, as (curve, deposit, rung), over deposits, scatter, calibration."""
     nominal, ladder, noise = scales.experiment.deposits.nominal, scales.ladder, scales.noise
     # First find each curve's calibration roughly, to draw the parabolas where they will be used.
-    reach = math.hypot(min(noise.uncertainty, _FARTHEST_CALIBRATION), _LARGE_SCATTER)
-    u, local = touch(values, ladder, nominal, reach)
+    u, local = touch(values, ladder, nominal, noise.reach)
     c = noise.likeliest(local, nominal - u, _USUAL_SCATTER).c
-    u, local = touch(values, ladder, nominal + c, _LARGE_SCATTER)
+    u, local = touch(values, ladder, nominal + c, LARGE_SCATTER)
     return noise.readings(local, nominal - u)

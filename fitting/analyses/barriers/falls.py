@@ -65,9 +65,8 @@ def _fall(plausible: Sequence[Reading], centres: list[Estimate], centre: Estimat
     found: list[tuple[Estimate, float]] = []
     for reading, sizes in zip(plausible, behind, strict=True):
         own = [(reading.barriers[s], reading.temperatures[s]) for s in sizes if s in reading.seen]
-        if (
-            sizes in named and own and (reading.weight > _SLIGHT or not found)
-        ):  # of several sizes, the one that does most places the fall
+        if sizes in named and own and (reading.weight > _SLIGHT or not found):
+            # Of several sizes, the one whose barrier is pinned best places the fall.
             found.append(min(own, key=lambda one: one[0].high - one[0].low))
     if not found:
         return None
@@ -80,9 +79,8 @@ def barrier_of(
 ) -> Barrier:
     """A size's own fall if it has one, and else the limits that all explanations agree on."""
     if fall := next((one for one in falls if one.sizes == (size,)), None):
-        return _barrier(
-            size, fall.value, fall.low, fall.high, fall.value, fall.temperature, prefactor
-        )
+        found = Estimate(fall.value, fall.low, fall.high)
+        return _barrier(size, found, fall.value, fall.temperature, prefactor)
     each = [
         (one.barriers[size], one.temperatures[size]) for one in plausible if one.weight > _SLIGHT
     ]
@@ -91,21 +89,14 @@ def barrier_of(
     ends = [end if math.isfinite(end) else math.nan for end in (low[0].low, high[0].high)]
     if all(map(math.isnan, ends)):
         return Barrier(size, *[math.nan] * 7)
-    return _barrier(size, math.nan, ends[0], ends[1], bound.value, temperature, prefactor)
+    return _barrier(size, Estimate(math.nan, *ends), bound.value, temperature, prefactor)
 
 
-def _barrier(
-    size: int,
-    value: float,
-    low: float,
-    high: float,
-    at: float,
-    temperature: float,
-    prefactor: float,
-) -> Barrier:
-    thermal = BOLTZMANN * temperature
-    rate, once_a_second = (
-        prefactor * math.exp(-at / thermal),
-        at / (BOLTZMANN * math.log(prefactor)),
+def _barrier(size: int, found: Estimate, at: float, kelvin: float, prefactor: float) -> Barrier:
+    """With the rates over the barrier `at`, which is the value found or else its bound."""
+    thermal = BOLTZMANN * kelvin
+    rate, per_decade = prefactor * math.exp(-at / thermal), thermal * math.log(10)
+    once_a_second = at / (BOLTZMANN * math.log(prefactor))
+    return Barrier(
+        size, found.value, found.low, found.high, kelvin, rate, once_a_second, per_decade
     )
-    return Barrier(size, value, low, high, temperature, rate, once_a_second, thermal * math.log(10))

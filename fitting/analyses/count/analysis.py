@@ -100,14 +100,13 @@ def count_lists(
                 raise refusals[0] from None
     followed = _follow(mapped, refusals) if survey.same_area else _Followed()
     kept = [one.position for one in mapped]
-    repeated = (
-        kept.index(survey.repeated - 1) + 1
-        if survey.repeated and survey.repeated - 1 in kept
-        else None
-    )
-    steps = followed.fates.keys() - {repeated}
+    repeated = None  # the number of the first of the two scans, among the lists that were kept
+    if survey.repeated and survey.repeated - 1 in kept:
+        repeated = kept.index(survey.repeated - 1) + 1
     lost_the_scan = survey.repeated and repeated not in followed.fates
-    if refusals and (lost_the_scan or not steps or 2 * len(followed.fates) < len(lists) - 1):
+    has_no_anneal = not followed.fates.keys() - {repeated}
+    lost_most_pairs = 2 * len(followed.fates) < len(lists) - 1
+    if refusals and (lost_the_scan or has_no_anneal or lost_most_pairs):
         raise refusals[0]
     names = [one.points.name for one in mapped]
     counted = Counted(

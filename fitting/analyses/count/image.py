@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from occufit.datasets.particles.lengths import nanometres
 from occufit.datasets.particles.lists import ParticleList
 from occufit.fitting.analyses.count.patterns import neighbour_correlation, neighbour_sum
@@ -83,7 +85,7 @@ def _of_marks(found: SiteMap) -> Iterator[Finding]:
             "are clusters, the occupancy is too low. Look at the map: a point midway between two "
             "empty sites may be two clusters that touch.",
         )
-    expected = neighbour_sum(found, found.occupied | True) * share**2
+    expected = neighbour_sum(found, np.ones(len(found.occupied))) * share**2
     seen = neighbour_sum(found, found.occupied)
     if expected > _FEWEST_EXPECTED and seen < _FEW_NEIGHBOURS * expected:
         yield Finding(

@@ -29,6 +29,9 @@ _FLATTEST = 1e4  # ratio of the points' two variances, beyond which they lie alo
 _CLOSEST = 0.15  # this share of the points has a neighbour at about one pitch, even if sparse
 _DOUBLED = 0.3  # of the distance to the second neighbour: a nearer point marks the same cluster
 _PIXELS_PER_SPACING, _MOST_PIXELS = 7, 2500
+_PADDED = 5  # the spectrum's image is so many of the patch's radii wide, which makes it finer
+_OUTLINE = 1.5  # cycles per radius, up to which the patch's own shape gives waves
+_WAVES_PER_CELL = 40  # independent ones in the range that is searched, per (radius / spacing)²
 # Cycles per spacing. The lattice has 1 to 1.15 per pitch, and the spacing may be 2 pitches.
 _SHORTEST_WAVE, _LONGEST_WAVE = 0.3, 2.4
 _BEYOND_CHANCE = 6.0  # in ln, above the highest peak that scattered points give
@@ -44,7 +47,9 @@ _DEGREE = np.sum(_TERMS, axis=1)
 _BEND = 0.04  # of the frame, over degree^2.5: what each term may be beforehand, 1% at degree 2
 _JITTER = 0.08  # pitches that a point is expected to stray
 _SURE = 0.11  # the polynomial's largest error, in pitches, at which a point is still numbered
-_MOST_ROUNDS = 60
+_MOST_ROUNDS, _IDLE_ROUNDS = 60, 2  # of numbering more points; and of refitting once all are in
+_FOLLOWED_TO = 1.1  # half frames from the middle. Further out, only the straight part goes on.
+_INVERSIONS = 6  # rounds that place a site; each shrinks the error by the strain
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +70,10 @@ class Lattice:
         return np.vstack([_terms(part, self.low, self.high) @ self.coefficients for part in parts])
 
     def positions(self, sites: Array) -> Array:
-        """Where the sites lie in the image. Each round shrinks the error by the strain."""
+        """Where the sites lie in the image."""
         middle = (self.low + self.high)[None] / 2
         points: Array = middle + (sites - self.coordinates(middle)) @ self.basis
-        for _ in range(6):
+        for _ in range(_INVERSIONS):
             points += (sites - self.coordinates(points)) @ self.basis
         return points
 
@@ -102,8 +107,7 @@ class Lattice:
 
 def _terms(points: Array, low: Array, high: Array) -> Array:
     scaled = 2 * (points - low) / (high - low) - 1
-    # Well outside the points, only the straight part goes on.
-    x, y = (legvander(axis.clip(-1.1, 1.1), _HIGHEST_DEGREE) for axis in scaled.T)
+    x, y = (legvander(axis.clip(-_FOLLOWED_TO, _FOLLOWED_TO), _HIGHEST_DEGREE) for axis in scaled.T)
     terms: Array = np.column_stack([x[:, i] * y[:, j] for i, j in _TERMS])
     terms[:, _TERMS.index((1, 0))], terms[:, _TERMS.index((0, 1))] = scaled.T
     return terms
@@ -134,18 +138,18 @@ def _waves(patch: Array) -> Array | None:
     patch = patch - patch.mean(axis=0)
     spacing, reach = _spacing(patch), np.abs(patch).max()
     pixel = spacing / _PIXELS_PER_SPACING
-    if not 5 * reach < _MOST_PIXELS * pixel:
+    if not _PADDED * reach < _MOST_PIXELS * pixel:
         return None
-    side = fft.next_fast_len(math.ceil(5 * reach / pixel))  # padded, for a finer spectrum
+    side = fft.next_fast_len(math.ceil(_PADDED * reach / pixel))
     image = np.zeros((side, side), dtype=np.float32)
     np.add.at(image, tuple(np.round(patch / pixel).astype(int).T % side), 1)
     power = np.abs(fft.rfft2(image)) ** 2 / len(patch)
     kx, ky = fft.fftfreq(side, pixel), fft.rfftfreq(side, pixel)
     cycles = np.hypot(kx[:, None], ky) * spacing
-    outline = 1.5 * spacing / reach  # the patch's own shape gives waves up to this
+    outline = _OUTLINE * spacing / reach
     power[(cycles < max(_SHORTEST_WAVE, outline)) | (cycles > _LONGEST_WAVE)] = 0
     # For scattered points the power is exponential with a mean of 1, in each independent wave.
-    independent = 40 * (reach / spacing) ** 2
+    independent = _WAVES_PER_CELL * (reach / spacing) ** 2
     least = max(math.log(independent) + _BEYOND_CHANCE, _STRONG * power.max())
     strong = np.argwhere(power > least)
     strong = strong[np.argsort(-power[tuple(strong.T)])]
@@ -180,7 +184,7 @@ def _grown(points: Array, patch: Indices, waves: Array) -> Lattice:
         coordinates = terms @ coefficients
         sure = np.einsum("pt,pt->p", terms @ covariance, terms) < _SURE**2
         idle_rounds = idle_rounds + 1 if sure.sum() <= reached.sum() else 0
-        if idle_rounds > 2:
+        if idle_rounds > _IDLE_ROUNDS:
             break
         reached |= sure | (idle_rounds > 0)  # once it stops growing, the rest is taken in
     slopes = coefficients[[_TERMS.index((1, 0)), _TERMS.index((0, 1))]] * 2 / (high - low)[:, None]

@@ -25,7 +25,17 @@ _AROUND = 8  # nearest points, which are a point's surroundings
 _SMALLEST_DOMAIN = 0.004  # of the points; a smaller patch can't bias the count
 _TOGETHER = 0.2  # of the way from scattered points off the lattice to a patch with nothing else
 _BETWEEN = 0.7  # pitches from a point to the two or three sites that it lies between
+_MOSTLY = 0.75  # of the points off the lattice, for one cause to be named
+# Another domain has at least so many points that are surrounded by others off the lattice, and so
+# many times what scattered dirt would give.
+_FEWEST_SURROUNDED, _BEYOND_DIRT = 3, 2.5
+
+# Several images in one list.
 _TOO_CLOSE = 0.6  # pitches. Any point of another image is so near to some site of this one.
+_HEADS = (2, 3, 5, 10, 20)  # the list is cut into so many parts, until the first shows a lattice
+_BEYOND_RANDOM = 4  # k clashes in random rows make about √k breaks; a stack has under half as many
+_NEARLY_ALL = 0.9  # of a short tail's points clash, if it only marks some clusters again
+_OF_CHANCE = 0.5  # of the clashes that two unrelated images would have, at least
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +107,8 @@ def _judged(points: Array, lattice: Lattice) -> Marks:
     near = np.flatnonzero(away < ON_SITE)
     near = near[np.argsort(away[near], kind="stable")]  # of two marks, the nearer one counts
     on = np.zeros(len(points), dtype=bool)
-    on[near[np.unique(np.round(coordinates[near]) + 0.0, axis=0, return_index=True)[1]]] = True
+    sites = np.round(coordinates[near]).astype(np.int64)
+    on[near[np.unique(sites, axis=0, return_index=True)[1]]] = True
     beside = np.asarray(KDTree(points[on]).query(points)[0]) < _SAME_CLUSTER * lattice.pitch
     return Marks(points, lattice, coordinates, on, ~on & (beside | (away < ON_SITE)))
 
@@ -109,7 +120,8 @@ def _off_together(marks: Marks) -> bool:
         return False
     surrounded = np.sum(_off_around(marks) >= 0.5)
     chance = bdtrc(_AROUND // 2 - 1, _AROUND, min(off.mean(), _MOST_OFF))
-    return bool(surrounded > max(3, _SMALLEST_DOMAIN * len(off), 2.5 * chance * off.sum()))
+    by_dirt = _BEYOND_DIRT * chance * off.sum()
+    return bool(surrounded > max(_FEWEST_SURROUNDED, _SMALLEST_DOMAIN * len(off), by_dirt))
 
 
 def _off_around(marks: Marks) -> Array:
@@ -163,7 +175,7 @@ def _cause(best: Marks | None) -> str:
 def _between_empty_sites(marks: Marks) -> bool:
     """Whether most points off the lattice have no cluster on the sites around them."""
     distance = np.asarray(KDTree(marks.points[marks.on]).query(marks.points[marks.off])[0])
-    return bool(np.mean(distance > _BETWEEN * marks.lattice.pitch) > 0.75)
+    return bool(np.mean(distance > _BETWEEN * marks.lattice.pitch) > _MOSTLY)
 
 
 def _in_one_part(marks: Marks) -> bool:
@@ -178,13 +190,14 @@ def _second_image(points: Array, fitting: Marks | None) -> int:
     In one image, two points are seldom closer than a pitch, and then in any two rows. In a stack
     that happens as often as sites are occupied, and only between long stretches of rows.
     """
-    heads = (points[: len(points) // parts] for parts in (2, 3, 5, 10, 20))
+    heads = (points[: len(points) // parts] for parts in _HEADS)
     tried = (_best(head) for head in heads if len(head) >= FEWEST_POINTS)
     marks = fitting or next((found for found, fits in tried if fits), None)
     if marks is None:
         return 0
     reach = _TOO_CLOSE * marks.lattice.pitch
-    distance, other = map(np.asarray, KDTree(points).query(points, 8, distance_upper_bound=reach))
+    nearest = KDTree(points).query(points, _AROUND, distance_upper_bound=reach)
+    distance, other = map(np.asarray, nearest)
     own = np.arange(len(points))[:, None]
     # A list sorted by position has a point and the dirt beside it in nearby rows.
     is_earlier = (distance < reach) & (other < own - math.sqrt(len(points)))
@@ -194,11 +207,11 @@ def _second_image(points: Array, fitting: Marks | None) -> int:
         if latest[position] >= starts[-1]:
             starts.append(position)
     clashes, breaks = int(np.sum(latest >= 0)), len(starts) - 1
-    if not breaks or clashes < 4 * breaks**2:  # clashes in random rows give about √clashes breaks
+    if not breaks or clashes < _BEYOND_RANDOM * breaks**2:
         return 0
     first, later = starts[1], len(points) - starts[1]
     sites = np.prod(np.ptp(points, axis=0)) / marks.lattice.cell_area
-    only_doubles = clashes > 0.9 * later and later < first / 2
-    as_by_chance = clashes > 0.5 * later * min(first / sites, 1)
+    only_doubles = clashes > _NEARLY_ALL * later and later < first / 2
+    as_by_chance = clashes > _OF_CHANCE * later * min(first / sites, 1)
     is_stack = as_by_chance and not only_doubles and min(first, later) >= FEWEST_POINTS
     return first if is_stack else 0

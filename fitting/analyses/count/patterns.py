@@ -13,6 +13,8 @@ from occufit.fitting.inference.estimates import Estimate
 
 _FALSE_ALARM = 0.002  # the chance of an empty region in an image that has none
 _FEWEST_EMPTY = 12  # sites in a region: more than the one ring that coalescence empties
+# In pitches: a disc ends so far short of the nearest cluster, and a cell reaches so far out.
+_SHORT_OF, _CELL_REACH = 0.05, 0.6
 _MOST_DISCS = 2000  # that are tried; they overlap in a large region
 _ANGLES = np.linspace(0, np.pi, 90, endpoint=False)  # of a strip
 _WIDTHS = (3, 5, 8)  # of a strip, in half pitches
@@ -55,8 +57,8 @@ def _discs(position: Array, occupied: Mask, cell_area: float) -> Mask:
     region = np.zeros(len(position), dtype=bool)
     needed = math.log(_FALSE_ALARM / len(position)) / math.log1p(-occupied.mean())
     needed = max(needed, _FEWEST_EMPTY)
-    radius = np.asarray(KDTree(position[occupied]).query(position)[0]) - 0.05  # short of a cluster
-    most_sites = np.pi * (radius + 0.6) ** 2 / cell_area  # a cell reaches 0.6 pitches from its site
+    radius = np.asarray(KDTree(position[occupied]).query(position)[0]) - _SHORT_OF
+    most_sites = np.pi * (radius + _CELL_REACH) ** 2 / cell_area
     wide = np.flatnonzero(most_sites > needed)
     if wide.size:
         tree = KDTree(position, leafsize=64, balanced_tree=False)

@@ -15,6 +15,7 @@ from occufit.fitting.inference.deposits import Indices, Mask
 
 MAX_SITES = 2_000_000
 _AT_ONCE = 100_000  # sites that are placed together
+_BENT = 0.05  # of the image: creep may bend the outline's edges so far outwards
 # Each divides the sites into two or three interleaved lattices: (a i + b j) mod m.
 _SUBLATTICES = ((1, 0, 2), (0, 1, 2), (1, 1, 2), (1, 1, 3), (1, 2, 3), (1, 0, 3), (0, 1, 3))
 # A sublattice is avoided if chance can't explain it, and it has less than this of the fullest.
@@ -57,7 +58,7 @@ def map_sites(marks: Marks, frame: Array | None) -> SiteMap:
     taken = np.round(marks.coordinates[marks.on])
     if frame is None:
         clusters = lattice.positions(taken)
-        margin = lattice.pitch + 0.05 * (high - low)  # creep bends the outline's edges
+        margin = lattice.pitch + _BENT * (high - low)
         low, high = clusters.min(axis=0) - margin, clusters.max(axis=0) + margin
     index, position = _sites_between(lattice, low, high)
     occupied = _among(index, taken)

@@ -130,7 +130,7 @@ def _of_first_image(
     values = np.multiply.outer(occupied, np.log(seen)) + np.multiply.outer(empty, np.log1p(-seen))
     noise = Noise(assumed.calibration_uncertainty, assumed.scatter, np.full(1, np.nan), 1)
     mean = nominal[:, None, None]
-    u, local = touch(values[:, :, None], ladder, mean, math.hypot(min(noise.width, 0.7), 0.15))
+    u, local = touch(values[:, :, None], ladder, mean, noise.reach)
     return noise.log_evidence(local, mean - u, rough=True)
 
 

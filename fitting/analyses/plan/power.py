@@ -29,6 +29,9 @@ FREE_CALIBRATION = 0.3
 # About 1% of good experiments fail an adequacy test by chance.
 _PASSES = 0.99
 _MOST_ATOMS_PER_SITE = 100  # a simulated deposit is cut off here, where every site is full
+# In ln n: how far a calibration is looked for, and how closely a deposit's peak is found.
+_FARTHEST, _PEAK_TOLERANCE = 0.5, 1e-3
+_NOISE_FREE = 10**9  # a count so large that chance plays no part
 # Experiments that give a power to one point, and the deposits that can be afforded beyond those.
 _FEWEST_EXPERIMENTS, _SIZED_DEPOSITS, _COUNTED_DEPOSITS = 1600, 2500, 8000
 
@@ -91,7 +94,7 @@ class Question:
     def typical_odds(self, design: Design, counts: Array) -> Array:
         """ln odds for the truth from noise-free data at each count: a quick way to rank designs."""
         known = replace(self, assumptions=replace(self.assumptions, scatter=self.true_scatter))
-        many, n = replace(design, count=10**9), np.array(design.atoms_per_site)
+        many, n = replace(design, count=_NOISE_FREE), np.array(design.atoms_per_site)
         odds = []
         for truth, rival in (self.pair, self.pair[::-1]):
             shares = draw(many, self.as_true(truth), n, np.random.default_rng(0))
@@ -120,12 +123,12 @@ class Question:
         noise, look = self.noise(design), replace(design, atoms_per_site=(), count=1)
         nominal = np.broadcast_to(np.log(design.atoms_per_site), counts.shape[:2])
         flat, everyone = nominal.ravel(), np.arange(nominal.size)
-        reach = np.full(flat.size, math.hypot(min(noise.uncertainty, 0.5), self.true_scatter))
+        reach = np.full(flat.size, math.hypot(min(noise.uncertainty, _FARTHEST), self.true_scatter))
         weights, found = list(counts.reshape(-1, counts.shape[-1]).T.copy()), []
         for splines in _splines(look, mechanism, self.assumptions.misread):
             terms = [term for term in shared_terms(splines, weights) if term.weight.any()]
             top = Curves(terms, np.zeros(flat.size)).at(everyone, flat).value
-            peak = Curves(terms, top).average(everyone, flat, reach, flat, 1e-3)
+            peak = Curves(terms, top).average(everyone, flat, reach, flat, _PEAK_TOLERANCE)
             value, slope, curvature = levelled(peak.local)
             parts = (value + top, slope, curvature, flat - peak.u)
             *local, offset = (part.reshape(nominal.shape) for part in parts)

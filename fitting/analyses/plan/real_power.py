@@ -36,6 +36,9 @@ _ROUNDS = 2  # of cutting cells; more change the power by less than a point
 # finely as this share of the pilots needs.
 _ROUGHER = 0.8
 _REACH = 0.15  # in ln n: a parabola is drawn no further than about this from the true deposit
+# In ln n: how far a true deposit may lie from the nominal one, and the span that this gives for all
+# deposits that the search tries.
+_BELOW, _ABOVE, _SEARCHED = 1.0, 0.9, (-4, 3)
 
 
 @dataclass(frozen=True)
@@ -141,8 +144,9 @@ def _log_shares(values: Array, cells: Cells) -> Array:
 def _ladder(design: Design) -> Ladder:
     """The same for all designs that the search tries, so that their curves are made once."""
     u = np.log(design.atoms_per_site)
-    step = 0.05 if design.measure == "occupancy" else 0.1  # sites tell the deposit most closely
-    return Ladder(min(math.floor(u.min() - 1), -4), max(math.ceil(u.max() + 0.9), 3), step)
+    first, last = math.floor(u.min() - _BELOW), math.ceil(u.max() + _ABOVE)
+    step = Ladder.step / 2 if design.measure == "occupancy" else Ladder.step  # sites tell more
+    return Ladder(min(first, _SEARCHED[0]), max(last, _SEARCHED[1]), step)
 
 
 _prior_curves = lru_cache(maxsize=2)(log_chances)

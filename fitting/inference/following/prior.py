@@ -23,10 +23,10 @@ _UNDER_WAY = {0: 0.015, 1: 0.005}
 # may meet again. A lattice gives about 0.2, times the occupancy to the power −0.6.
 MEETING = ((0.0, 0.08), (0.1, 0.22), (0.16, 0.4), (0.22, 0.24), (0.32, 0.06))
 
-
+# The extents of an anneal, in moves per cluster: from one that hardly shows to one that is over.
 HOPS, BREAKS = (0.1, 100.0), (0.1, 10.0)
+# An anneal is meant to be gentle, so more hops than this keep only a share of their weight.
 GENTLE, _BEYOND_GENTLE = 20.0, 0.4
-
 
 # The usual prior on the surface, in other cells. The clusters that a cold deposit loses tell the
 # early hops to a factor of 1.5, while fates hardly tell 2% of traps from 3%.
@@ -61,10 +61,7 @@ class Extents:
 def _log_uniform(
     values: Array, goes_on: float = 0.0, finishes: float = 0.0, gentle: float = math.inf
 ) -> Extents:
-    """Equal weights, and with the chance `finishes` an anneal that runs to the end.
-
-    An anneal is meant to be gentle, so values beyond `gentle` have only a share of their weight.
-    """
+    """Equal weights, and with the chance `finishes` an anneal that runs to the end."""
     weights = np.where(values > gentle, _BEYOND_GENTLE, 1.0)
     weights *= (1 - finishes) / weights.sum()
     if finishes:

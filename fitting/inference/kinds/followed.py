@@ -77,10 +77,8 @@ class FollowedCounts(Counts[FollowedTable]):
                 "the model's own error is larger than the counting error."
             )
         for anneal in anneals:
-            if (
-                min(weighing.first_occupancies(self.table, anneal, is_first=True))
-                > weighing.CROWDED
-            ):
+            occupancies = weighing.first_occupancies(self.table, anneal, is_first=True)
+            if min(occupancies) > weighing.CROWDED:
                 text = (
                     f"In {self.table.place[anneal.rows[0]]} the first image is over "
                     f"{weighing.CROWDED:.0%} full, which leaves too few empty sites to tell by. It "
