@@ -52,7 +52,7 @@ def test_fit_prints_one_screen(run):
 def test_an_undecided_fit_prints_a_plan_command_that_runs(run):
     command = re.search("occufit plan.*", run(f"fit {TABLE}").out)[0].split()
     assert command[:3] == ["occufit", "plan", "--between"]
-    done = run(shlex.join(command[1:]), "--coverage", 0.01, "--scatter", 0, "--json")
+    done = run(shlex.join(command[1:]), "--coverage", 0.01, "--surface", "ideal", "--json")
     assert [option["measure"] for option in done.json()["options"]] == [
         "occupancy",
         "sizes",

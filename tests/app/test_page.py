@@ -58,6 +58,7 @@ def cells_of(content):
     return {sheet.title: list(sheet.values) for sheet in book}
 
 
+@pytest.mark.slow
 def test_table_1_to_its_verdict_and_each_download_as_the_command_writes_it(page, run):
     page.select_option("select[name=template]", "gr-ir111")
     page.set_input_files("input[type=file]", ROOT / "examples" / "table1.xlsx")
@@ -78,6 +79,7 @@ def test_table_1_to_its_verdict_and_each_download_as_the_command_writes_it(page,
     assert names["result"].to_dict() == json.loads(Path("r.json").read_text("utf-8"))
 
 
+@pytest.mark.slow
 def test_the_example_and_its_plan_by_keyboard(page):
     for _ in range(3):
         page.keyboard.press("Tab")
@@ -167,6 +169,7 @@ def test_a_late_answer_never_replaces_a_newer_one(page):
     assert "oops" not in page.inner_text("main")
 
 
+@pytest.mark.slow
 def test_a_setting_runs_it_again_and_two_files_give_one_verdict(page):
     sizes = occufit.simulate("dimer-diffusion", [0.01], kind="sizes", template="gr-ir111")
     give(page, HEADED, sizes.to_csv(index=False))
@@ -179,6 +182,7 @@ def test_a_setting_runs_it_again_and_two_files_give_one_verdict(page):
     )
 
 
+@pytest.mark.slow
 def test_a_temperature_series_offers_its_barriers(page):
     steps = {"anneal_temperatures": range(150, 330, 30), "anneal_time": 300}
     table = occufit.simulate("dimer-diffusion", atoms_per_site=[1], barriers=(0.55, 0.8), **steps)
@@ -198,6 +202,7 @@ def test_names_labels_and_cells_stay_text(page):
     expect(page.locator("img[src=x]")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_lists_show_their_map_and_go_on_to_a_verdict_that_outlasts_a_reload(page):
     lists = [
         (ROOT / "datasets" / f"synthetic-{one}.csv").read_text()
@@ -224,6 +229,7 @@ def test_a_signal_leads_to_the_deconvolution(page):
     expect(page.locator("#evidence")).to_contain_text("from a signal per atom")
 
 
+@pytest.mark.slow
 def test_a_plan_blocks_no_download_and_can_be_cancelled(page):
     give(page, HEADED)
     page.get_by_role("button", name="Plan the deciding measurement").click()

@@ -18,6 +18,7 @@ from occufit.fitting.analyses.barriers.search import explain, is_within
 from occufit.fitting.analyses.barriers.trials import Trial
 from occufit.fitting.inference.settings import Assumptions
 
+pytestmark = pytest.mark.slow
 K = 8.617333262e-5
 BLANK = Trial("dimer-diffusion", 1e13)
 
@@ -50,9 +51,7 @@ def fitter_for(table):
     return Fitter(Likelihood(series.tables, Assumptions()), free_prefactor=False)
 
 
-@pytest.mark.parametrize(
-    "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 7))]
-)
+@pytest.mark.parametrize("seed", range(1, 7))
 def test_no_explanation_is_better_than_the_best_one_found(seed):
     table, explanation, truth = random_series(seed)
     fitter = fitter_for(table)
@@ -63,7 +62,6 @@ def test_no_explanation_is_better_than_the_best_one_found(seed):
     assert fits[0].value > true.value - 0.02 or fits[0].explanation != explanation
 
 
-@pytest.mark.slow
 def test_dimers_that_move_before_monomers_keep_their_own_barrier():
     """Counts from a lattice, with barriers of 0.60 eV for monomers and 0.50 eV for dimers."""
     occupied = [1271, 1259, 1169, 942, 588, 441, 433, 459]
@@ -72,7 +70,6 @@ def test_dimers_that_move_before_monomers_keep_their_own_barrier():
     assert [one.value for one in result.barriers] == pytest.approx([0.6, 0.5], abs=0.01)
 
 
-@pytest.mark.slow
 def test_a_larger_max_size_never_fits_worse():
     fitter, scores = fitter_for(random_series(3)[0]), []
     for max_size in (1, 2, None):
@@ -115,7 +112,6 @@ def test_the_minimizer_stands_at_the_best_fit():
     assert "barrier_2" in lmfit.fit_report(found)
 
 
-@pytest.mark.slow
 def test_the_intervals_are_those_of_lmfit_and_the_lattice_factor():
     series = coarse()[0].series[0]
     minimizer = series.minimizer()
@@ -158,7 +154,6 @@ def test_the_temperature_of_a_step_of_no_time_does_not_matter():
     assert [one.value for one in hot.weigh(trials)] == [one.value for one in cold.weigh(trials)]
 
 
-@pytest.mark.slow
 def test_a_step_of_no_time_changes_nothing():
     (fall,) = occufit.barriers(after_no_time_at(400), max_size=2).series[0].falls
     assert fall.sizes == (1,)

@@ -12,6 +12,8 @@ from barriers import table_of, trial
 
 import occufit
 from occufit import InputError
+from occufit.datasets.options import ReadOptions
+from occufit.datasets.reader import read
 
 K = 8.617333262e-5
 STEPS = list(range(140, 340, 20))
@@ -100,14 +102,15 @@ def test_a_flux_gives_the_deposition_time():
 
 @pytest.mark.slow
 def test_growth_and_annealing_in_one_fit():
-    steps = annealed((0.55, 1.3), temperatures=range(160, 260, 30))
-    both = pd.concat([grown()[::3].assign(sample=None), steps])
+    both = pd.concat([grown().assign(sample=None), annealed((0.55, 1.3))])
     assert holds(occufit.barriers(both, max_size=1).barriers[0], 0.55)
 
 
 @pytest.mark.slow
 def test_histograms_give_the_barriers_and_the_dimers_way():
-    table = annealed(mechanism="dimer-explosion", kind="sizes", count=500)
+    table = annealed(
+        mechanism="dimer-explosion", temperatures=[160, 180, 220, 260, 300], kind="sizes", count=500
+    )
     wrong = occufit.barriers(table).series[0]
     assert "--mechanism dimer-explosion" in wrong.warnings[0].text
     right = occufit.barriers(table, mechanism="explosion")
@@ -178,7 +181,9 @@ def test_every_format_holds_the_barriers(tmp_path):
     assert f"{openpyxl.load_workbook(tmp_path / 'r.xlsx')['Barriers']['C2'].value:.3f}" == value
     loaded = occufit.load(tmp_path / "r.json")
     assert (str(loaded), loaded.to_dict()) == (str(plain()), plain().to_dict())
-    assert f"{occufit.barriers(tmp_path / 'r.xlsx').barriers[0].value:.3f}" == value
+    (again,) = read(tmp_path / "r.xlsx", ReadOptions(), ("occupancy",), steps=True).series
+    for table, own in zip(again.tables, plain().series[0].tables, strict=True):
+        pd.testing.assert_frame_equal(pd.DataFrame(table.columns()), pd.DataFrame(own.columns()))
 
 
 def test_the_figure_shows_occupancy_against_temperature():

@@ -143,6 +143,7 @@ def test_the_share_missed_comes_as_an_option_or_a_column():
     assert any("--missed had no effect" in note for note in notes)
 
 
+@pytest.mark.slow
 def test_many_areas_of_missed_clusters_add_up_to_nothing():
     rng = np.random.default_rng(0)
     fates = rng.multinomial(2000, [0.116, 0.0158, 0.0158, 0.8524], 40)[:, :3]  # 12% missed
@@ -179,6 +180,7 @@ def test_a_step_that_is_missing_is_allowed_for():
 
 
 @pytest.mark.parametrize(("dimers", "moves"), [("diffusion", 1), ("explosion", 0.5)])
+@pytest.mark.slow
 def test_a_movie_of_small_steps_decides(dimers, moves):
     scenario, rng = study.Scenario(dimers, ((2, moves),)), np.random.default_rng(1)
     design = study.Design(("start",), frames=12, jitter=0.15, clusters=600)
@@ -187,6 +189,7 @@ def test_a_movie_of_small_steps_decides(dimers, moves):
 
 
 @pytest.mark.parametrize("breaks", [0.5, 1])
+@pytest.mark.slow
 def test_the_shortcuts_hardly_change_the_odds(monkeypatch, breaks):
     scenario = study.Scenario("explosion", ((2, breaks),), traps=0.04, early_hops=5)
     table = typical(scenario, cold=True)
@@ -357,6 +360,7 @@ def test_leftover_monomers_that_finish_are_no_explosion():
     assert result.verdict.real.chosen is None
 
 
+@pytest.mark.slow
 def test_diffusion_to_its_end_after_a_warm_deposit_is_no_explosion():
     """Synthetic, from a lattice with 30 early hops."""
     scenario = study.Scenario(study.DIFFUSION, ((2, study.END),), early_hops=30)

@@ -5,14 +5,16 @@ from scipy import stats
 
 import occufit
 
+EXACT_DEPOSITS = {"template": "gr-ir111", "calibration_uncertainty": 0, "scatter": 0}
+
 
 @pytest.fixture(scope="module")
 def ideal():
-    return occufit.plan(*DIMERS, template="gr-ir111", calibration_uncertainty=0, scatter=0)
+    return occufit.plan(*DIMERS, **EXACT_DEPOSITS)
 
 
-def test_occupancy_agrees_with_the_analytic_count(ideal):
-    option = ideal.options[0]
+def test_occupancy_agrees_with_the_analytic_count():
+    option = occufit.plan(*DIMERS, **EXACT_DEPOSITS, surface="ideal").options[0]
     (n,) = option.atoms_per_site
     first, second = (precise(n, CHAINS[name], 3)[1] for name in DIMERS)
     # ln odds ~ Normal(d²/2, d²) must exceed ln 19 in 80% of experiments.

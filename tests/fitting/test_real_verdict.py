@@ -219,11 +219,12 @@ def test_many_traps_seldom_turn_the_verdict():
     assert np.mean([one["wrong"] for one in rates]) <= 0.04
 
 
-@pytest.mark.slow
 def test_sizes_choose_nothing_among_many_traps_that_would_suit_a_rival_too():
-    """Synthetic explosion on a lattice, whose sizes fit diffusion among 30% of traps."""
-    number = SCENARIOS.index(("dimer-explosion", {"traps": 0.27}))
-    verdict = occufit.fit(real_surfaces.experiment(number, "B", 22, side=500)).verdict.real
+    """Synthetic explosion among 27% of traps on a lattice. Its sizes fit diffusion among 30%."""
+    n, occupied = 0.87 * np.arange(1, 6), [317, 505, 627, 771, 859]
+    counts = {"atoms_per_site": n, "occupied": occupied, "sites": 1000}
+    sizes = {"atoms_per_site": 0.87, "size": range(1, 8), "count": [85, 55, 93, 39, 20, 5, 3]}
+    verdict = occufit.fit([counts, sizes]).verdict.real
     assert verdict.chosen is None
     assert "dimer-explosion" in [one.mechanism for one in verdict.unless]
 

@@ -154,11 +154,14 @@ def _repeats(fitter: Fitter, fit: Fit, fits: Mapping[Explanation, Fit]) -> bool:
 def _refitted(fitter: Fitter, rough: Sequence[Fit], max_size: int | None) -> list[Fit]:
     """The fits again with the rate equations, except those that can't come near the best."""
     deposits = np.array([fit.best.deposits for fit in rough])
-    starts = fitter.likelihood.weigh([fit.trial for fit in rough], deposits)
+    # At the same deposits, which is what the bound asks for. Most are far behind, and end here.
+    starts = fitter.likelihood.weigh([fit.trial for fit in rough], deposits, redraws=0)
     found, best_score, best_within = [], -math.inf, -math.inf
     for fit, exact in sorted(zip(rough, starts, strict=True), key=lambda pair: -pair[0].score):
         within = is_within(fit.explanation, max_size)
         enough = (best_within if within else best_score) - _NEGLIGIBLE
+        if _at_most(fit, exact) > enough:
+            (exact,) = fitter.likelihood.weigh([fit.trial], fit.best.deposits)
         if fit.score < enough < _at_most(fit, exact):
             # Only the shortcuts' error keeps it in. With that taken off, the bound is tighter.
             corrected = replace(fitter, likelihood=fitter.likelihood.rough(exact))

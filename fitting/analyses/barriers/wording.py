@@ -130,8 +130,14 @@ def other_mechanism(gains: Mapping[str, float], mechanism: str) -> list[Finding]
         return []
     text = (
         f"{spoken(best).capitalize()} fits better than {spoken(mechanism)}: try `--mechanism "
-        f"{best}`. That is a hint and no verdict, since traps can cause it too."
+        f"{best}`. "
     )
+    for name, gain in gains.items():
+        if name != best and gain > max(gains[best] - _BETTER, 0):
+            text += (
+                f"{spoken(name).capitalize()} fits about as well: try `--mechanism {name}` too. "
+            )
+    text += "That is a hint and no verdict, since traps can cause it too."
     return [Finding("other-mechanism", text)]
 
 

@@ -62,7 +62,7 @@ class _Turn:
     earlier: int = 0
 
 
-@lru_cache(maxsize=80)
+@lru_cache(maxsize=256)
 def anneals_at(setting: Setting, prior: AnnealPrior, occupancy: float) -> Anneals:
     """All anneals of a first image with this occupancy."""
     states = [state_at_occupancy(setting, stage, occupancy) for stage in stages_on(setting.path)]

@@ -21,6 +21,7 @@ from occufit.models.stages import stages_on
 
 # Between the occupancies that are solved. Interpolation then errs by about 0.001 in a share.
 _SPACING = 0.25
+_IDEAL_SPACING = 0.04  # in ln R. One surface is quick to solve, so there the nearest is taken.
 _OCCUPANCIES = (1e-3, 0.99)  # beyond these, the nearer one stands in
 
 
@@ -62,7 +63,10 @@ def outcomes_at(
 
     For few clusters, the prior's resolution may be made so many times `coarser`.
     """
-    each, shares = zip(*(_interpolated(setting, prior, one) for one in occupancies), strict=True)
+    found = (
+        _interpolated(setting, prior, one, is_guess=len(occupancies) > 1) for one in occupancies
+    )
+    each, shares = zip(*found, strict=True)
     anneals = each[0]
     if len(each) > 1:
         anneals = joined([replace(one, weight=one.weight / len(each)) for one in each])
@@ -75,12 +79,23 @@ def outcomes_at(
     return Outcomes(anneals, len(stages_on(setting.path)), fates, outcome.reshape(key.shape))
 
 
-def _interpolated(setting: Setting, prior: AnnealPrior, occupancy: float) -> tuple[Anneals, Array]:
+def _interpolated(
+    setting: Setting, prior: AnnealPrior, occupancy: float, *, is_guess: bool
+) -> tuple[Anneals, Array]:
     """The anneals, which are the same at all occupancies, and their fates per cluster at this."""
-    position = math.log(-math.log1p(-np.clip(occupancy, *_OCCUPANCIES))) / _SPACING
-    node, beyond = divmod(position, 1)
-    lower, upper = (
-        anneals_at(setting, prior, -math.expm1(-math.exp(_SPACING * one)))
-        for one in (node, node + 1)
-    )
+    occupancy = float(np.clip(occupancy, *_OCCUPANCIES))
+    if prior.ideal:
+        rounded = math.exp(round(math.log(occupancy) / _IDEAL_SPACING) * _IDEAL_SPACING)
+        nearest = anneals_at(setting, prior, min(rounded, _OCCUPANCIES[1]))
+        return nearest, nearest.per_cluster
+
+    def at_node(node: int) -> Anneals:
+        return anneals_at(setting, prior, -math.expm1(-math.exp(_SPACING * node)))
+
+    position = math.log(-math.log1p(-occupancy)) / _SPACING
+    if is_guess:
+        nearest = at_node(round(position))
+        return nearest, nearest.per_cluster
+    lower, upper = at_node(math.floor(position)), at_node(math.floor(position) + 1)
+    beyond = position % 1
     return lower, (1 - beyond) * lower.per_cluster + beyond * upper.per_cluster
