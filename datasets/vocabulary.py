@@ -27,6 +27,8 @@ MISSING = frozenset(_DATA["missing"])
 SUMMARIES = frozenset(_DATA["summaries"])
 YES, NO = frozenset(_DATA["yes"]), frozenset(_DATA["no"])
 APPROVING, REJECTING = frozenset(_DATA["approving"]), frozenset(_DATA["rejecting"])
+DEGREES, NEGATIONS = frozenset(_DATA["degrees"]), frozenset(_DATA["negations"])
+SHARES = frozenset(_DATA["shares"])
 REMARKS = frozenset(_DATA["remarks"])
 OTHER_QUANTITIES = frozenset(_DATA["other_quantities"]) | BLOCKERS
 PLACE_WORDS, IMAGE_WORDS = frozenset(_DATA["place_words"]), frozenset(_DATA["image_words"])
@@ -74,12 +76,6 @@ def tokens(text: str) -> tuple[str, ...]:
 def asian_words(text: str) -> int:
     """How many known Chinese or Japanese words of several characters stand in a text."""
     return sum(len(word) > 1 for word in _ASIAN_WORD.findall(plain(text)))
-
-
-def mark_in(text: str) -> bool | None:
-    """Whether a cell calls its row good or bad, as "ok" and "bad (double tip)" do."""
-    word = next((word for word in tokens(text) if word not in _DATA["degrees"]), "")
-    return True if word in APPROVING else False if word in REJECTING else None
 
 
 def named_size(text: str) -> float | None:

@@ -92,6 +92,7 @@ def deconvolve(
         solution.background,
         table,
         solution.fitted,
+        solution.adequate,
         input_paths=paths_of([data, calibration]),
     )
 

@@ -158,13 +158,12 @@ def _barrier_listing(series: SeriesBarriers, paper: str) -> Listing:
             )
         )
     caption = f"Barriers at a prefactor of {frequency(series.prefactor.value)} /s"
+    in_paper = f"{paper} {caption}."
     if falls:
-        caption += (
-            f". A prefactor ten times as high would add {shift_per_decade(falls)} eV to a barrier, "
-            "but not change the moves per second"
-        )
+        in_paper += f" Ten times that would add {shift_per_decade(falls)} eV to a barrier."
+        caption += "; the moves per second hold for any"
     headers = ("what moves", "barrier, eV", "95% interval", "moves per cluster")
-    return replace(of_rows(caption, headers, rows, "<>>>"), paper_caption=f"{paper} {caption}.")
+    return replace(of_rows(caption, headers, rows, "<>>>"), paper_caption=in_paper)
 
 
 def _step_listing(points: Points, key: str) -> Listing:

@@ -34,6 +34,7 @@ class DeconvolutionResult(Result):
     background: Response | None
     table: SignalTable
     fitted: Array
+    adequate: bool = True
 
     def content(self) -> Content:
         frame = pd.DataFrame([{"size": name, **asdict(one)} for name, one in _named(self).items()])
@@ -49,6 +50,7 @@ class DeconvolutionResult(Result):
                 "background": plain(self.background),
                 "data": table_keys(self.table),
                 "fitted": self.fitted,
+                "adequate": self.adequate,
             },
             data=[Series("", (self.table,))],
         )
@@ -111,6 +113,11 @@ def _determination(result: DeconvolutionResult) -> str:
         found = [str(s) for s, one in enumerate(result.sizes, 1) if _status(one) == status]
         return f"{plural('size', len(found))} {listed(found)}" if found else ""
 
+    if not result.adequate:
+        return (
+            "The fit misses the signal by far more than its errors, so no size is determined. Try "
+            "a larger `--max-size`, or `--background`; or check the mechanism and the errors."
+        )
     known, zero, open_ = map(sizes, ("determined", "may be zero", "not determined"))
     sentences = [f"The data determine {known}."] if known else []
     if zero:

@@ -24,6 +24,8 @@ def without_default_header(sheet: Sheet) -> Sheet:
     number, row = next(iter(sheet.rows.items()), (0, {}))
     if len(row) < 2 or [cell_text(cell) for cell in row.values()] != [*map(str, range(len(row)))]:
         return sheet
+    if min(row) and len(row) == 2 and len(sheet.rows) == 3:  # the labels of a 2 × 2 table
+        return sheet
     rows = {
         n: {i: c for i, c in cells.items() if i >= min(row)}
         for n, cells in sheet.rows.items()

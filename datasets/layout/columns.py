@@ -11,6 +11,7 @@ from occufit.datasets.cells.grid import UNCOMPUTED, Cell, cell_text
 from occufit.datasets.cells.values import CellError, is_clock, is_value, number_in, parse_size
 from occufit.datasets.errors import shown
 from occufit.datasets.layout.located import COUNT_ROLES, Column, Located
+from occufit.datasets.layout.marks import role_of_marks
 from occufit.datasets.quantities import (
     ANY,
     DEPOSIT_ROLES,
@@ -23,7 +24,7 @@ from occufit.datasets.quantities import (
     is_label,
     kinds_in,
 )
-from occufit.datasets.vocabulary import NO, YES, mark_in, plain, tokens
+from occufit.datasets.vocabulary import tokens
 
 Roles = dict[str, list[Column]]
 
@@ -89,15 +90,17 @@ def _candidates(table: Located) -> Roles:
         if role == "error":
             left = "coverage" if left == "atoms_per_site" else left
             role = f"{left}_error" if has_error(left) else ""
+        cells = [table.sheet.rows[number].get(column.index) for number in table.rows]
         if not role and not column.picked_as:
-            role = _role_of_marks(table, column)
+            role = role_of_marks(column.text, cells)
+        if role == "area" and _only_names_the_areas(column, cells, table):
+            role = ""
         left = role
-        cells = (table.sheet.rows[number].get(column.index) for number in table.rows)
         textual = is_label(role) or role.startswith(("image_size", "area", "height"))
         # A column of words that happens to bear a known name holds remarks.
         kept = column.picked_as or role == "count"  # without it, rows would be single clusters
         if role in ("deposition_time", "anneal_time") and not kept:
-            if _holds_durations(column, list(cells)):
+            if _holds_durations(column, cells):
                 roles[role].append(column)
         elif role and (kept or any(c is not None if textual else is_value(c) for c in cells)):
             roles[role].append(column)
@@ -113,14 +116,15 @@ def _candidates(table: Located) -> Roles:
     return dict(roles)
 
 
-def _role_of_marks(table: Located, column: Column) -> str:
-    """A column may call its rows good or bad under any header, or say yes under "Bad tip"."""
-    cells = [table.sheet.rows[number].get(column.index) for number in table.rows]
-    answers = {plain(cell_text(cell)) for cell in cells if cell is not None}
-    if mark_in(column.text) is False and answers & YES and answers <= {*YES, *NO}:
-        return "exclude"
-    marks = [mark_in(cell) for cell in cells if isinstance(cell, str)]
-    return "use" if False in marks and marks.count(None) < len(marks) / 2 else ""
+def _only_names_the_areas(column: Column, cells: list[Cell | None], table: Located) -> bool:
+    """Beside fates, a bare "area" with A, B or 1, 2 tells them apart, and gives no size."""
+    is_of_fates = any(one.header and one.header.role == "vanished" for one in table.columns)
+    if column.picked_as or len(tokens(column.text)) > 1 or not is_of_fates:
+        return False
+    texts = {cell_text(cell) for cell in cells if cell is not None}
+    numbers = {number_in(text) for text in texts if is_value(text)}
+    is_running = len(numbers) > 1 and numbers == set(range(1, len(numbers) + 1))
+    return is_running or not any(text[:1].isdigit() or is_value(text) for text in texts)
 
 
 def _holds_durations(column: Column, cells: list[Cell | None]) -> bool:

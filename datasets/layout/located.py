@@ -3,13 +3,15 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import islice, pairwise
 
 from occufit.datasets.cells.grid import Row, Sheet
-from occufit.datasets.cells.values import is_value
+from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.layout.headers import Header, recognise
 from occufit.datasets.quantities import kinds_in
 
 COUNT_ROLES = {"occupied", "count", "n"}
+_FIRST_ROWS, _MOSTLY = 50, 0.7  # a header or a gap may interrupt the numbers
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,13 @@ def is_data(sheet: Sheet, number: int, row: Row) -> bool:
     # A header row may hold a number too, such as a date or a constant beside the table.
     texts = [cell for cell in row.values() if isinstance(cell, str) and cell[0].isalpha()]
     return len(texts) < 2 or not makes_a_table(map(recognise, texts))
+
+
+def numbers_the_rows(sheet: Sheet, index: int, rows: Iterable[int]) -> bool:
+    """Whether a column mostly counts up by one, in the first of these rows."""
+    numbers = [number_in(sheet.rows[number].get(index)) for number in islice(rows, _FIRST_ROWS)]
+    rising = sum(later - earlier == 1 for earlier, later in pairwise(numbers))
+    return rising > _MOSTLY * len(numbers)
 
 
 def between(numbers: list[int], after: int, before: int) -> list[int]:

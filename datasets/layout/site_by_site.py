@@ -12,7 +12,7 @@ from occufit.datasets.layout.fate_names import FATE_OF, state_in
 from occufit.datasets.layout.gathered import Block, as_cells, in_words, is_total
 from occufit.datasets.layout.header_rows import picked
 from occufit.datasets.layout.headers import role_of
-from occufit.datasets.layout.located import names_in
+from occufit.datasets.layout.located import COUNT_ROLES, names_in, numbers_the_rows
 from occufit.datasets.quantities import SIDES
 from occufit.datasets.vocabulary import tokens
 
@@ -63,9 +63,8 @@ def _by_states(sheet: Sheet, top: int, rows: list[int], sides: list[int]) -> dic
 
 def _by_words(sheet: Sheet, top: int, rows: list[int]) -> dict[int, str]:
     """Each row's fate, if a column names it."""
-    if any(
-        header.role in ("count", "n", "occupied") for header in names_in(sheet.rows[top]).values()
-    ):
+    counts = (i for i, header in names_in(sheet.rows[top]).items() if header.role in COUNT_ROLES)
+    if not all(numbers_the_rows(sheet, index, rows) for index in counts):
         return {}  # those rows are tallies
     for index in sheet.rows[top]:
         if all(fate_named(sheet.rows[n].get(index)) for n in rows[:_FEWEST_SITES]):

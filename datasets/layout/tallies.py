@@ -2,6 +2,8 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, takewhile
 
 from occufit.datasets.cells.grid import Cell, Row, Sheet, cell_text
@@ -11,8 +13,10 @@ from occufit.datasets.layout.fate_columns import fate_named, is_of_the_area, sid
 from occufit.datasets.layout.fate_names import FATE_OF, state_in
 from occufit.datasets.layout.gathered import Block, as_columns, is_total
 from occufit.datasets.layout.headers import role_of
-from occufit.datasets.layout.located import COUNT_ROLES, is_data
+from occufit.datasets.layout.located import COUNT_ROLES, is_data, numbers_the_rows
+from occufit.datasets.layout.marks import role_of_marks
 from occufit.datasets.quantities import NEEDS
+from occufit.datasets.vocabulary import SHARES, tokens
 
 _HEADER_WITHIN = 50  # rows
 _EXTENT = ("sites", "area", "image_size")
@@ -24,7 +28,6 @@ _Pair = dict[str, int]
 def tallies(sheet: Sheet, chosen: Mapping[str, str]) -> Iterator[Block]:
     """The sheet's one such table, if it has one. `chosen` is what --column says."""
     for top in islice(sheet.rows, _HEADER_WITHIN):
-        header = {index: cell_text(cell) for index, cell in sheet.rows[top].items()}
         if is_data(sheet, top, sheet.rows[top]):
             continue
         below = (n for n in sheet.rows if n > top and n not in sheet.comment_rows)
@@ -32,33 +35,80 @@ def tallies(sheet: Sheet, chosen: Mapping[str, str]) -> Iterator[Block]:
         sums = [n for n in rows if any(map(is_total, sheet.rows[n].values()))]
         rows = sorted(set(rows) - set(sums))
         labels, names = _names(sheet, top, rows, chosen)
-        others = {index: text for index, text in header.items() if index not in labels}
-        if not names or (count := _count_column(sheet, rows, others)) is None:
+        others = {i: cell_text(cell) for i, cell in sheet.rows[top].items() if i not in labels}
+        if not names or (count := _count_column(sheet, names, others)) is None:
             continue
-        keys = [i for i, text in others.items() if i != count and _is_shared(text)]
-        areas = _areas(sheet, rows, keys)
-        repeats = any(len({names[n] for n in own}) < len(own) for own in areas.values())
-        if repeats and role_of(header[count]) not in COUNT_ROLES:
-            return  # a row for each site
-        if len(labels) == 1 and not keys and not repeats:
-            return  # an ordinary table that runs across
+        keys = [i for i, text in others.items() if i != count and _is_shared(sheet, rows, i, text)]
+        found = _Tallies(sheet, top, labels, names, count, keys, sums)
+        is_named = role_of(others[count]) in COUNT_ROLES
+        is_for_each_site = found.repeats and not is_named
+        runs_across = len(labels) == 1 and not keys and not is_named and found.has_more_counts
+        if not is_for_each_site and not runs_across:
+            yield found.block()
+        return
+
+
+@dataclass(frozen=True)
+class _Tallies:
+    """A table below the row `top`. `names` has each row's fate, and `sums` are rows of totals.
+
+    The others are columns: the `labels` name the fates, and the `keys` hold what an area shares.
+    """
+
+    sheet: Sheet
+    top: int
+    labels: list[int]
+    names: dict[int, str]
+    count: int
+    keys: list[int]
+    sums: list[int]
+
+    @cached_property
+    def areas(self) -> dict[tuple[Cell | None, ...], list[int]]:
+        return _areas(self.sheet, list(self.names), self.keys)
+
+    @property
+    def repeats(self) -> bool:
+        """Whether some area has a fate in several rows."""
+        return any(len({self.names[n] for n in own}) < len(own) for own in self.areas.values())
+
+    @property
+    def has_more_counts(self) -> bool:
+        """Whether other columns may count the fates too, as in a table that runs across."""
+        rows = [self.sheet.rows[number] for number in self.names]
+        return any(
+            any(row.get(index) != row.get(self.count) for row in rows)
+            for index, cell in self.sheet.rows[self.top].items()
+            if index not in self.labels and not _is_derived(cell_text(cell))
+        )
+
+    def block(self) -> Block:
+        """A row for each pair of images, in place of the table."""
+        sheet, header = self.sheet, self.sheet.rows[self.top]
+        _check_complete(sheet, list(self.names), list(self.names.values()))
+        pairs = [
+            (k, one) for k, own in self.areas.items() for one in _pairs(sheet, own, self.names)
+        ]
+        sums = self.sums
+        if len(pairs) == len(sums) == 1 and not self.keys:  # that total may be of all the sites
+            pairs[0][1]["total"], sums = sums[0], []
+        columns = list(dict.fromkeys(name for _, pair in pairs for name in pair))
         new, sources = {}, {}
-        columns = list(dict.fromkeys(names.values()))
-        _check_complete(sheet, rows, columns)
-        for key, own in areas.items():
-            for pair in _pairs(sheet, own, names):
-                counts = (sheet.rows[pair[n]].get(count) if n in pair else None for n in columns)
-                cells = dict(zip(keys, key, strict=True)) | as_columns(counts)
-                first = min(pair.values())
-                new[first], sources[first] = _filled(cells), sorted(pair.values())
-        new[top] = {index: header[index] for index in keys} | _filled(as_columns(columns))
-        notes = [f"{sheet.place} has a row for each fate, counted in {shown(header[count])}."]
-        if unused := [shown(text) for i, text in others.items() if i not in (*keys, count)]:
+        for key, pair in pairs:
+            counts = (sheet.rows[pair[n]].get(self.count) if n in pair else None for n in columns)
+            cells = dict(zip(self.keys, key, strict=True)) | as_columns(counts)
+            first = min(pair.values())
+            new[first], sources[first] = _filled(cells), sorted(pair.values())
+        new[self.top] = {i: header[i] for i in self.keys} | _filled(as_columns(columns))
+
+        texts = {index: shown(cell_text(cell)) for index, cell in header.items()}
+        notes = [f"{sheet.place} has a row for each fate, counted in {texts[self.count]}."]
+        read = [*self.labels, self.count]
+        if unused := [text for index, text in texts.items() if index not in (*read, *self.keys)]:
             notes.append(f"Not used in {sheet.place}: {', '.join(unused)}.")
         if sums:
             notes.append(f"Skipped {sheet.name_rows(sums)} of {sheet.place}: a total.")
-        yield Block([top, *rows, *sums], new, sources, [*labels, count], notes)
-        return
+        return Block([self.top, *self.names, *self.sums], new, sources, read, notes)
 
 
 def _names(
@@ -101,21 +151,43 @@ def _check_complete(sheet: Sheet, rows: list[int], names: list[str]) -> None:
         )
 
 
-def _count_column(sheet: Sheet, rows: list[int], header: Mapping[int, str]) -> int | None:
+def _count_column(sheet: Sheet, names: Mapping[int, str], header: Mapping[int, str]) -> int | None:
     """The one column of whole numbers that is named as a count, or else the only one there is."""
+    rows = list(names)
+    numbers = {
+        index: tuple(number_in(sheet.rows[n][index]) for n in rows if index in sheet.rows[n])
+        for index, text in header.items()
+        if not is_of_the_area(text) and not numbers_the_rows(sheet, index, rows)
+    }
     whole = [
         index
-        for index, text in header.items()
-        if not is_of_the_area(text)
-        and (cells := [sheet.rows[n][index] for n in rows if index in sheet.rows[n]])
-        and all(number_in(cell).is_integer() for cell in cells)
+        for index, own in numbers.items()
+        if own and all(map(float.is_integer, own)) and not _is_derived(header[index])
     ]
+    shares = [index for index, own in numbers.items() if own and 0 <= min(own) <= max(own) <= 1]
+    shares += [index for index in numbers if _is_derived(header[index])]
+    if shares and not whole and len(set(names.values())) == len(rows):
+        raise sheet.error(
+            rows[0],
+            shares[0],
+            "these are shares, and the fit needs the numbers of sites that you counted. Enter "
+            "those in a column headed count.",
+        )
     found = [index for index in whole if role_of(header[index]) in COUNT_ROLES] or whole
-    return found[0] if len(found) == 1 else None
+    # pandas' count() writes the same numbers under every header.
+    return found[0] if len({numbers[index] for index in found}) == 1 else None
 
 
-def _is_shared(header: str) -> bool:
-    return is_of_the_area(header) or role_of(header) in _EXTENT
+def _is_derived(header: str) -> bool:
+    """Whether a column is worked out from the counts: their shares, or their errors."""
+    return role_of(header) == "error" or not SHARES.isdisjoint(tokens(header))
+
+
+def _is_shared(sheet: Sheet, rows: list[int], index: int, header: str) -> bool:
+    """Whether a column holds what all the fates of a pair of images have in common."""
+    if is_of_the_area(header) or role_of(header) in _EXTENT:
+        return not _is_derived(header) or role_of(header) != "sites"
+    return bool(role_of_marks(header, (sheet.rows[number].get(index) for number in rows)))
 
 
 def _areas(

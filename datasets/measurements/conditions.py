@@ -13,6 +13,7 @@ from occufit.datasets.cells.grid import Cell, Unreadable, cell_text
 from occufit.datasets.cells.values import is_missing, is_value
 from occufit.datasets.errors import shown
 from occufit.datasets.layout.located import Column, makes_a_table, names_in
+from occufit.datasets.layout.marks import CROSSES, is_wanted
 from occufit.datasets.layout.titles import (
     ROOM_TEMPERATURE,
     Stated,
@@ -24,7 +25,7 @@ from occufit.datasets.layout.titles import (
 from occufit.datasets.measurements.body import Body, Mask
 from occufit.datasets.quantities import CONDITIONS, TEMPERATURES, is_label
 from occufit.datasets.tables import Array, Labels
-from occufit.datasets.vocabulary import MISSING, NO, YES, is_unit, mark_in, plain, unit_factor
+from occufit.datasets.vocabulary import MISSING, is_unit, plain, unit_factor
 
 Conditions = dict[str, NDArray[Any]]
 
@@ -44,14 +45,11 @@ def obey_marks(body: Body) -> None:
             marks = np.array(
                 [plain(cell_text(c)).strip() for c in body.cells(role, column)], object
             )
-            yes, no = np.isin(marks, list(YES)), np.isin(marks, list(NO))
-            if role == "use":
-                judged = np.array([mark_in(mark) for mark in marks], object)
-                yes, no = yes | np.equal(judged, True), no | np.equal(judged, False)
-            cross = np.isin(marks, ["x", "×"])
-            blank = np.isin(marks, ["", *MISSING])
+            wanted = np.array([is_wanted(role, mark) for mark in marks], object)
+            yes, no = np.equal(wanted, True), np.equal(wanted, False)
+            cross, blank = np.isin(marks, CROSSES), np.isin(marks, ["", *MISSING])
             if role == "exclude":  # any other text is the reason
-                unwanted = ~(no | blank | np.isin(marks, ["ok", "good", "use", "keep"]))
+                unwanted = ~(yes | blank)
             else:
                 # A cross is a tick unless there are other ticks. Blanks are the unticked rows
                 # only where no row says no.
@@ -61,6 +59,12 @@ def obey_marks(body: Body) -> None:
                 body.refuse(~(yes | no | blank), column, "write yes or no here.")
                 unwanted = no if no.any() else blank
             body.leave_out(unwanted, f"marked so in {shown(column.text)}")
+            if unwanted.any() and column.header is None:
+                letter = body.sheet.column_name(column.index)
+                body.notes.append(
+                    f"{shown(column.text)} was taken to say which rows are bad. To use them all, "
+                    f"say `--ignore {letter}`."
+                )
             body.use(role, column)
 
 

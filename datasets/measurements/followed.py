@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from occufit.datasets.errors import listed
+from occufit.datasets.layout.gathered import is_total
 from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.exposure import has_area, read_area, read_sites
 from occufit.datasets.measurements.geometry import Templates, need_cell_area
@@ -36,6 +37,12 @@ def read_followed(body: Body, _: Array, known: Templates) -> dict[str, Any]:
     fates = {role: count[role] for role in ("stayed", "vanished", "appeared")}
     seen = np.sum(list(fates.values()), axis=0)
     sites = read_sites(body)
+    if (total := body.only("sites")) and is_total(total.text) and _is_their_sum(body, sites, seen):
+        body.notes.append(
+            f"{body.named(total)} only adds the fates up, and was not taken as sites."
+        )
+        sites = body.blank()
+        del body.roles["sites"]
     if "sites" not in body.roles and has_area(body):
         sites = read_area(body) / need_cell_area(body, known)
     if (named := body.only("stayed")) and tokens(named.text) != ("stayed",):
@@ -61,6 +68,14 @@ def read_followed(body: Body, _: Array, known: Templates) -> dict[str, Any]:
     body.skip(np.isnan(seen), "a count is missing")
     body.skip(fates["stayed"] + fates["vanished"] == 0, "no clusters in the first image")
     return {**fates, **_overall(body), **_missed(body), "sites": sites, "start": STARTS[0]}
+
+
+def _is_their_sum(body: Body, total: Array, seen: Array) -> bool:
+    """Whether a total leaves no site that stayed empty. A cluster that moved is `seen` twice."""
+    twice = np.nan_to_num(body.counts("moved"))
+    return "stayed_empty" not in body.roles and bool(
+        np.all((total == seen) | (total == seen - twice))
+    )
 
 
 def _add_those_that_moved(body: Body, count: dict[str, Array]) -> None:

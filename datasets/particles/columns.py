@@ -13,6 +13,7 @@ from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.layout.bare import without_default_header
 from occufit.datasets.layout.header_rows import picked
+from occufit.datasets.layout.located import numbers_the_rows
 from occufit.datasets.particles.lengths import name_and_unit
 from occufit.datasets.tables import Array
 from occufit.datasets.vocabulary import PLACE_WORDS, SUMMARIES, tokens
@@ -165,16 +166,13 @@ def _by_numbers(sheet: Sheet, chosen: Mapping[str, str]) -> Columns | None:
     if len(first) == 2 and sheet.index:  # an array that was passed as points
         return replace(found, x=min(first), y=max(first))
     numeric = [index for index, cell in first.items() if is_value(cell)][:_FEWEST_PIXELS]
-    for x, y in pairwise(index for index in numeric if not _numbers_the_rows(sheet, index)):
+    for x, y in pairwise(
+        index for index in numeric if not numbers_the_rows(sheet, index, sheet.rows)
+    ):
         pair = replace(found, x=x, y=y)
         if _fill_an_area(_sample(pair, x, y)):
             return pair
     return None
-
-
-def _numbers_the_rows(sheet: Sheet, index: int) -> bool:
-    start = np.array([number_in(row.get(index)) for row in islice(sheet.rows.values(), 50)])
-    return bool(np.sum(np.diff(start) == 1) > 0.7 * len(start))
 
 
 def _sample(found: Columns, *indices: int) -> Array:

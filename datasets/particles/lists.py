@@ -17,6 +17,7 @@ from occufit.datasets.cells.values import (
 from occufit.datasets.errors import InputError, listed, shown
 from occufit.datasets.layout.header_rows import picked
 from occufit.datasets.layout.headers import role_of
+from occufit.datasets.layout.marks import CROSSES, is_wanted, role_of_marks
 from occufit.datasets.layout.titles import anneal_time_in, conditions_in, coverage_in
 from occufit.datasets.options import DECIMAL_MARKS
 from occufit.datasets.particles.columns import (
@@ -30,11 +31,9 @@ from occufit.datasets.particles.lengths import is_pixels, name_and_unit, nanomet
 from occufit.datasets.particles.order import order_of_labels
 from occufit.datasets.quantities import CONDITIONS, DEPOSIT_ROLES, TEMPERATURES
 from occufit.datasets.tables import Array
-from occufit.datasets.vocabulary import APPROVING, NO, REJECTING, YES, plain
 
 MAX_POINTS = 100_000
 _CARRIED = (*DEPOSIT_ROLES, *CONDITIONS, "anneal_time", "sample", "series")
-_UNWANTED = {"use": NO | REJECTING, "exclude": (YES - APPROVING) | REJECTING | {"x"}}
 _PLAIN_DECIMAL = re.compile(r"-?\d+\.\d+([eE][-+]?\d\d?)?")
 _LARGEST_IN_METRES = 1e-3  # no STM image is a millimetre wide, or a thousandth of a pixel
 
@@ -74,14 +73,21 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
     sheet = found.sheet
     rows = [number for number in sheet.rows if found.is_point(number)]
     ignored = [i for name in options.ignore for i in _picked(found, "--ignore ", name, options)]
-    marks = {
-        i: role
-        for i, name in found.names.items()
-        if (role := role_of(name)) in _UNWANTED and i not in ignored
+    roles = {
+        index: role_of_marks(name, (sheet.rows[number].get(index) for number in rows))
+        for index, name in found.names.items()
+        if index not in (found.x, found.y, *ignored)
     }
+    marks = {index: role for index, role in roles.items() if role}
     rows = [number for number in rows if not _is_unwanted(sheet.rows[number], marks)]
     if not rows:
         raise InputError(f"{sheet.place}: there are headers, but no points below them.")
+    notes += [
+        f"In {sheet.place}, the points that {found.called(index)} calls bad were left out. To keep "
+        f"them, say `--ignore {sheet.column_name(index)}`."
+        for index in marks
+        if not role_of(found.names[index])
+    ]
     points, unit = _points(found, rows, options, notes)
 
     chosen = _picked(found, "--column image=", options.columns.get("image", ""), options)
@@ -113,7 +119,11 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
 
 def _is_unwanted(row: Row, marks: Mapping[int, str]) -> bool:
     """Whether a column such as "use" or "exclude" says so of this point."""
-    return any(plain(cell_text(row.get(index))) in _UNWANTED[role] for index, role in marks.items())
+    texts = ((role, cell_text(row.get(index))) for index, role in marks.items())
+    return any(
+        is_wanted(role, text) is False or (role == "exclude" and text.lower() in CROSSES)
+        for role, text in texts
+    )
 
 
 def _picked(found: Columns, option: str, name: str, options: ListOptions) -> list[int]:

@@ -9,6 +9,7 @@ the data leave open.
 
 import math
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from scipy.optimize import brentq, nnls
@@ -23,6 +24,9 @@ from occufit.models.mechanisms import MAX_ATOMS_PER_SITE, Mechanism
 
 MAX_SIZE = 100
 DIVISORS = ("site", "atom", "cluster")
+# Errors may be understated by this factor. A fit that misses by more has the wrong curves, and
+# wider intervals don't make up for that.
+_MOST_UNDERSTATED = 3.0
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,10 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The responses of sizes 1 … K, the response per atom of larger clusters, and the fit."""
+    """The responses of sizes 1 … K, the response per atom of larger clusters, and the fit.
+
+    If that is not `adequate`, no response is determined.
+    """
 
     sizes: tuple[Response, ...]
     larger: Response
@@ -66,6 +73,7 @@ class Solution:
     fitted: Array
     scatter: float
     notes: tuple[str, ...]
+    adequate: bool
 
 
 def basis(problem: Problem, n: Array) -> Array:
@@ -119,6 +127,8 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
     typical[-2:] = per_cluster / (problem.max_size + 1), np.median(signal)
     half_width = (fit.values + above - low) / 2
     determined = half_width < np.maximum(np.abs(fit.values), typical[unknown]) / 2
+    adequate = _is_adequate(table, problem, unknown, fit)
+    determined &= adequate
     found = iter(
         map(
             Response,
@@ -137,7 +147,16 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
         fit.fitted,
         problem.scatter or 0.0,
         (*notes, *fit.notes),
+        adequate,
     )
+
+
+def _is_adequate(table: SignalTable, problem: Problem, unknown: Mask, fit: "_Fit") -> bool:
+    """Whether the fit comes near the signal at some calibration in its interval."""
+    low, high = problem.calibration.low, problem.calibration.high
+    others = np.geomspace(low, high, 9).tolist() if high > low else []
+    fits = chain([fit], (_Fit(table, problem, unknown, one) for one in others))
+    return any(one.misses_by < _MOST_UNDERSTATED for one in fits)
 
 
 def _over_calibration(
@@ -204,6 +223,7 @@ class _Fit:
         self.constrained[-1] &= not problem.background
         self.freedom = len(n) - self.columns.shape[1]
         self.notes: tuple[str, ...] = ()
+        self.misses_by = 1.0  # times the given errors
         given = not np.isnan(table.signal_error).any()
         # A deposit that strays moves the signal along its curve, which adds to the signal's error.
         stray = np.where(np.isnan(table.deposit_error), problem.scatter or 0, table.deposit_error)
@@ -240,7 +260,7 @@ class _Fit:
         chi2 = self._weigh(error)
         self.reach = float(ndtri(0.975))
         if self.freedom and chdtrc(self.freedom, chi2) < 0.01:
-            factor = math.sqrt(chi2 / self.freedom)
+            self.misses_by = factor = math.sqrt(chi2 / self.freedom)
             self.reach = factor * float(stdtrit(self.freedom, 0.975))
             self.notes = (
                 f"The fit misses the signal by {factor:.2g} times its errors, and the intervals "

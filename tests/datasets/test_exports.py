@@ -220,6 +220,13 @@ def test_the_page_names_no_menu_for_a_list():
         "before,after,0 | False,False,1165 | False,True,35 | True,False,70 | True,True,230",
         "from,to,sites,% | occupied,occupied,230,15.3 | occupied,empty,70,4.7 | empty,occupied,35,2.3 | empty,empty,1165,77.7",
         "sites,fate,n | 1500,stayed,230 | ,vanished,70 | ,appeared,35 | ,total,335 | counted by eye",
+        "fate,count,percent | stayed,230,15 | vanished,70,5 | appeared,35,2 | empty,1165,78",
+        "fate,value,error | stayed,230,15 | vanished,70,8 | appeared,35,6 | Total,1500,",
+        "Row Labels,Count of fate | appeared,35 | empty,1165 | stayed,230 | vanished,70 | Grand Total,1500",
+        "fate,site,before,after | appeared,35,35,35 | empty,1165,1165,1165 | stayed,230,230,230 | vanished,70,70,70",
+        "before,after,site,fate | 0,0,1165,1165 | 0,1,35,35 | 1,0,70,70 | 1,1,230,230",
+        "quality,fate,n | good,stayed,230 | ,vanished,70 | ,appeared,35 | ,empty,1165 | bad,stayed,9 | ,vanished,9 | ,appeared,9 | ,empty,9",
+        "n,fate | " + " | ".join(f"{n},{[['empty', 'new'], ['gone', 'stayed']][a][b]}" for n, (a, b) in enumerate(SITES)),
         "Fate,Number | Stayed,230 | Vanished,70 | Appeared,35 | Stayed empty,1165",
         "Plätze;Gebliebene Cluster;Verschwundene Cluster;Neue Cluster | 1500;230;70;35",
         "Sitios,Permanecen,Desaparecidos,Nuevos | 1500,230,70,35",
@@ -263,6 +270,55 @@ def test_a_row_for_each_fate_keeps_its_coverage(text):
     assert columns(text, *expected) == expected
 
 
+def test_value_counts_are_read():
+    fates = pd.Series([[["empty", "new"], ["gone", "stayed"]][a][b] for a, b in SITES], name="fate")
+    (table,) = read(fates.value_counts(), ReadOptions()).series[0].tables
+    assert {name: getattr(table, name).tolist() for name in FATES} == FATES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "fate,count | stayed,230 | vanished,70 | appeared,35 | Total,335",
+        "stayed,vanished,appeared,total | 230,70,35,335",
+        "stayed,moved,vanished,appeared,total | 230,28,42,7,307",
+        "area,fate,n | 1,stayed,200 | 1,vanished,60 | 1,appeared,30 | 2,stayed,30 | 2,vanished,10 | 2,appeared,5",
+        "area,stayed,vanished,appeared | A,200,60,30 | B,30,10,5",
+    ],
+)  # fmt: skip
+def test_a_sum_of_the_fates_and_the_name_of_an_area_give_no_sites(text):
+    (table,) = dataset(text).series[0].tables
+    assert [table.stayed.sum(), table.vanished.sum(), table.appeared.sum()] == [230, 70, 35]
+    assert np.isnan(table.sites).all()
+
+
+MARKS = [
+    ("Bad tip", "good", "bad"),
+    ("exclude", "good", "bad"),
+    ("Bad tip", "", "x"),
+    ("is_bad", "False", "True"),
+    ("Good tip", "yes", "no"),
+    ("No bad tip", "yes", "no"),
+    ("quality", "not bad", "not good"),
+]
+
+
+@pytest.mark.parametrize(("header", "good", "bad"), MARKS)
+def test_bad_rows_and_bad_points_are_left_out_and_can_be_kept(header, good, bad):
+    text = f"coverage,occupancy,{header} | 0.01,0.2,{good} | 0.02,0.3,{bad} | 0.03,0.6,{good}"
+    assert columns(text, "coverage") == {"coverage": [0.01, 0.03]}
+    assert columns(text, "coverage", ignore=["C"]) == {"coverage": [0.01, 0.02, 0.03]}
+    points = [f"x,y,{header}", *lines(f"{{x}},{{y}},{good}", FIRST), f"50.1,50.2,{bad}"]
+    for ignore, expected in (((), len(FIRST)), (["C"], len(FIRST) + 1)):
+        notes = occufit.count(upload("\n".join(points)), ignore=ignore).notes
+        assert any(f" {expected} points" in note for note in notes)
+
+
+def test_a_header_that_says_both_good_and_bad_marks_nothing():
+    text = "coverage,occupancy,Good or bad | 0.01,0.2,1 | 0.02,0.3,0"
+    assert columns(text, "coverage") == {"coverage": [0.01, 0.02]}
+
+
 def test_a_list_of_the_clusters_alone_gives_no_sites():
     rows = " | ".join(f"{a},{b}" for a, b in SITES if a or b)
     assert np.isnan(dataset(f"before,after | {rows}").series[0].tables[0].sites).all()
@@ -279,6 +335,9 @@ def test_a_list_of_the_clusters_alone_gives_no_sites():
         ("Sites,Unchanged,Vanished,Appeared | 2000,1939,42,19", "include the sites that stayed"),
         ("region,fate,count | A,stayed,9 | A,vanished,2 | B,stayed,8 | B,vanished,3 | B,appeared,1", "equally often"),
         ("before,after,count | 1,1,230 | 1,0,70", "appeared"),
+        ("before,after,proportion | 0,0,0.82 | 1,1,0.11 | 1,0,0.04 | 0,1,0.03", "C2.*shares"),
+        ("fate,percent | stayed,61 | vanished,22 | appeared,17", "B2.*shares"),
+        (",0,1 | 0,1165,35 | 1,70,230", "which image its rows are"),
         ("time (s),n/n0 | 0,1 | 60,0.8 | 120,0.7", "relative to the first count"),
     ],
 )  # fmt: skip

@@ -98,3 +98,12 @@ def test_departures_enter_the_sizes():
     )
     found = occufit.deconvolve(table, "dimer-diffusion", 5, calibration=1, **surface)
     np.testing.assert_allclose([size.value for size in found.sizes], RESPONSE, rtol=1e-3)
+
+
+def test_a_fit_that_misses_the_signal_by_far_determines_nothing():
+    """The truth falls again above 4 atoms, so the larger sizes don't respond in proportion."""
+    deposits = {"atoms_per_site": np.linspace(0.4, 8, 10), "kind": "signal", "noise": 0.01}
+    table = occufit.simulate("dimer-diffusion", response=[0, 0, 3, 8, 5, 2, 1], **deposits)
+    result = occufit.deconvolve(table, "dimer-diffusion", 3, calibration=1)
+    assert not any(one.determined for one in (*result.sizes, result.larger))
+    assert "no size is determined" in " ".join(str(result).split())

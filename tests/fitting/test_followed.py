@@ -335,6 +335,24 @@ def test_trimers_that_hop_while_dimers_explode_are_named():
     assert "trimers hopped while the dimers broke up" in verdict.text
 
 
+def test_a_share_missed_that_was_understated_is_named():
+    """Synthetic explosion at three coverages, from a lattice by another program, with 6% missed."""
+    fates = [
+        (91, 276, 50),
+        (113, 28, 14),
+        (223, 396, 49),
+        (222, 50, 19),
+        (506, 493, 27),
+        (451, 82, 40),
+    ]
+    table = pd.DataFrame(fates, columns=[*SEEN][:3]).assign(
+        n=np.repeat([0.261, 0.522, 1.044], 2), step=[1, 2] * 3, sites=1600
+    )
+    answer = occufit.fit(table, start="poisson", missed=0.01, mechanisms=DIMERS).verdict.answer
+    assert "or each image misses 6" in answer.unless
+    assert answer.next.startswith("scan one area twice")
+
+
 def test_a_mistaken_start_is_the_first_thing_to_doubt():
     verdict = occufit.fit(recipe((187, 50, 42)), start="monomer-diffusion").verdict
     assert verdict.answer.unless.startswith("the first image shows the dimers gone")

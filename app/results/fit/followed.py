@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from occufit.content.tables import Column, Listing, of_rows
+from occufit.content.text import clipped, printable
 from occufit.datasets.tables import FollowedTable
+from occufit.fitting.analyses.answer import continued
 from occufit.fitting.analyses.fit.fates import movers_name, span
 from occufit.fitting.analyses.fit.results import SeriesFit
 from occufit.fitting.inference.kinds.base import share_interval
@@ -33,11 +35,15 @@ def listings(series: SeriesFit, prefactor: float | None) -> Iterator[Listing]:
         )
         lines = [(place, *(f"{n:,.0f}" for n in fates)) for place, *fates in counts]
         caption = "Clusters followed from one image to the next"
+        table = series.tables[index]
+        caption += f", in {clipped(printable(table.source), 60)}" * (len(_followed(series)) > 1)
         columns = [*of_rows(caption, ("", "stayed", "vanished", "appeared"), lines, "<>>>").columns]
+        if any(steps := table.labels.get("step", [])):
+            columns.insert(1, Column("step", [clipped(printable(step), 12) for step in steps]))
         if decision.adequate and "mover" in first:  # release 0.3 did not save it
             moved = [*map(movers_name, first["mover"])]
             columns.append(Column("most likely moved", moved, align="<"))
-        yield Listing(caption, columns, f"{series.name}: {caption.lower()}.")
+        yield Listing(caption, columns, f"{series.name}: {continued(caption)}.")
         extents: dict[tuple[str, ...], str] = {}
         for name in decision.plausible if decision.adequate else ():
             rows = series.rows[name][index]

@@ -208,7 +208,7 @@ def _unless(found: SeriesBarriers, falls: Sequence[Fall], mechanism: str) -> Ite
     if alike := [spoken(name) for name, gain in others.items() if gain >= -_BETTER]:
         yield f"It also assumes {spoken(mechanism)}, though {either(alike)} would fit as well."
     if len(falls) > 1:
-        yield "Two kinds of site would give a second fall too."
+        yield "If there are two kinds of site, one size could make both falls."
 
 
 def _still_falling(points: Points) -> bool:

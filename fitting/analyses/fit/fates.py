@@ -57,15 +57,21 @@ def first_image(stages: Mapping[str, float]) -> Iterator[str]:
         )
 
 
-def misses_are_known(tables: Sequence[Table]) -> bool:
+def _misses_are_known(tables: Sequence[Table]) -> bool:
     """Whether sites were followed, and all with a stated or measured share missed."""
     followed = [table for table in tables if isinstance(table, FollowedTable)]
     return bool(followed) and all(np.isfinite(table.missed).all() for table in followed)
 
 
+def misses_are_measured(tables: Sequence[Table]) -> bool:
+    """Whether each share missed has an error, as one from a repeated scan has."""
+    followed = (table for table in tables if isinstance(table, FollowedTable))
+    return all(np.isfinite(table.missed_error).all() for table in followed)
+
+
 def followed_the_recipe(tables: Sequence[Table], stages: Mapping[str, float]) -> bool:
     """Whether the share missed and the stage of the first image are both known."""
-    return misses_are_known(tables) and _is_settled(stages)
+    return _misses_are_known(tables) and _is_settled(stages)
 
 
 def _is_settled(stages: Mapping[str, float]) -> bool:
@@ -147,29 +153,32 @@ def what_was_seen(
     details = []
     if len(set(steps[np.isfinite(counts[0])])) > 1:
         seen += f" in step {steps[telling][0].removeprefix('step').strip()}"
+    elif (left_out := np.isfinite(counts[0]) & ~telling).any():
+        seen += f" in {telling.sum()} of the {telling.sum() + left_out.sum()} rows"
     if other_sizes := sorted(set(mover[(mover > 0) & (mover != DIMER)].tolist())):
         names = listed([*dict.fromkeys(map(movers_name, other_sizes))])
         if DIMER not in mover:
             how = "Most likely" if _is_settled(stages) else "Perhaps only"
             return Seen([f"{seen}. {how} {names} moved, which says nothing about the dimers."])
-        details.append(
-            f"In other steps, most likely {names} moved. That says nothing about the dimers."
-        )
+        details.append(f"In other steps it was most likely {names} that moved.")
     if decision.chosen and (rivals := [n for n in rows if n != best and movers(find_mechanism(n))]):
         expected = [column(rivals[0], f"predicted_{fate}")[telling].sum() for fate in FATES[1:]]
         seen += _under_rival(rivals[0], np.array([vanished, appeared]), np.array(expected))
     elif len(decision.plausible) > 1:
         seen += f", which fits {'both' if len(decision.plausible) == 2 else 'them all'}"
-    advice, low = "", column(best, "moves_low")
-    known = np.isfinite(low)
+    advice, known = "", np.isfinite(column(best, "moves_low"))
+    extents = {
+        _extent({key: column(best, key)[row] for key in rows[best][min(own)]})
+        for row in np.flatnonzero(known)
+    }
     if vanished > _TOO_MANY * before and not decision.chosen:
         advice = f"follow a fresh area: {_RECIPE}"
         details.append(
             "Too much moved: the anneal may have run to its end. Stop when about a quarter of the "
             "clusters have left their sites."
         )
-    elif decision.chosen and len(set(low[known])) == 1:
-        details.append(_extent({key: column(best, key)[known][0] for key in rows[best][min(own)]}))
+    elif decision.chosen and len(extents) == 1:
+        details += extents
     return Seen([f"{seen}."], details, advice)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from occufit.datasets.errors import listed
 from occufit.datasets.tables import SHOWN
 from occufit.fitting.analyses.fit.results import DepartureFit, Unless
+from occufit.fitting.inference.estimates import CONFIDENCE
 from occufit.fitting.inference.surfaces import LIMITS
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import find_mechanism, spoken
@@ -30,6 +31,8 @@ def percent(probability: float) -> str:
     """A probability for a sentence, without a claim of certainty."""
     if probability > 0.999:
         return "above 99.9%"
+    if CONFIDENCE - 0.005 <= probability < CONFIDENCE:  # rounded up, it would look like enough
+        return f"{math.floor(1000 * probability) / 1000:.1%}"
     return f"{probability:.1%}" if probability > 0.99 else f"{probability:.0%}"
 
 

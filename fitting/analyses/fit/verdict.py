@@ -10,7 +10,13 @@ from occufit.datasets.tables import Table
 from occufit.fitting.analyses.answer import composed, continued, of_problems
 from occufit.fitting.analyses.fit import fates
 from occufit.fitting.analyses.fit.phrases import clause, condition, deposits_off, percent, supposed
-from occufit.fitting.analyses.fit.results import Decision, DepartureFit, MechanismFit, Verdict
+from occufit.fitting.analyses.fit.results import (
+    Decision,
+    DepartureFit,
+    MechanismFit,
+    Unless,
+    Verdict,
+)
 from occufit.fitting.inference.adequacy import times
 from occufit.fitting.inference.estimates import CONFIDENCE, Estimate, Finding, Rows
 from occufit.models.mechanisms import find_mechanism, spoken
@@ -149,18 +155,32 @@ def _unless(found: Findings, standing: Decision) -> Iterator[str]:
         lost = "the tip took clusters, they desorbed, or the last image missed more of them"
         unweighed.append((lost, "those that stayed would not have grown: check that"))
     groups = defaultdict(list)
-    for name in dict.fromkeys(one.mechanism for one in standing.unless):
-        first = next(one for one in standing.unless if one.mechanism == name)
-        by_size = first.cause == "calibration"
-        groups[float(first.value) < 1 if by_size else condition([first])].append(first)
+    for first, *others in _causes(standing):
+        # A share missed can be measured, so it is named beside the first cause.
+        case = ", or ".join(condition([one]) for one in (first, *others) if _is_named(one, first))
+        groups[float(first.value) < 1 if first.cause == "calibration" else case].append(first)
     cases = unweighed + [
-        (condition(entries), f"{either([spoken(one.mechanism) for one in entries])} would fit too")
-        for entries in groups.values()
+        (
+            key if isinstance(key, str) else condition(entries),
+            f"{either([spoken(one.mechanism) for one in entries])} would fit too",
+        )
+        for key, entries in groups.items()
     ]
     yield from (f"{case}. Then {outcome}." for case, outcome in cases[:1])
     yield from (f"If {case}, {outcome}." for case, outcome in cases[1:])
     if found.real is None and not cases:
         yield "the surface has defects, or atoms moved while you deposited."
+
+
+def _causes(standing: Decision) -> list[list[Unless]]:
+    """The entries of each ruled-out mechanism, the likeliest mechanism first."""
+    names = dict.fromkeys(one.mechanism for one in standing.unless)
+    return [[one for one in standing.unless if one.mechanism == name] for name in names]
+
+
+def _is_named(one: Unless, first: Unless) -> bool:
+    """Whether "Unless" has room for this cause. Calibrations share a sentence of their own."""
+    return one is first or (one.cause == "missed" and first.cause != "calibration")
 
 
 def _next(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str]:
@@ -178,15 +198,20 @@ def _next(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str
             yield "count the atoms in the clusters, or the clusters before and after an anneal."
         else:
             yield "count at more coverages, and calibrate the evaporator well."
-    elif any(one.cause == "missed" for one in standing.unless[:1]) and not fates.misses_are_known(
-        found.tables
-    ):
-        yield "scan one area twice with no anneal between. That measures the share missed."
+    else:
+        causes = {one.cause for own in _causes(standing)[:1] for one in own}
+        if "missed" in causes and not fates.misses_are_measured(found.tables):
+            yield "scan one area twice with no anneal between. That measures the share missed."
+        if "trimer_hops" in causes and any(table.kind == "followed" for table in found.tables):
+            yield "check that the clusters which left their sites were the smallest."
 
 
 def _details(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str]:
     yield from seen.details
     yield from _faults(found)
+    for first, *others in _causes(standing)[:1] if standing.chosen else ():
+        if more := [condition([one]) for one in others if not _is_named(one, first)]:
+            yield f"{spoken(first.mechanism)} would also fit if {'; or if '.join(more)}."
     for name in standing.plausible:
         real, fitted = found.fits[name].real, _fitted_departures(found, name)
         needed = any(one.called_for for one in fitted.values())

@@ -1,0 +1,67 @@
+"""Columns that say which rows to use: by good and bad, or by yes and no under such a header."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import pairwise
+
+from occufit.datasets.cells.grid import Cell, cell_text
+from occufit.datasets.layout.headers import role_of
+from occufit.datasets.vocabulary import (
+    APPROVING,
+    DEGREES,
+    NEGATIONS,
+    NO,
+    PHRASES,
+    REJECTING,
+    YES,
+    plain,
+    tokens,
+)
+
+CROSSES = ("x", "×")
+# In a header, "pass" or "fine" may mean something else. These don't.
+_SURELY_APPROVING = APPROVING & set(PHRASES["use"])
+
+
+def role_of_marks(header: str, cells: Iterable[Cell | None]) -> str:
+    """Whether a column of any name marks its rows: "use", "exclude", or "" if it doesn't."""
+    if role := role_of(header):
+        return role if role in ("use", "exclude") else ""
+    distinct = Counter(cell for cell in cells if cell is not None)
+    if (approves := _asks_if_good(header)) is not None:
+        answers = {cell: plain(cell_text(cell)).strip() for cell in distinct}
+        known = sum(n for cell, n in distinct.items() if answers[cell] in (*YES, *NO, *CROSSES))
+        against = NO if approves else {*YES, *CROSSES}
+        if known > distinct.total() / 2 and not against.isdisjoint(answers.values()):
+            return "use" if approves else "exclude"
+    marks = {
+        cell: mark_in(cell) for cell in distinct if isinstance(cell, str) and cell[0].isalpha()
+    }
+    judged = sum(distinct[cell] for cell, mark in marks.items() if mark is not None)
+    return "use" if False in marks.values() and judged > distinct.total() / 2 else ""
+
+
+def _asks_if_good(header: str) -> bool | None:
+    """True for "Tip OK?" and "no bad tip", False for "is_bad"; None if it says neither, or both."""
+    said = {
+        (word in APPROVING) != (before in NEGATIONS)
+        for before, word in pairwise(("", *tokens(header)))
+        if word in REJECTING or word in _SURELY_APPROVING
+    }
+    return said.pop() if len(said) == 1 else None
+
+
+def mark_in(text: str) -> bool | None:
+    """Whether a cell calls its row good or bad, as "ok", "not good" and "bad (double tip)" do."""
+    words = [word for word in tokens(text) if word not in DEGREES]
+    is_negated = len(words) > 1 and words[0] in NEGATIONS
+    word = words[is_negated] if words else ""
+    return (word in APPROVING) != is_negated if word in APPROVING | REJECTING else None
+
+
+def is_wanted(role: str, text: str) -> bool | None:
+    """What one cell of such a column says of its row. Good and bad hold under either header."""
+    if (judged := mark_in(text)) is not None:
+        return judged
+    answer = plain(text).strip()
+    return (answer in YES) == (role == "use") if answer in YES | NO else None
