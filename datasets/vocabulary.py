@@ -28,6 +28,7 @@ SUMMARIES = frozenset(_DATA["summaries"])
 YES, NO = frozenset(_DATA["yes"]), frozenset(_DATA["no"])
 APPROVING, REJECTING = frozenset(_DATA["approving"]), frozenset(_DATA["rejecting"])
 DEGREES, NEGATIONS = frozenset(_DATA["degrees"]), frozenset(_DATA["negations"])
+NOT_OF_ROWS = frozenset(_DATA["not_of_rows"])
 SHARES = frozenset(_DATA["shares"])
 REMARKS = frozenset(_DATA["remarks"])
 OTHER_QUANTITIES = frozenset(_DATA["other_quantities"]) | BLOCKERS

@@ -10,8 +10,8 @@ from itertools import pairwise, product
 from occufit.datasets.cells.grid import UNCOMPUTED, Cell, cell_text
 from occufit.datasets.cells.values import CellError, is_clock, is_value, number_in, parse_size
 from occufit.datasets.errors import shown
+from occufit.datasets.layout import marks
 from occufit.datasets.layout.located import COUNT_ROLES, Column, Located
-from occufit.datasets.layout.marks import role_of_marks
 from occufit.datasets.quantities import (
     ANY,
     DEPOSIT_ROLES,
@@ -91,8 +91,8 @@ def _candidates(table: Located) -> Roles:
             left = "coverage" if left == "atoms_per_site" else left
             role = f"{left}_error" if has_error(left) else ""
         cells = [table.sheet.rows[number].get(column.index) for number in table.rows]
-        if not role and not column.picked_as:
-            role = role_of_marks(column.text, cells)
+        if role in ("", *marks.ROLES) and not column.picked_as:
+            role = marks.role_of_marks(column.text, cells)
         if role == "area" and _only_names_the_areas(column, cells, table):
             role = ""
         left = role

@@ -10,6 +10,7 @@ from occufit.datasets.layout.fate_names import fate_in, sides_in, state_in
 from occufit.datasets.layout.header_rows import picked
 from occufit.datasets.layout.headers import role_of
 from occufit.datasets.quantities import ANY, QUANTITIES, SIDES
+from occufit.datasets.vocabulary import SHARES, tokens
 
 _NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _OF_THE_AREA = ("step", "start", "missed", "missed_error")
@@ -40,6 +41,11 @@ def fate_named(cell: Cell | None) -> str | None:
     if not isinstance(cell, str) or is_value(cell):
         return None
     return fate_in(cell) or ("stayed_empty" if state_in(cell) is False and len(cell) > 2 else None)
+
+
+def is_derived(header: str) -> bool:
+    """Whether a column is worked out from the counts: their shares, or their errors."""
+    return role_of(header) == "error" or not SHARES.isdisjoint(tokens(header))
 
 
 def is_of_the_area(header: str) -> bool:

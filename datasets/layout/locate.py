@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from occufit.datasets.cells.grid import Sheet, cell_text
+from occufit.datasets.layout.across import turned
 from occufit.datasets.layout.header_rows import read_header
 from occufit.datasets.layout.headers import Header, recognise
 from occufit.datasets.layout.located import Located, is_data, makes_a_table, names_in
@@ -22,7 +23,7 @@ def locate(sheet: Sheet, chosen: Mapping[str, str], *given: Header) -> list[Loca
     if not tables and len(sheet.rows) <= _MAX_COLUMNS_ACROSS and not sheet.index:
         tables = [
             replace(table, notes=("The table runs across, one measurement per column.",))
-            for table in _scan(sheet.transposed(), chosen, given)
+            for table in _scan(turned(sheet), chosen, given)
         ]
     return [check_width(table) for table in tables]
 

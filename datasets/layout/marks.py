@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from itertools import pairwise
 
 from occufit.datasets.cells.grid import Cell, cell_text
-from occufit.datasets.layout.headers import role_of
+from occufit.datasets.cells.values import is_value, number_in
+from occufit.datasets.layout.headers import recognise
 from occufit.datasets.vocabulary import (
     APPROVING,
     DEGREES,
     NEGATIONS,
     NO,
+    NOT_OF_ROWS,
     PHRASES,
     REJECTING,
     YES,
@@ -18,16 +20,24 @@ from occufit.datasets.vocabulary import (
     tokens,
 )
 
-CROSSES = ("x", "×")
+ROLES, CROSSES = ("use", "exclude"), ("x", "×")
 # In a header, "pass" or "fine" may mean something else. These don't.
 _SURELY_APPROVING = APPROVING & set(PHRASES["use"])
 
 
 def role_of_marks(header: str, cells: Iterable[Cell | None]) -> str:
     """Whether a column of any name marks its rows: "use", "exclude", or "" if it doesn't."""
-    if role := role_of(header):
-        return role if role in ("use", "exclude") else ""
+    if not NOT_OF_ROWS.isdisjoint(tokens(header)):
+        return ""
+    named = recognise(header)
+    if named and (named.exact or named.role not in ROLES):
+        return named.role if named.role in ROLES else ""
     distinct = Counter(cell for cell in cells if cell is not None)
+    numbers = (number_in(cell) for cell in distinct if is_value(cell))
+    if any(one not in (0, 1) for one in numbers):
+        return ""  # it counts something
+    if named:
+        return named.role
     if (approves := _asks_if_good(header)) is not None:
         answers = {cell: plain(cell_text(cell)).strip() for cell in distinct}
         known = sum(n for cell, n in distinct.items() if answers[cell] in (*YES, *NO, *CROSSES))
@@ -39,6 +49,12 @@ def role_of_marks(header: str, cells: Iterable[Cell | None]) -> str:
     }
     judged = sum(distinct[cell] for cell, mark in marks.items() if mark is not None)
     return "use" if False in marks.values() and judged > distinct.total() / 2 else ""
+
+
+def is_a_guess(header: str) -> bool:
+    """Whether a column of marks has no plain name such as "use", so that a note should say so."""
+    named = recognise(header)
+    return named is None or not named.exact
 
 
 def _asks_if_good(header: str) -> bool | None:

@@ -9,14 +9,19 @@ from itertools import islice, takewhile
 from occufit.datasets.cells.grid import Cell, Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.layout.fate_columns import fate_named, is_of_the_area, side_columns
+from occufit.datasets.layout.across import unit_column
+from occufit.datasets.layout.fate_columns import (
+    fate_named,
+    is_derived,
+    is_of_the_area,
+    side_columns,
+)
 from occufit.datasets.layout.fate_names import FATE_OF, state_in
 from occufit.datasets.layout.gathered import Block, as_columns, is_total
 from occufit.datasets.layout.headers import role_of
 from occufit.datasets.layout.located import COUNT_ROLES, is_data, numbers_the_rows
 from occufit.datasets.layout.marks import role_of_marks
 from occufit.datasets.quantities import NEEDS
-from occufit.datasets.vocabulary import SHARES, tokens
 
 _HEADER_WITHIN = 50  # rows
 _EXTENT = ("sites", "area", "image_size")
@@ -42,7 +47,10 @@ def tallies(sheet: Sheet, chosen: Mapping[str, str]) -> Iterator[Block]:
         found = _Tallies(sheet, top, labels, names, count, keys, sums)
         is_named = role_of(others[count]) in COUNT_ROLES
         is_for_each_site = found.repeats and not is_named
-        runs_across = len(labels) == 1 and not keys and not is_named and found.has_more_counts
+        is_plain = len(labels) == 1 and not keys and not found.repeats
+        runs_across = is_plain and (
+            (found.has_more_counts and not is_named) or unit_column(sheet) is not None
+        )
         if not is_for_each_site and not runs_across:
             yield found.block()
         return
@@ -79,8 +87,12 @@ class _Tallies:
         return any(
             any(row.get(index) != row.get(self.count) for row in rows)
             for index, cell in self.sheet.rows[self.top].items()
-            if index not in self.labels and not _is_derived(cell_text(cell))
+            if index not in self.labels and not is_derived(cell_text(cell))
         )
+
+    def _adds_the_rows_up(self, total: int) -> bool:
+        own, *parts = (number_in(self.sheet.rows[n].get(self.count)) for n in (total, *self.names))
+        return own == sum(parts)
 
     def block(self) -> Block:
         """A row for each pair of images, in place of the table."""
@@ -90,8 +102,8 @@ class _Tallies:
             (k, one) for k, own in self.areas.items() for one in _pairs(sheet, own, self.names)
         ]
         sums = self.sums
-        if len(pairs) == len(sums) == 1 and not self.keys:  # that total may be of all the sites
-            pairs[0][1]["total"], sums = sums[0], []
+        if len(pairs) == len(sums) == 1 and not self.keys and not self._adds_the_rows_up(sums[0]):
+            pairs[0][1]["total"], sums = sums[0], []  # of all the sites, then
         columns = list(dict.fromkeys(name for _, pair in pairs for name in pair))
         new, sources = {}, {}
         for key, pair in pairs:
@@ -153,7 +165,7 @@ def _check_complete(sheet: Sheet, rows: list[int], names: list[str]) -> None:
 
 def _count_column(sheet: Sheet, names: Mapping[int, str], header: Mapping[int, str]) -> int | None:
     """The one column of whole numbers that is named as a count, or else the only one there is."""
-    rows = list(names)
+    rows = [number for number, name in names.items() if fate_named(name)]  # not a coverage
     numbers = {
         index: tuple(number_in(sheet.rows[n][index]) for n in rows if index in sheet.rows[n])
         for index, text in header.items()
@@ -162,10 +174,10 @@ def _count_column(sheet: Sheet, names: Mapping[int, str], header: Mapping[int, s
     whole = [
         index
         for index, own in numbers.items()
-        if own and all(map(float.is_integer, own)) and not _is_derived(header[index])
+        if own and all(map(float.is_integer, own)) and not is_derived(header[index])
     ]
     shares = [index for index, own in numbers.items() if own and 0 <= min(own) <= max(own) <= 1]
-    shares += [index for index in numbers if _is_derived(header[index])]
+    shares += [index for index in numbers if is_derived(header[index])]
     if shares and not whole and len(set(names.values())) == len(rows):
         raise sheet.error(
             rows[0],
@@ -173,20 +185,20 @@ def _count_column(sheet: Sheet, names: Mapping[int, str], header: Mapping[int, s
             "these are shares, and the fit needs the numbers of sites that you counted. Enter "
             "those in a column headed count.",
         )
-    found = [index for index in whole if role_of(header[index]) in COUNT_ROLES] or whole
+    named = [index for index in whole if role_of(header[index]) in COUNT_ROLES]
+    # The sites or the area of a pair stand in all its rows, or in one. "Area 1" may head counts.
+    sized = [
+        i for i in whole if role_of(header[i]) in _EXTENT and len({*numbers[i]}) <= len(rows) / 2
+    ]
+    found = named or [index for index in whole if index not in sized]
     # pandas' count() writes the same numbers under every header.
     return found[0] if len({numbers[index] for index in found}) == 1 else None
-
-
-def _is_derived(header: str) -> bool:
-    """Whether a column is worked out from the counts: their shares, or their errors."""
-    return role_of(header) == "error" or not SHARES.isdisjoint(tokens(header))
 
 
 def _is_shared(sheet: Sheet, rows: list[int], index: int, header: str) -> bool:
     """Whether a column holds what all the fates of a pair of images have in common."""
     if is_of_the_area(header) or role_of(header) in _EXTENT:
-        return not _is_derived(header) or role_of(header) != "sites"
+        return not is_derived(header) or role_of(header) != "sites"
     return bool(role_of_marks(header, (sheet.rows[number].get(index) for number in rows)))
 
 

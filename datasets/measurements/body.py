@@ -22,7 +22,7 @@ from occufit.datasets.cells.values import (
     parse_value,
     plain_numbers,
 )
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import InputError, quoted, shown
 from occufit.datasets.layout.columns import Layout
 from occufit.datasets.layout.headers import has_factor, recognise
 from occufit.datasets.layout.located import Column, Located
@@ -309,8 +309,14 @@ class Body:
 
     def named(self, column: Column) -> str:
         """A column as a note names it."""
-        place = f"{'row' if self.sheet.across else 'column'} {self.sheet.column_name(column.index)}"
+        if not (letter := self.sheet.column_name(column.index)):  # it was gathered from rows
+            return shown(column.text)
+        place = f"{'row' if self.sheet.across else 'column'} {letter}"
         return f"{shown(column.text)} ({place})" if column.text else place
+
+    def ignoring(self, column: Column) -> str:
+        """The option that leaves a column out, as a message gives it."""
+        return f"`--ignore {self.sheet.column_name(column.index) or quoted(column.text)}`"
 
     def account(self, kind: str) -> list[str]:
         """The notes on this table: rows and columns used, assumptions, and each row skipped."""

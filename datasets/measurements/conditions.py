@@ -13,7 +13,7 @@ from occufit.datasets.cells.grid import Cell, Unreadable, cell_text
 from occufit.datasets.cells.values import is_missing, is_value
 from occufit.datasets.errors import shown
 from occufit.datasets.layout.located import Column, makes_a_table, names_in
-from occufit.datasets.layout.marks import CROSSES, is_wanted
+from occufit.datasets.layout.marks import CROSSES, ROLES, is_a_guess, is_wanted
 from occufit.datasets.layout.titles import (
     ROOM_TEMPERATURE,
     Stated,
@@ -40,7 +40,7 @@ def obey_marks(body: Body) -> None:
         measured = [c.index for role, cs in body.roles.items() if not is_label(role) for c in cs]
         rows = [any((number, index) in struck for index in measured) for number in body.rows]
         body.leave_out(np.array(rows, dtype=bool), "struck through")
-    for role in ("use", "exclude"):
+    for role in ROLES:
         for column in body.roles.get(role, []):
             marks = np.array(
                 [plain(cell_text(c)).strip() for c in body.cells(role, column)], object
@@ -59,11 +59,10 @@ def obey_marks(body: Body) -> None:
                 body.refuse(~(yes | no | blank), column, "write yes or no here.")
                 unwanted = no if no.any() else blank
             body.leave_out(unwanted, f"marked so in {shown(column.text)}")
-            if unwanted.any() and column.header is None:
-                letter = body.sheet.column_name(column.index)
+            if unwanted.any() and not column.picked_as and is_a_guess(column.text):
                 body.notes.append(
                     f"{shown(column.text)} was taken to say which rows are bad. To use them all, "
-                    f"say `--ignore {letter}`."
+                    f"say {body.ignoring(column)}."
                 )
             body.use(role, column)
 

@@ -37,12 +37,11 @@ def read_followed(body: Body, _: Array, known: Templates) -> dict[str, Any]:
     fates = {role: count[role] for role in ("stayed", "vanished", "appeared")}
     seen = np.sum(list(fates.values()), axis=0)
     sites = read_sites(body)
-    if (total := body.only("sites")) and is_total(total.text) and _is_their_sum(body, sites, seen):
-        body.notes.append(
-            f"{body.named(total)} only adds the fates up, and was not taken as sites."
-        )
+    if (named := body.only("sites")) and is_total(named.text) and _is_their_sum(body, sites, seen):
+        body.notes.append(f"{body.named(named)} only adds the fates up, so it gives no sites.")
         sites = body.blank()
         del body.roles["sites"]
+        body.used[named.index] = f"{body.named(named)} as their sum"
     if "sites" not in body.roles and has_area(body):
         sites = read_area(body) / need_cell_area(body, known)
     if (named := body.only("stayed")) and tokens(named.text) != ("stayed",):
@@ -61,8 +60,11 @@ def read_followed(body: Body, _: Array, known: Templates) -> dict[str, Any]:
         sites = np.where(np.isnan(summed), sites, summed)
     totals = [role for role in ("sites", "area", "image_size", "image_width") if role in body.roles]
     if totals:
-        message = "{:g} sites stayed, vanished or appeared, but there are only {:.6g}."
-        body.refuse(seen > sites, body.roles[totals[0]][0], message, seen, sites)
+        column = body.roles[totals[0]][0]
+        message = "{:g} sites stayed, vanished or appeared, but there are only {:.6g}. Correct it. "
+        cure = f"If it is not of the template's sites, say {body.ignoring(column)}."
+        message += cure.replace("{", "{{").replace("}", "}}")
+        body.refuse(seen > sites, column, message, seen, sites)
     elif "stayed_empty" not in body.roles:
         body.notes.append("No sites or area are given. With them, the fates would tell more.")
     body.skip(np.isnan(seen), "a count is missing")
@@ -100,7 +102,7 @@ def _add_those_that_moved(body: Body, count: dict[str, Array]) -> None:
         body.notes.append(
             f"The clusters in {body.named(column)} were added to those that "
             f"{' and that '.join(fates)}. If these hold them already, say "
-            f"`--ignore {body.sheet.column_name(column.index)}`."
+            f"{body.ignoring(column)}."
         )
 
 

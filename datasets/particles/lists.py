@@ -17,7 +17,7 @@ from occufit.datasets.cells.values import (
 from occufit.datasets.errors import InputError, listed, shown
 from occufit.datasets.layout.header_rows import picked
 from occufit.datasets.layout.headers import role_of
-from occufit.datasets.layout.marks import CROSSES, is_wanted, role_of_marks
+from occufit.datasets.layout.marks import CROSSES, is_a_guess, is_wanted, role_of_marks
 from occufit.datasets.layout.titles import anneal_time_in, conditions_in, coverage_in
 from occufit.datasets.options import DECIMAL_MARKS
 from occufit.datasets.particles.columns import (
@@ -86,7 +86,7 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
         f"In {sheet.place}, the points that {found.called(index)} calls bad were left out. To keep "
         f"them, say `--ignore {sheet.column_name(index)}`."
         for index in marks
-        if not role_of(found.names[index])
+        if is_a_guess(found.names[index])
     ]
     points, unit = _points(found, rows, options, notes)
 

@@ -38,8 +38,9 @@ def listings(series: SeriesFit, prefactor: float | None) -> Iterator[Listing]:
         table = series.tables[index]
         caption += f", in {clipped(printable(table.source), 60)}" * (len(_followed(series)) > 1)
         columns = [*of_rows(caption, ("", "stayed", "vanished", "appeared"), lines, "<>>>").columns]
-        if any(steps := table.labels.get("step", [])):
-            columns.insert(1, Column("step", [clipped(printable(step), 12) for step in steps]))
+        if "step" in table.labels:
+            steps = [clipped(printable(step), 12) for step in table.labels["step"]]
+            columns.insert(1, Column("step", steps))
         if decision.adequate and "mover" in first:  # release 0.3 did not save it
             moved = [*map(movers_name, first["mover"])]
             columns.append(Column("most likely moved", moved, align="<"))

@@ -209,8 +209,8 @@ def _next(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str
 def _details(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str]:
     yield from seen.details
     yield from _faults(found)
-    for first, *others in _causes(standing)[:1] if standing.chosen else ():
-        if more := [condition([one]) for one in others if not _is_named(one, first)]:
+    for first, *later in _causes(standing)[:1] if standing.chosen else ():
+        if more := [condition([one]) for one in later if not _is_named(one, first)]:
             yield f"{spoken(first.mechanism)} would also fit if {'; or if '.join(more)}."
     for name in standing.plausible:
         real, fitted = found.fits[name].real, _fitted_departures(found, name)

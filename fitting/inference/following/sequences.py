@@ -113,12 +113,15 @@ def _unlabelled_steps(table: FollowedTable, rows: list[int], notes: list[str]) -
     """Rows are areas of one step, unless each begins with just the clusters that another left."""
     before = (table.stayed + table.vanished)[rows]
     after = (table.stayed + table.appeared)[rows]
-    for order in (slice(None), slice(None, None, -1)):
+    forwards, backwards = slice(None), slice(None, None, -1)
+    # Two areas match by chance now and then, which is likelier than two steps in reverse.
+    for order in (forwards, backwards) if len(rows) > 2 else (forwards,):
         if len(set(before)) > 1 and (after[order][:-1] == before[order][1:]).all():
             first, *_, last = table.place[rows[order]]
             notes.append(
                 f"From {first} to {last}, each row begins with the clusters that the one before "
-                "it left, so they are taken as steps of one area. A column step would say so."
+                "it left, so they are taken as steps of one area. If they are different areas, add "
+                "a column step that is 1 for all."
             )
             return [[row] for row in rows[order]]
     return [rows]

@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 from scipy.special import chdtrc
 
+from occufit.datasets.errors import listed
 from occufit.datasets.tables import Array, FollowedTable
 from occufit.fitting.inference.estimates import Finding, Rows
 from occufit.fitting.inference.following import missed, weighing
@@ -66,10 +67,14 @@ class FollowedCounts(Counts[FollowedTable]):
 
     def _remark_on(self, anneals: list[Anneal]) -> None:
         if not self.sites.any() and not self.start_stated:
+            lacking = []
+            if not np.any(self.table.atoms_per_site > 0):
+                lacking.append("the coverage (as a column, or with `--coverage ML`)")
+            if not np.any(self.table.sites > 0):
+                lacking.append("a column headed sites")
             self.notes.append(
-                "The first image's occupancy shows which sizes were left to move, but only if the "
-                "coverage and the number of sites are both known. Add what is lacking: the "
-                "coverage, as a column or `--coverage ML`, or a column headed sites."
+                "The first image's occupancy shows which sizes were left to move, but only if its "
+                f"coverage and its number of sites are known. Add {listed(lacking or ['them'])}."
             )
         if any(anneal.counts.sum() > MOST_CLUSTERS for anneal in anneals):
             self.notes.append(

@@ -1,0 +1,64 @@
+"""Tables that run across: the names stand down the side, and each column is a measurement."""
+
+from dataclasses import replace
+
+from occufit.datasets.cells.grid import Row, Sheet, cell_text
+from occufit.datasets.cells.values import is_value
+from occufit.datasets.layout.fate_columns import fate_named, is_derived
+from occufit.datasets.layout.headers import role_of
+from occufit.datasets.layout.titles import coverage_in
+from occufit.datasets.vocabulary import is_unit
+
+
+def turned(sheet: Sheet) -> Sheet:
+    """The sheet as a table that runs down, with what only this form has put into its place."""
+    rows = {number: dict(row) for number, row in sheet.rows.items()}
+    notes = list(sheet.notes)
+    if (units := unit_column(sheet)) is not None:
+        for row in rows.values():
+            if (unit := row.pop(units, None)) and row and is_unit(cell_text(unit)):
+                row[min(row)] = f"{cell_text(row[min(row)])} ({cell_text(unit)})"
+    if derived := _beside_fates(sheet):
+        rows = {n: {i: c for i, c in row.items() if i not in derived} for n, row in rows.items()}
+        letters = ", ".join(map(sheet.column_name, derived))
+        notes.append(f"Not used in {sheet.place}, as shares or errors of the counts: {letters}.")
+    rows = {number: row for number, row in rows.items() if row}
+    _name_the_coverages(rows)
+    return replace(sheet, rows=rows, notes=tuple(notes)).transposed()
+
+
+def unit_column(sheet: Sheet) -> int | None:
+    """The one column that holds the units of the rows' values, and no value itself."""
+    measured = [row for row in sheet.rows.values() if any(map(is_value, row.values()))]
+    units = {
+        index
+        for row in measured
+        for index, cell in row.items()
+        if index > min(row) and isinstance(cell, str) and not is_value(cell) and is_unit(cell)
+    }
+    found = [index for index in units if not any(is_value(row.get(index)) for row in measured)]
+    return found[0] if len(found) == 1 else None
+
+
+def _beside_fates(sheet: Sheet) -> list[int]:
+    """The columns that are headed as shares or errors, if the rows below are fates."""
+    derived: set[int] = set()
+    for row in sheet.rows.values():
+        if fate_named(row[min(row)]) and any(map(is_value, row.values())):
+            return sorted(derived - {min(row)})
+        derived |= {
+            index
+            for index, cell in row.items()
+            if isinstance(cell, str) and not is_value(cell) and is_derived(cell)
+        }
+    return []
+
+
+def _name_the_coverages(rows: dict[int, Row]) -> None:
+    """Headings such as 0.01 ML need no name beside them."""
+    if not rows or any(role_of(cell_text(row[min(row)])) == "coverage" for row in rows.values()):
+        return
+    side, (number, first) = min(map(min, rows.values())), next(iter(rows.items()))
+    headings = [cell for index, cell in first.items() if index != side]
+    if headings and all(is_value(cell) and coverage_in(cell_text(cell))[0] for cell in headings):
+        rows[number] = dict(sorted((first | {side: "coverage"}).items()))
