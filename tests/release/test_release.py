@@ -102,11 +102,18 @@ def test_a_saved_verdict_that_is_outdated_says_so(name):
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_saved_verdict_that_still_holds_says_nothing():
-    assert "This was saved by" not in repr(occufit.load(STORED / "0.2.0-fit.json"))
+@pytest.mark.parametrize("name", ["0.2.0-fit", "0.4.0-followed", "0.4.0-barriers"])
+def test_a_saved_verdict_that_still_holds_says_nothing(name):
+    assert "This was saved by" not in repr(occufit.load(STORED / f"{name}.json"))
 
 
 def test_a_workbook_of_format_1_still_opens():
     rows = occufit.fit(STORED / "format1-table1.xlsx").to_frame()
     ratios = rows.query("mechanism == 'dimer-diffusion'")["ratio"]
     np.testing.assert_allclose(ratios, RATIOS, atol=1e-5)
+
+
+def test_a_workbook_of_followed_sites_still_opens():
+    (table,) = occufit.fit(STORED / "0.4.0-followed.xlsx", surface="ideal").series[0].tables
+    assert [table.stayed.tolist(), table.appeared.tolist()] == [[213, 172], [53, 60]]
+    assert table.missed == pytest.approx(0.027, abs=0.001)

@@ -206,7 +206,7 @@ def _unless(found: SeriesBarriers, falls: Sequence[Fall], mechanism: str) -> Ite
         yield "the fitted prefactor (attempt frequency) of {} /s ({} to {}) is off.".format(*ends)
     others = {name: gain for name, gain in found.rivals.items() if name != LARGER}
     if alike := [spoken(name) for name, gain in others.items() if gain >= -_BETTER]:
-        yield f"It also assumes {spoken(mechanism)}, though {either(alike)} would fit as well."
+        yield f"This assumes {spoken(mechanism)}; {either(alike)} would fit as well."
     if len(falls) > 1:
         yield "If there are two kinds of site, one size could make both falls."
 
