@@ -73,9 +73,9 @@ def _surface(series: Sequence[SeriesFit], settings: Mapping[str, Any]) -> str:
     if not any(weighed):
         return "Departures from these assumptions were not weighed, so the verdict depends on them."
     text = (
-        "The likelihood was also integrated over departures from these assumptions: monomers that hop during "
-        f"deposition ({span(PRIOR.early_hops)} hops while one atom per site lands), traps "
-        f"({span(PRIOR.traps, 100)}% of the sites), and a last step that is cut short "
+        "The likelihood was also integrated over departures from these assumptions: monomers that "
+        f"hop during deposition ({span(PRIOR.early_hops)} hops while one atom per site lands), "
+        f"traps ({span(PRIOR.traps, 100)}% of the sites), and a last step that is cut short "
         f"({span(PRIOR.late_hops)} hops; {span(PRIOR.late_breaks)} breaks per dimer) or followed "
         f"by {span(PRIOR.trimer_hops)} hops of trimers. Each of the three had a prior chance of "
         f"{PRIOR.chance:g} and a log-uniform size, with light tails up to "
