@@ -140,8 +140,11 @@ def processes(folder: Path) -> None:
             process("-m", "occufit", *arguments),
             process("-c", "import lmfit, pandas"),
         )
-        times = ratio(command, imports, 3)
-        line(work, "importing lmfit and pandas", f"≤ {goal}×" if goal else "", f"{times:.2f}×")
+        if 1 < goal <= 1.5:  # one lucky run moves the best of a few by more than such a goal allows
+            times = np.median([ratio(command, imports, 1) for _ in range(11)])
+        else:
+            times = ratio(command, imports, 3)
+        line(work, "the imports", f"≤ {goal}×" if goal else "", f"{times:.2f}×")
 
 
 def synthetic(folder: Path, what: str, count: int) -> Path:

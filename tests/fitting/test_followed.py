@@ -311,7 +311,7 @@ def planned(n):
 @pytest.mark.slow
 def test_the_plan_keeps_its_promise():
     option = planned(0.4)
-    # 100 trials are good to 0.04, and a lattice gives 8 points more than is promised.
+    # 100 trials are good to 0.04, and a lattice gives about 12 points more than is promised.
     assert -0.05 < recipe_power(option, 100) - option.power < 0.15
 
 
