@@ -49,6 +49,7 @@ def test_fit_prints_one_screen(run):
     assert "1,000 sites" in done.err
 
 
+@pytest.mark.slow
 def test_an_undecided_fit_prints_a_plan_command_that_runs(run):
     command = re.search("occufit plan.*", run(f"fit {TABLE}").out)[0].split()
     assert command[:3] == ["occufit", "plan", "--between"]

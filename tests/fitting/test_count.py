@@ -106,6 +106,7 @@ def test_several_images_and_a_wrong_template():
     assert fitted.coverage.tolist() == [0.01, 0.03]
 
 
+@pytest.mark.slow
 def test_the_example_goes_to_a_verdict_in_two_commands(run):
     first, second = (
         line.split(maxsplit=1)[1] for line in run("example --lists").out.splitlines()[1:]

@@ -28,6 +28,7 @@ def test_occupancy_agrees_with_the_analytic_count():
 
 @pytest.mark.parametrize("index", range(3))
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_promised_power_is_real(ideal, index):
     option = ideal.options[index]
     assert 0.8 <= option.power < 0.84
@@ -35,6 +36,7 @@ def test_the_promised_power_is_real(ideal, index):
     assert real_power(ideal, option.measure, 120) == pytest.approx(option.power, abs=0.11)
 
 
+@pytest.mark.slow
 def test_sizes_decide_where_no_count_of_sites_can():
     plan = occufit.plan(*DIMERS, template="gr-ir111", coverages=[0.01], surface="ideal")
     occupancy, sizes, *_ = plan.to_dict()["options"]
