@@ -1,5 +1,6 @@
 """Tables that run across: the names stand down the side, and each column is a measurement."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
@@ -16,9 +17,10 @@ def turned(sheet: Sheet) -> Sheet:
     notes = list(sheet.notes)
     if (units := unit_column(sheet)) is not None:
         for row in rows.values():
-            if (unit := row.pop(units, None)) and row and is_unit(cell_text(unit)):
+            # One that is not known goes into the name too, where it is judged as in any header.
+            if (unit := row.pop(units, None)) and any(map(is_value, row.values())):
                 row[min(row)] = f"{cell_text(row[min(row)])} ({cell_text(unit)})"
-    if derived := _beside_fates(sheet):
+    if derived := [index for index in _beside_fates(sheet) if index != units]:
         rows = {n: {i: c for i, c in row.items() if i not in derived} for n, row in rows.items()}
         letters = ", ".join(map(sheet.column_name, derived))
         notes.append(f"Not used in {sheet.place}, as shares or errors of the counts: {letters}.")
@@ -30,13 +32,21 @@ def turned(sheet: Sheet) -> Sheet:
 def unit_column(sheet: Sheet) -> int | None:
     """The one column that holds the units of the rows' values, and no value itself."""
     measured = [row for row in sheet.rows.values() if any(map(is_value, row.values()))]
-    units = {
+    texts = defaultdict(list)
+    for row in measured:
+        for index, cell in row.items():
+            texts[index].append(None if index == min(row) or is_value(cell) else cell_text(cell))
+    headed = {
         index
-        for row in measured
+        for row in sheet.rows.values()
         for index, cell in row.items()
-        if index > min(row) and isinstance(cell, str) and not is_value(cell) and is_unit(cell)
+        if isinstance(cell, str) and cell.lower() in ("unit", "units")
     }
-    found = [index for index in units if not any(is_value(row.get(index)) for row in measured)]
+    found = [
+        index
+        for index, own in texts.items()
+        if all(own) and (index in headed or all(is_unit(text or "") for text in own))
+    ]
     return found[0] if len(found) == 1 else None
 
 

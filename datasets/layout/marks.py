@@ -77,7 +77,10 @@ def mark_in(text: str) -> bool | None:
 
 def is_wanted(role: str, text: str) -> bool | None:
     """What one cell of such a column says of its row. Good and bad hold under either header."""
-    if (judged := mark_in(text)) is not None:
+    judged = mark_in(text)
+    # Under "exclude", a longer text is a reason, even if it begins as "use the next image" does.
+    is_reason = role == "exclude" and len(set(tokens(text)) - DEGREES - NEGATIONS) > 1
+    if judged is False or (judged and not is_reason):
         return judged
     answer = plain(text).strip()
     return (answer in YES) == (role == "use") if answer in YES | NO else None

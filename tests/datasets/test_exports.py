@@ -321,6 +321,13 @@ def test_bad_rows_and_bad_points_are_left_out_and_can_be_kept(header, good, bad)
         assert any(f" {expected} points" in note for note in notes)
 
 
+def test_a_unit_that_is_not_known_is_not_dropped_from_its_column():
+    text = "Quantity,Value,Unit | Coverage,0.5,{} | Stayed,9, | Vanished,4, | Appeared,1,"
+    assert not any("shares or errors" in note for note in dataset(text.format("% ML")).notes)
+    with pytest.raises(occufit.InputError, match="furlong"):
+        dataset(text.format("furlong"))
+
+
 def test_a_header_that_says_both_good_and_bad_marks_nothing():
     text = "coverage,occupancy,Good or bad | 0.01,0.2,1 | 0.02,0.3,0"
     assert columns(text, "coverage") == {"coverage": [0.01, 0.02]}
@@ -392,6 +399,7 @@ def test_the_cure_of_a_duration_gives_the_other_reading():
         ("Quantity,Value,Unit | Coverage,0.5,% ML | Anneal time,5,min | Stayed,9, | Vanished,4, | Appeared,1,", {"coverage": [0.005], "anneal_time": [300]}),
         ("Coverage,1,2,% ML | Occupancy,19,42,%", {"coverage": [0.01, 0.02], "occupancy": [0.19, 0.42]}),
         (",0.01 ML,0.02 ML | Stayed,400,750 | Vanished,120,110 | Appeared,80,50", {"coverage": [0.01, 0.02]}),
+        ("coverage,occupancy,exclude | 0.01,0.2,very good | 0.02,0.9,use the next image", {"occupancy": [0.2]}),
         ("coverage,m (µB) | 0.01,2 | 0.02,3", {"signal": [2, 3]}),
         ("coverage,CO peak area (a.u.) | 0.01,2 | 0.02,3", {"signal": [2, 3]}),
     ],
