@@ -19,9 +19,8 @@ def in_page_terms(text: str, analysis: str = "") -> str:
     """
     parts = Message(text).parts
     worded = "".join(_worded(p, analysis) if isinstance(p, Cure) else p for p in parts)
-    return " ".join(sentence for sentence in sentences(worded) if _UNSHOWN not in sentence) or str(
-        text
-    )
+    kept = [sentence for sentence in sentences(worded) if _UNSHOWN not in sentence]
+    return " ".join(kept) or str(text)
 
 
 def _worded(cure: Cure, analysis: str) -> str:

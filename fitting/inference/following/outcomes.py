@@ -19,7 +19,7 @@ from occufit.fitting.inference.following.first_image import Setting
 from occufit.fitting.inference.following.prior import AnnealPrior
 from occufit.models.stages import stages_on
 
-# Between the occupancies that are solved. Interpolation then errs by about 0.001 in a share.
+# Between the occupancies that are solved. The ln odds are then within 0.3 of the exact ones.
 _SPACING = 0.25
 _IDEAL_SPACING = 0.04  # in ln R. One surface is quick to solve, so there the nearest is taken.
 _OCCUPANCIES = (1e-3, 0.99)  # beyond these, the nearer one stands in
