@@ -38,7 +38,7 @@ _PLURALS = ("columns", "units", "mechanisms", "coverages", "temperatures", "anne
 
 
 @dataclass(frozen=True)
-class Option:
+class OptionSpec:
     """`value` stands for what follows the flag. The last four kinds can be repeated."""
 
     name: str
@@ -60,69 +60,75 @@ class Option:
 
 _DECLARED = (
     # The template.
-    Option("template", "text", "NAME", "A preset; occufit templates lists them."),
-    Option("sites_per_cell", "number", "N", "Atoms that 1 ML puts on one cell."),
-    Option("cell_area", "number", "NM2", "Area of one cell."),
+    OptionSpec("template", "text", "NAME", "A preset; occufit templates lists them."),
+    OptionSpec("sites_per_cell", "number", "N", "Atoms that 1 ML puts on one cell."),
+    OptionSpec("cell_area", "number", "NM2", "Area of one cell."),
     # Reading a table.
-    Option("sheet", "text", "NAME", "Read only this sheet, by name or number."),
-    Option("columns", "pairs", "ROLE=HEADER", "Give a column its role, by header or letter."),
-    Option("units", "pairs", "ROLE=UNIT", "State a unit, as in occupancy=%."),
-    Option("ignore", "names", "HEADER", "Don't use this column; a letter will do."),
-    Option("decimal", "text", "MARK", "point or comma, where 1,234 is unclear."),
-    Option("coverage", "number", "ML", "The coverage, for a table that has none."),
-    Option("flux", "number", "ML_PER_S", "Turns times into coverages."),
-    Option("monolayer", "number", "ANGSTROM", "Thickness of 1 ML, for a quartz balance."),
-    Option("pool", "names", "ROLE", "Don't split series by a condition, such as metal."),
-    Option("max_coverage", "number", "ML", "Leave out higher coverages."),
-    Option("min_size", "whole", "ATOMS", "The smallest cluster that can be seen."),
-    Option("start", "text", "START", "The first image: poisson, monomer-diffusion or dimers."),
-    Option("missed", "share", "P", "Share of its clusters that an image misses, such as 2%."),
+    OptionSpec("sheet", "text", "NAME", "Read only this sheet, by name or number."),
+    OptionSpec("columns", "pairs", "ROLE=HEADER", "Give a column its role, by header or letter."),
+    OptionSpec("units", "pairs", "ROLE=UNIT", "State a unit, as in occupancy=%."),
+    OptionSpec("ignore", "names", "HEADER", "Don't use this column; a letter will do."),
+    OptionSpec("decimal", "text", "MARK", "point or comma, where 1,234 is unclear."),
+    OptionSpec("coverage", "number", "ML", "The coverage, for a table that has none."),
+    OptionSpec("flux", "number", "ML_PER_S", "Turns times into coverages."),
+    OptionSpec("monolayer", "number", "ANGSTROM", "Thickness of 1 ML, for a quartz balance."),
+    OptionSpec("pool", "names", "ROLE", "Don't split series by sheet, or by a condition (metal)."),
+    OptionSpec("max_coverage", "number", "ML", "Leave out higher coverages."),
+    OptionSpec("min_size", "whole", "ATOMS", "The smallest cluster that can be seen."),
+    OptionSpec("start", "text", "START", "The first image: poisson, monomer-diffusion or dimers."),
+    OptionSpec("missed", "share", "P", "Share of its clusters that an image misses, such as 2%."),
     # The noise.
-    Option("calibration_uncertainty", "share", "SHARE", "How well the rate is known, or free."),
-    Option("scatter", "share", "SHARE", "How much single deposits stray, such as 5%."),
-    Option("sites_counted", "number", "N", "Sites behind an occupancy that has no count."),
-    Option("misread", "share", "SHARE", "Clusters that may be sized one atom off."),
+    OptionSpec("calibration_uncertainty", "share", "SHARE", "How well the rate is known, or free."),
+    OptionSpec("scatter", "share", "SHARE", "How much single deposits stray, such as 5%."),
+    OptionSpec("sites_counted", "number", "N", "Sites behind an occupancy that has no count."),
+    OptionSpec("misread", "share", "SHARE", "Clusters that may be sized one atom off."),
     # The mechanisms and the surface.
-    Option("mechanisms", "names", "M", "A candidate, or a chain such as diffuse1+diffuse2."),
-    Option("mechanism", "text", "M", "A name, or a chain such as diffuse1+diffuse2."),
-    Option("surface", "text", "real|ideal", "real allows for defects and early motion."),
-    Option("traps", "share", "SHARE", "Sites that are defects and release nothing."),
-    Option("early_hops", "number", "N", "Monomer hops while an atom per site lands; 0 if cold."),
-    Option("late_hops", "number", "N", "Moves per cluster in the last step; inf if it ended."),
-    Option("trimer_hops", "number", "N", "Hops of trimers, after dimer diffusion."),
+    OptionSpec("mechanisms", "names", "M", "A candidate, or a chain such as diffuse1+diffuse2."),
+    OptionSpec("mechanism", "text", "M", "A name, or a chain such as diffuse1+diffuse2."),
+    OptionSpec("surface", "text", "real|ideal", "real allows for defects and early motion."),
+    OptionSpec("traps", "share", "SHARE", "Sites that are defects and release nothing."),
+    OptionSpec(
+        "early_hops", "number", "N", "Monomer hops while an atom per site lands; 0 if cold."
+    ),
+    OptionSpec("late_hops", "number", "N", "Moves per cluster in the last step; inf if it ended."),
+    OptionSpec("trimer_hops", "number", "N", "Hops of trimers, after dimer diffusion."),
     # Barriers and signals.
-    Option("dimers", "text", "M", "What dimers do: diffusion, explosion or evaporation."),
-    Option("max_size", "whole", "K", "The largest cluster that moves, or has its own response."),
-    Option("max_temperature", "number", "K", "Leave out hotter steps."),
-    Option("prefactor", "text", "PER_S", "The attempt frequency; free has it fitted."),
-    Option("per", "text", "site|atom|cluster", "What the signal was divided by."),
-    Option("non_negative", "switch", "", "No response is below 0."),
-    Option("background", "switch", "", "Fit a constant signal too."),
-    Option(
+    OptionSpec("dimers", "text", "M", "What dimers do: diffusion, explosion or evaporation."),
+    OptionSpec(
+        "max_size", "whole", "K", "The largest cluster that moves, or has its own response."
+    ),
+    OptionSpec("max_temperature", "number", "K", "Leave out hotter steps."),
+    OptionSpec("prefactor", "text", "PER_S", "The attempt frequency; free has it fitted."),
+    OptionSpec("per", "text", "site|atom|cluster", "What the signal was divided by."),
+    OptionSpec("non_negative", "switch", "", "No response is below 0."),
+    OptionSpec("background", "switch", "", "Fit a constant signal too."),
+    OptionSpec(
         "calibration", "text", "FACTOR|FILE", "Exact true over nominal deposit, or a saved fit."
     ),
     # Particle lists.
-    Option("image_size", "text", "SIZE", 'The frame: 100, or "100 x 80 nm".'),
-    Option("same_area", "switch", "", "The lists show one area, in order of time."),
-    Option("repeat_scan", "text", "[N]", "List N and the next had no anneal between them."),
-    Option("anneal_temperature", "number", "K", "The anneal between the images."),
+    OptionSpec("image_size", "text", "SIZE", 'The frame: 100, or "100 x 80 nm".'),
+    OptionSpec("same_area", "switch", "", "The lists show one area, in order of time."),
+    OptionSpec("repeat_scan", "text", "[N]", "List N and the next had no anneal between them."),
+    OptionSpec("anneal_temperature", "number", "K", "The anneal between the images."),
     # Plans and synthetic tables.
-    Option("power", "share", "SHARE", "How often the truth must be chosen."),
-    Option("coverages", "numbers", "ML,...", "The deposits."),
-    Option("atoms_per_site", "switch", "", "The deposits are atoms per site, not ML."),
-    Option("seed", "whole", "N", "Seed of the random numbers."),
-    Option("kind", "text", "KIND", "occupancy, sizes, joint, before-after, followed or signal."),
-    Option("count", "whole", "N", "Sites or clusters in each image."),
-    Option("images", "whole", "N", "Images of each deposit."),
-    Option("response", "numbers", "R1,R2,...", "For a signal: the response of each size."),
-    Option("noise", "number", "SD", "For a signal: its standard deviation."),
-    Option(
+    OptionSpec("power", "share", "SHARE", "How often the truth must be chosen."),
+    OptionSpec("coverages", "numbers", "ML,...", "The deposits."),
+    OptionSpec("atoms_per_site", "switch", "", "The deposits are atoms per site, not ML."),
+    OptionSpec("seed", "whole", "N", "Seed of the random numbers."),
+    OptionSpec(
+        "kind", "text", "KIND", "occupancy, sizes, joint, before-after, followed or signal."
+    ),
+    OptionSpec("count", "whole", "N", "Sites or clusters in each image."),
+    OptionSpec("images", "whole", "N", "Images of each deposit."),
+    OptionSpec("response", "numbers", "R1,R2,...", "For a signal: the response of each size."),
+    OptionSpec("noise", "number", "SD", "For a signal: its standard deviation."),
+    OptionSpec(
         "barriers", "numbers", "EV,...", "A temperature series with these barriers, from size 1."
     ),
-    Option("temperatures", "ranges", "K,...", "Grow at each; 150:300:10 is a range."),
-    Option("deposition_time", "number", "S", "How long each deposit takes."),
-    Option("anneal_temperatures", "ranges", "K,...", "Anneal at each in turn; or a range."),
-    Option("anneal_time", "number", "S", "How long each annealing step takes."),
+    OptionSpec("temperatures", "ranges", "K,...", "Grow at each; 150:300:10 is a range."),
+    OptionSpec("deposition_time", "number", "S", "How long each deposit takes."),
+    OptionSpec("anneal_temperatures", "ranges", "K,...", "Anneal at each in turn; or a range."),
+    OptionSpec("anneal_time", "number", "S", "How long each annealing step takes."),
 )
 OPTIONS = {option.name: option for option in _DECLARED}
 

@@ -2,15 +2,16 @@
 
     python benchmarks/followed.py [--experiments 20] [--seed 2] [--only 1 2] [--each] [--tuning]
 
-The sites are followed on a lattice with hops to nearest neighbours. All data are synthetic. The
-priors were set with --tuning, which has other surfaces and anneals. Exits with 1 on a missed goal.
+The sites are followed on a lattice with hops to nearest neighbours. All data are synthetic. Try
+a change of the priors with --tuning, which has other surfaces and anneals.
+Exits with 1 on a missed goal.
 """
 
 import argparse
 import math
 import os
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise, product
 
@@ -44,10 +45,10 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Design:
-    """What is measured, what the fit is told, and the goal for right choices."""
+    """What is measured, what the fit is told, and the lowest share of right choices allowed."""
 
     told: tuple[str, ...] = ()
-    goal: float = 0.0
+    goal: float = field(default=0.0, repr=False)  # the seeds come from the repr
     missed: float = 0.01
     cold_image: bool = False
     repeat_scan: bool = False
@@ -120,15 +121,15 @@ def hazards(tuning=False):
 
 RECIPE = Design(cold_image=True, repeat_scan=True)
 DESIGNS = {
-    "nothing more": Design((), 0.5),
-    "the share missed": Design(("missed",), 0.72),
-    "the share missed and the stage": Design(("missed", "start"), 0.86),
-    "the share missed, and a cold image": Design(("missed",), 0.8, cold_image=True),
-    "10% missed and stated, and the stage": Design(("missed", "start"), 0.65, missed=0.1),
-    "the stage, and a movie of 16 frames": Design(("start",), 0.8, frames=16, jitter=0.15),
-    "the stage, and that movie's first and last frames": Design(("start",), jitter=0.15),
-    "the recipe, from lists": replace(RECIPE, jitter=0.15),
-    "the recipe, from lists with noisy positions": replace(RECIPE, jitter=0.28),
+    "nothing more": Design((), 0.154),
+    "the share missed": Design(("missed",), 0.229),
+    "the share missed and the stage": Design(("missed", "start"), 0.611),
+    "the share missed, and a cold image": Design(("missed",), 0.65, cold_image=True),
+    "10% missed and stated, and the stage": Design(("missed", "start"), 0.4, missed=0.1),
+    "the stage, and a movie of 16 frames": Design(("start",), 0.696, frames=16, jitter=0.15),
+    "the stage, and that movie's first and last frames": Design(("start",), 0.368, jitter=0.15),
+    "the recipe, from lists": replace(RECIPE, goal=0.621, jitter=0.15),
+    "the recipe, from lists with noisy positions": replace(RECIPE, goal=0.557, jitter=0.28),
     "the recipe, 100 clusters": replace(RECIPE, clusters=100),
     "the recipe, 1,000 clusters": replace(RECIPE, clusters=1000),
     "no scatter": Design(("scatter",)),

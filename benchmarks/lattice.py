@@ -138,6 +138,7 @@ def grown(
     early_dimer_hops: float = 0.0,
     late_hops: float = math.inf,
     trimer_hops: float = 0.0,
+    tetramer_hops: float = 0.0,
     traps: float = 0.0,
     blocked: float = 0.0,
     capture: float = 0.0,
@@ -153,7 +154,8 @@ def grown(
         elif mechanism != "poisson":
             sample.run(math.inf, {1: 1.0})
             sample.run(late_hops, {2: 1.0}, dimers=mechanism.removeprefix("dimer-"))
-            if trimer_hops:
-                sample.run(trimer_hops, {3: 1.0})
+            for size, hops in ((3, trimer_hops), (4, tetramer_hops)):
+                if hops:
+                    sample.run(hops, {size: 1.0})
         shares.append(sample.shares(top))
     return np.array(shares)

@@ -22,7 +22,7 @@ from scipy.interpolate import PchipInterpolator
 from validation import markdown
 
 import occufit
-from occufit.fitting.analyses.fit import real
+from occufit.fitting.inference import weighing
 from occufit.fitting.inference.surfaces import Prior, Range
 from occufit.models.departures import IDEAL, NAMES
 from occufit.models.mechanisms import default_mechanisms
@@ -53,7 +53,15 @@ BEYOND_THE_ENDS = (
     (EXPLOSION, {"late_hops": 0.3}),
     (DIMERS, {"late_hops": 40}),
 )
-SCENARIOS = INSIDE + OUTSIDE + MANY_TRAPS + BEYOND_THE_ENDS
+TRIMERS = tuple(
+    (name, {"trimer_hops": hops}) for name in (DIMERS, EXPLOSION) for hops in (2.5, 8, math.inf)
+)
+TETRAMERS = tuple(
+    (name, {"trimer_hops": math.inf, "tetramer_hops": hops})
+    for name in (DIMERS, EXPLOSION)
+    for hops in (2.5, math.inf)
+)
+SCENARIOS = INSIDE + OUTSIDE + MANY_TRAPS + BEYOND_THE_ENDS + TRIMERS + TETRAMERS
 TABLE_1 = 0.87 * np.arange(1, 6)
 # Deposits, sites at each, and sized clusters at the first.
 DESIGNS = {
@@ -105,7 +113,7 @@ def rates(
 ) -> dict:
     """The share of experiments with each outcome, and the intervals that were given and held."""
     truth, surface = SCENARIOS[number]
-    real.PRIOR = PRIORS[prior]
+    weighing.PRIOR = PRIORS[prior]
     outcomes, held = [], []
     for index in range(experiments):
         result = occufit.fit(experiment(number, design, index, side))
@@ -189,7 +197,7 @@ def report_priors(table: pd.DataFrame) -> None:
     """The same experiments under each prior, and Table 1."""
     rows = []
     for prior in PRIORS:
-        found, real.PRIOR = table.xs(prior, level=2), PRIORS[prior]
+        found, weighing.PRIOR = table.xs(prior, level=2), PRIORS[prior]
         table_1 = occufit.fit(occufit.table1(), template="gr-ir111").mechanisms[EXPLOSION].real
         chosen = found["chosen"].groupby(level=1).mean()
         rows.append([prior, table_1.probability, found["wrong"].mean(), chosen["A"], chosen["B"]])

@@ -12,6 +12,8 @@ from occufit.datasets.templates import Geometry, geometry
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 MAX_MIN_SIZE = 50
 MAX_MISSED = 0.3
+# What makes series of its own, unless it is pooled.
+POOLED = (*CONDITIONS, "sheet")
 
 
 def share(flag: str, value: float | str, highest: float = 1.0, also: str = "") -> float:
@@ -64,10 +66,8 @@ class ReadOptions:
             given = getattr(self, name)
             vars(self)[name] = [given] if isinstance(given, str) else list(given or ())
         for role in self.pool:
-            if role not in CONDITIONS:
-                raise InputError(
-                    f"`--pool` takes one of {', '.join(CONDITIONS)}, not {shown(role)}."
-                )
+            if role not in POOLED:
+                raise InputError(f"`--pool` takes one of {', '.join(POOLED)}, not {shown(role)}.")
         for name in ("flux", "monolayer", "coverage", "anneal_time"):
             flag, value = f"--{name.replace('_', '-')}", getattr(self, name)
             if value is not None and not 0 < value < 1e6:

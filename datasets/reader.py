@@ -188,6 +188,12 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
         except InputError as error:
             measured.append([Piece("", table.conditions, error)])
     several_sheets = len({table.sheet.name for table in tables}) > 1
+    if several_sheets and "sheet" in job.options.pool:
+        job.effective.add("pool sheet")
+        notes.append("The rows of all sheets were pooled (`--pool sheet`).")
+        several_sheets = False
+    elif several_sheets and not job.verbatim and any(table.family is None for table in tables):
+        notes.append("Each sheet is a series of its own. To fit them as one, say `--pool sheet`.")
     pieces: list[Piece] = []
     for name in dict.fromkeys(table.sheet.name for table in tables):
         own = [

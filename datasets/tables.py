@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Labels = NDArray[np.object_]
+Indices = NDArray[np.intp]
 
 # Behind a share that has no count, this many sites are assumed.
 DEFAULT_SITES_COUNTED = 1000
@@ -54,6 +55,11 @@ class Table:
     def monitored(self) -> bool:
         """Whether the deposits are known only relative to each other, from a flux monitor."""
         return "monitor_dose" in self.conditions
+
+    @property
+    def settings(self) -> tuple[object, ...]:
+        """What holds for all its rows, and changes what they mean."""
+        return self.kind, self.min_size
 
     def take(self, rows: NDArray[Any]) -> Self:
         """The table with only these rows, given as a mask or as indices."""
@@ -143,6 +149,10 @@ class BeforeAfterTable(Table):
         if not self.exposure_before.size:
             vars(self).update(exposure_before=np.ones(len(self)), exposure_after=np.ones(len(self)))
 
+    @property
+    def settings(self) -> tuple[object, ...]:
+        return *super().settings, self.start, self.start_stated
+
     def _measured_columns(self) -> dict[str, NDArray[Any]]:
         start = np.full(len(self), self.start if self.start_stated else "", dtype=object)
         columns: dict[str, NDArray[Any]] = {"before": self.before, "after": self.after}
@@ -182,6 +192,10 @@ class FollowedTable(Table):
         for name in self.optional:
             if not getattr(self, name).size:
                 vars(self)[name] = np.full(len(self), np.nan)
+
+    @property
+    def settings(self) -> tuple[object, ...]:
+        return *super().settings, self.start, self.start_stated
 
     def _measured_columns(self) -> dict[str, NDArray[Any]]:
         names = ("stayed", "vanished", "appeared", "sites", *self.optional)

@@ -2,7 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
 
 from occufit.models.distribution import ModelError
 
@@ -14,7 +19,7 @@ class Departures(NamedTuple):
 
     `early_hops`: hops of a monomer in the time that one atom per site needs to land.
     `late_hops`: the time that the mechanism's last step had, in moves per cluster.
-    `trimer_hops`: the time that trimers had to move after dimer diffusion, in hops.
+    `trimer_hops`: the time that trimers had to move once the dimers were gone, in hops.
     `traps`: the share of the sites that release nothing.
     """
 
@@ -32,6 +37,8 @@ class Departures(NamedTuple):
 
 IDEAL = Departures()
 NAMES = ("early_hops", "late_hops", "trimer_hops", "traps")
+# The other two are about the last step. Between two images, the anneal takes its place.
+BEFORE_THE_LAST_STEP = ("early_hops", "traps")
 
 
 class Stated(TypedDict, total=False):
@@ -50,6 +57,17 @@ _RANGES = {
     "trimer_hops": (math.inf, "0 or more, or inf if no trimer is left"),
     "traps": (math.nextafter(1, 0), "a share from 0 to below 1, such as 0.03 or 3%"),
 }
+
+
+@lru_cache(maxsize=64)
+def distinct_in(
+    names: tuple[str, ...], surfaces: tuple[Departures, ...]
+) -> tuple[tuple[Departures, ...], NDArray[np.intp]]:
+    """The surfaces that differ in these departures and have no other, and which stands for each."""
+    alike = [*map(attrgetter(*names), surfaces)]
+    place = {one: index for index, one in enumerate(dict.fromkeys(alike))}
+    distinct = tuple(Departures(**dict(zip(names, one, strict=True))) for one in place)
+    return distinct, np.array([place[one] for one in alike])
 
 
 def option(name: str) -> str:

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from occufit.models.chains import Step
 from occufit.models.distribution import Array
-from occufit.models.rate_equations import Move, equation
+from occufit.models.rate_equations import Move, equation, hop
 from occufit.models.real_steps import Sites
 
 # The populations: sites that were occupied, ordinary ones that were empty, and empty traps.
@@ -29,6 +30,21 @@ def tagged(first: Sites, top: int, min_size: int = 1) -> Array:
     state[1, :min_size], state[2, :min_size] = first.ordinary[:min_size], first.traps[:min_size]
     state[0, -1] = np.maximum(first.occupied - state[:, 1:].sum(axis=(0, 1)), 0)
     return state
+
+
+def rates_of(step: Step, state: Array, meeting: Array | float = 0.0) -> dict[Move, Array]:
+    """The rate of each of a step's moves, on each surface of a state.
+
+    On a lattice, the pieces of a cluster that exploded may meet again, which looks like a hop.
+    `meeting` is the number of such hops per explosion at an occupancy of 0.3. A lattice makes it
+    grow as the occupancy to the power −0.6.
+    """
+    occupancy = state[:, 1:].sum(axis=(0, 1))
+    rates = {move: np.full(len(occupancy), float(share)) for move, share in step.moves.items()}
+    if step.caught_share and np.any(meeting):
+        again = step.caught_share * meeting * (np.maximum(occupancy, 0.02) / 0.3) ** -0.6
+        rates[hop(step.size)] = rates.get(hop(step.size), 0.0) + again
+    return rates
 
 
 def anneal(state: Array, rates: dict[Move, Array], times: Sequence[float] | Array) -> Array:
@@ -52,12 +68,12 @@ def fates(state: Array, min_size: int = 1) -> Array:
     return np.array([stayed, state[0, :min_size].sum(axis=0), appeared])
 
 
-def fates_after(first: Sites, turns: Sequence[tuple[Move, float]], min_size: int = 1) -> Array:
-    """The fates after each move in turn has gone on for its time, in moves per cluster."""
+def fates_after(first: Sites, turns: Sequence[tuple[Step, float]], min_size: int = 1) -> Array:
+    """The fates after each step in turn has gone on for its time, in moves per cluster."""
     state = tagged(first, len(first.ordinary) - 1, min_size)
-    for move, time in turns:
+    for step, time in turns:
         if time:
-            state = anneal(state, {move: np.ones(state.shape[-1])}, [min(time, END)])[..., 0]
+            state = anneal(state, rates_of(step, state), [min(time, END)])[..., 0]
     return fates(state, min_size)
 
 

@@ -20,7 +20,7 @@ _USUAL_SPAN, _WHOLE_SPAN = (-4, 3), (-18, 19)  # of u on a real surface; the fir
 
 
 @dataclass(frozen=True)
-class _Table:
+class _InverseTable:
     """u + slope · dy + bend · dy² around even steps of y, and any y that several coverages give."""
 
     u: Array
@@ -37,7 +37,7 @@ def _log_odds(mechanism: Mechanism, u: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _table(mechanism: Mechanism) -> _Table:
+def _table(mechanism: Mechanism) -> _InverseTable:
     u = np.concatenate([np.arange(-32, -5, 0.05), np.arange(-5, _U_HIGH, 0.001)])
     y = in_blocks(lambda part: _log_odds(mechanism, part), u)
     u, y = u[np.isfinite(y)], y[np.isfinite(y)]
@@ -50,7 +50,7 @@ def _table(mechanism: Mechanism) -> _Table:
         correction = (nodes - _log_odds(mechanism, u)) * np.gradient(u, _Y_STEP)
     u += np.where(np.abs(correction) < 1e-3, correction, 0)  # a larger one is at a dip
     bend = np.pad(np.diff(u, 2), 1) / (2 * _Y_STEP**2)
-    return _Table(u, np.gradient(u, _Y_STEP), bend, ambiguous)
+    return _InverseTable(u, np.gradient(u, _Y_STEP), bend, ambiguous)
 
 
 def rises_strictly(mechanism: Mechanism) -> bool:

@@ -9,20 +9,21 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from occufit.models.departures import IDEAL, Departures
-from occufit.models.distribution import Array, Distribution, ModelError, deposit, from_probabilities
-from occufit.models.growth import grow
-from occufit.models.real_steps import REAL_STEPS, Sites, diffuse, with_traps
-from occufit.models.steps import (
+from occufit.models.chains import (
     CLOSED_FORMS,
     MAX_MOVING_SIZE,
     STEPS,
     Step,
     growth,
+    hopping,
     run_chain,
     sizes_needed,
     step_names,
 )
+from occufit.models.departures import BEFORE_THE_LAST_STEP, IDEAL, Departures, distinct_in
+from occufit.models.distribution import Array, Distribution, ModelError, deposit, from_probabilities
+from occufit.models.growth import grow
+from occufit.models.real_steps import Sites, with_traps
 
 MAX_ATOMS_PER_SITE = 10_000.0
 # Every site is occupied long before this many atoms, and infinity would give 0 · ∞. With the most
@@ -31,7 +32,7 @@ _FULL, _FULL_WITH_DEPARTURES = 700.0, 1e9
 # So many sizes beyond a limit make a sum over sizes converge, or hold the trimers that move.
 _MARGIN = 24
 # Long arrays go through in blocks that fit the processor's cache.
-_BLOCK = 16384
+_BLOCK, _BLOCK_WITH_SIZES = 16384, 2048
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,22 @@ class Mechanism:
         """The distributions up to size `top`, for a flat array of valid atoms per site."""
         if self.is_ideal:
             return self.act_on(lambda needed: deposit(n, needed), top)
-        return self.seen(self.run(self.deposited(n, top)).together(), top)
+        return self.seen(self._on_real_surfaces(n, top), top)
+
+    def _on_real_surfaces(self, n: Array, top: int) -> Distribution:
+        # Up to the last step, many surfaces are the same.
+        distinct, which = distinct_in(BEFORE_THE_LAST_STEP, self.surfaces)
+        sites = self._run_all_but_last(self.on(*distinct).deposited(n, top))
+        columns = (which[:, None] * len(n) + np.arange(len(n))).ravel()
+        late, trimers = (self._each(name, len(n)) for name in ("late_hops", "trimer_hops"))
+        size = _BLOCK_WITH_SIZES
+        blocks = (slice(start, start + size) for start in range(0, max(len(columns), 1), size))
+        parts = [
+            self._run_last(sites.take(columns[b]), late[b], trimers[b]).together() for b in blocks
+        ]
+        return Distribution(
+            np.hstack([one.p for one in parts]), np.hstack([one.occupied for one in parts])
+        )
 
     def act_on(self, start: Callable[[int], Distribution], top: int) -> Distribution:
         """Run the steps on `start(largest size needed)`, and return sizes up to `top`."""
@@ -133,11 +149,17 @@ class Mechanism:
     def run(self, sites: Sites) -> Sites:
         """Apply the steps. The last has `late_hops` of time, and then trimers have theirs."""
         each = len(sites.occupied) // len(self.surfaces)
+        times = (self._each(name, each) for name in ("late_hops", "trimer_hops"))
+        return self._run_last(self._run_all_but_last(sites), *times)
+
+    def _run_all_but_last(self, sites: Sites) -> Sites:
         for step in self.steps[:-1]:
-            sites = REAL_STEPS[step.name](sites, np.full(len(sites.occupied), np.inf))
-        sites = REAL_STEPS[self.steps[-1].name](sites, self._each("late_hops", each))
-        trimer_hops = self._each("trimer_hops", each)
-        return diffuse(3, sites, trimer_hops) if trimer_hops.any() else sites
+            sites = step.advance(sites)
+        return sites
+
+    def _run_last(self, sites: Sites, late_hops: Array, trimer_hops: Array) -> Sites:
+        sites = self.steps[-1].advance(sites, late_hops)
+        return hopping(3).advance(sites, trimer_hops) if trimer_hops.any() else sites
 
     def occupancy(self, atoms_per_site: ArrayLike) -> Array:
         """R = 1 − P_0, in the shape of the input."""
@@ -172,6 +194,11 @@ class Mechanism:
         if max_size is None:
             p = trimmed(p)
         return np.ascontiguousarray(p.T).reshape(*n.shape, len(p))
+
+
+# Deposition with nothing after it, and with only the monomers moving.
+NOTHING_MOVES = Mechanism("poisson", ())
+MONOMERS_MOVE = Mechanism("monomer-diffusion", (hopping(1),))
 
 
 def checked(values: ArrayLike, what: str, high: float) -> Array:

@@ -15,7 +15,8 @@ A cluster of K atoms leaves L behind, and the rest travels in pieces of a atoms.
 for ordinary sites only, whose shares add up to N. The atoms of an explosion pass over empty
 ordinary sites, so they share the others, B = 1 − N_0.
 
-`steps.py` and `real_steps.py` solve this in closed form for one move at a time.
+`steps.py` and `real_steps.py` solve this in closed form for one move at a time, and
+`integrated.py` numerically for any step.
 """
 
 from collections.abc import Sequence
@@ -93,7 +94,8 @@ class Equation:
 
     def stopping(self, state: Array) -> Array:
         """B, the share of the sites that stop an atom."""
-        stopping: Array = np.maximum(1 - state[self.empty].sum(axis=0), _TINY)
+        # A sum, because 1 − N_0 loses its digits at low coverage.
+        stopping: Array = np.maximum(state[~self.empty].sum(axis=0), _TINY)
         return stopping
 
     def flows(self, state: Array, rates: Array) -> Array:
@@ -112,6 +114,14 @@ class Equation:
         """dX/dt."""
         change: Array = np.einsum("mn,msn->sn", self.flows(state, rates), self._per_arrival(state))
         change += self._leave @ (rates[self._mover] * state[self._source])
+        return change
+
+    def change_per_mover(self, state: Array, rates: Array) -> Array:
+        """dX/dt over N_K, for moves of one size K and one ordinary population."""
+        flows = rates * self._sources.sum(axis=1, keepdims=True) * np.ones(state.shape[1])
+        flows[self._caught] /= self.stopping(state)
+        change: Array = np.einsum("mn,msn->sn", flows, self._per_arrival(state))
+        change += self._leave @ rates[self._mover]
         return change
 
     @cached_property

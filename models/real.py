@@ -3,24 +3,32 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from occufit.models.chains import hopping
 from occufit.models.departures import NAMES, Departures, option, refusal
 from occufit.models.mechanisms import Mechanism
-from occufit.models.real_steps import REAL_STEPS
 
 _NEEDS = {
     "early_hops": "monomer diffusion as its first step",
     "late_hops": "a step that could be unfinished",
-    "trimer_hops": "dimer diffusion as its last step",
+    "trimer_hops": "dimers that diffuse or explode as its last step",
     "traps": "clusters that move",
 }
 
 
 def applicable(mechanism: Mechanism) -> tuple[str, ...]:
-    """The departures that this mechanism can have."""
-    steps = [step.name for step in mechanism.steps]
-    if not steps or not all(step in REAL_STEPS for step in steps):
+    """The departures that this mechanism can have. Each that it lacks has a physical reason.
+
+    Where nothing moves, nothing can move early, be cut short or be trapped. Monomers hop during
+    deposition only if they are the first to move at all. Trimers follow the dimers, however those
+    went; but where the monomers that a step leaves can't move, neither can trimers.
+    """
+    if not mechanism.steps:
         return ()
-    possible = {"early_hops": steps[0] == "diffuse1", "trimer_hops": steps[-1] == "diffuse2"}
+    first, last = mechanism.steps[0], mechanism.steps[-1]
+    possible = {
+        "early_hops": first == hopping(1),
+        "trimer_hops": last.size == 2 and not last.leaves_pieces,
+    }
     return tuple(name for name in NAMES if possible.get(name, True))
 
 

@@ -6,14 +6,12 @@ x counts moves per site, and the time τ is in moves per cluster: dx/dτ = N_K, 
 move. With w_j = e^(−x) x^j / j!, each step adds arrivals to every site and takes its movers away.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from occufit.models.distribution import Array, Distribution, ModelError, poisson_terms
-from occufit.models.steps import MAX_MOVING_SIZE
 
 # A site takes at most 1.4 arrivals on average, and 1.4^16 / 16! is 1e-11.
 _MAX_ARRIVALS = 16
@@ -35,6 +33,12 @@ class Sites:
         """B = 1 − N_0, without the subtraction."""
         stopping: Array = self.occupied + self.traps[0]
         return stopping
+
+    def take(self, columns: NDArray[np.intp]) -> "Sites":
+        """Some of the surfaces, in this order."""
+        return Sites(
+            *(one.take(columns, axis=-1) for one in (self.ordinary, self.traps, self.occupied))
+        )
 
     def together(self) -> Distribution:
         """What a microscope sees, which can't tell a trap from another site."""
@@ -145,11 +149,3 @@ def evaporate2(before: Sites, time: Array) -> Sites:
     ordinary[3:] -= arrivals[2:-1]
     occupied = before.occupied - (empty + before.traps[0]) * np.expm1(-x)
     return Sites(np.maximum(ordinary, 0), _grown(before.traps, arrivals, 1), occupied)
-
-
-# A step that is not listed here works on the ideal surface only.
-REAL_STEPS: dict[str, Callable[[Sites, Array], Sites]] = {
-    "explode2": explode2,
-    "evaporate2": evaporate2,
-    **{f"diffuse{k}": partial(diffuse, k) for k in range(1, MAX_MOVING_SIZE + 1)},
-}

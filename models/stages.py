@@ -8,16 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from occufit.models.distribution import Array, Distribution, ModelError
+from occufit.models.chains import Step, hopping
+from occufit.models.distribution import Array, Distribution
 from occufit.models.mechanisms import Mechanism
-from occufit.models.rate_equations import EVAPORATION, EXPLOSION, Move, hop
-from occufit.models.real_steps import REAL_STEPS, Sites
+from occufit.models.real_steps import Sites
 
-# The moves that take their turns, one after another.
-Path = tuple[Move, ...]
+# The steps that take their turns, one after another.
+Path = tuple[Step, ...]
 
-_BREAKS = {"explode2": EXPLOSION, "evaporate2": EVAPORATION}
-_STEP_OF = {move: name for name, move in _BREAKS.items()}
 # Larger clusters that move would give the fates of tetramers, at an even lower occupancy.
 LARGEST_MOVER = 4
 # A move that is under way is caught after so many moves per cluster. At 0.4 atoms per site, from
@@ -39,51 +37,39 @@ COLD, MONOMERS_GONE = Stage(0), Stage(1)
 STAGE_OF_START = {"monomer-diffusion": MONOMERS_GONE, "dimers": MONOMERS_GONE, "poisson": COLD}
 
 
-def has_rate_equation(mechanism: Mechanism) -> bool:
-    """Whether all its steps can be followed in time."""
-    return all(step.name in REAL_STEPS for step in mechanism.steps)
-
-
 def movers(mechanism: Mechanism) -> Path:
-    """What moves once the monomers are gone, in turn."""
-    moves = []
-    for step in mechanism.steps:
-        if step.name not in REAL_STEPS:
-            raise ModelError(f"The step {step.name} has no rate equation, so it can't be followed.")
-        moves.append(_BREAKS.get(step.name) or hop(int(step.name.removeprefix("diffuse"))))
-    return tuple(moves[1:] if moves[:1] == [hop(1)] else moves)
+    """The steps that follow once the monomers are gone."""
+    return mechanism.steps[1:] if mechanism.steps[:1] == (hopping(1),) else mechanism.steps
 
 
 def can_be_told_apart(first: Mechanism, second: Mechanism) -> bool:
     """Whether the dimers' fates differ. That nothing moves may only mean too cold an anneal."""
-    if not (has_rate_equation(first) and has_rate_equation(second)):
-        return False
     return () != movers(first)[:1] != movers(second)[:1] != ()
 
 
 def path_of(mechanism: Mechanism, *, ideal: bool = False) -> Path:
-    """The mechanism's moves, and then the hops of larger clusters.
+    """The mechanism's steps, and then the hops of larger clusters.
 
     None follow evaporation: where the monomers that it leaves stay, so do larger clusters. On the
     `ideal` surface they follow only dimers that diffuse, and only as far as trimers.
     """
     if not mechanism.steps:
         return ()
-    own = movers(mechanism) if has_rate_equation(mechanism) else ()
+    own = movers(mechanism)
     if ideal:
-        larger = [3] if own[-1:] == (hop(2),) else []
-    elif own and own[-1] != EVAPORATION:
-        larger = [*range(max(move.size for move in own) + 1, LARGEST_MOVER + 1)]
+        larger = [3] if own[-1:] == (hopping(2),) else []
+    elif own and not own[-1].leaves_pieces:
+        larger = [*range(max(step.size for step in own) + 1, LARGEST_MOVER + 1)]
     else:
         larger = []
-    return (hop(1), *own, *map(hop, larger))
+    return (hopping(1), *own, *map(hopping, larger))
 
 
 def stages_on(path: Path) -> tuple[Stage, ...]:
     """The stages that are told apart, in order. Only monomers and dimers are caught under way."""
     stages = [COLD, *(Stage(0, hops) for hops in _MONOMERS_UNDER_WAY if path), MONOMERS_GONE]
     if len(path) > 1:
-        under_way = _BREAKS_UNDER_WAY if path[1] in _STEP_OF else _HOPS_UNDER_WAY
+        under_way = _BREAKS_UNDER_WAY if path[1].breaks else _HOPS_UNDER_WAY
         stages += [Stage(1, extent) for extent in under_way]
     return (*stages, *(Stage(finished) for finished in range(2, max(len(path), 3)) if path[1:]))
 
@@ -112,11 +98,7 @@ def deposited(mechanism: Mechanism, start: str, n: Array, top: int = 0) -> Sites
 
 def at_stage(sites: Sites, path: Path, stage: Stage) -> Sites:
     """What has become of a deposit at a stage."""
-    path = path or (hop(1),)  # the user may say that the monomers are gone, whatever the candidate
-    turns = [(move, np.inf) for move in path[: stage.finished]]
-    if stage.extent:
-        turns.append((path[stage.finished], stage.extent))
-    for move, time in turns:
-        step = REAL_STEPS[_STEP_OF.get(move, f"diffuse{move.size}")]
-        sites = step(sites, np.full(len(sites.occupied), time))
-    return sites
+    path = path or (hopping(1),)  # the user may say the monomers are gone, whatever the candidate
+    for step in path[: stage.finished]:
+        sites = step.advance(sites)
+    return path[stage.finished].advance(sites, stage.extent) if stage.extent else sites

@@ -3,34 +3,17 @@
 Sources: G. Sitja, arXiv:2012.07636 (monomers) and arXiv:2104.09108 (dimers). A = 1 − P_0, and x
 counts moves per site. The published sums hold one negative term each. Here it is merged on paper
 with the term of the vanishing species, so that only positive numbers are added.
-"""
 
-import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+Each takes many distributions at once, and returns the sizes up to `top` and x at its end.
+"""
 
 import numpy as np
 
 from occufit.models.distribution import Array, Distribution, ModelError, poisson_terms
 
-MAX_MOVING_SIZE = 100
 # A site takes at most 1.4 arrivals on average, and 1.4^64 / 64! is 2e-80.
 _MAX_ARRIVALS = 64
 _TINY = 5e-324
-
-
-@dataclass(frozen=True)
-class Step:
-    """One step of a mechanism.
-
-    `run(before, top)` returns the distribution afterwards, up to size `top`, and x at the end.
-    It may read sizes up to max(top, size), where `size` is the species that the step removes.
-    """
-
-    name: str
-    size: int
-    run: Callable[[Distribution, int], tuple[Distribution, Array]]
 
 
 def _share(part: Array, whole: Array) -> Array:
@@ -123,17 +106,7 @@ def evaporate2(before: Distribution, top: int) -> tuple[Distribution, Array]:
     return Distribution(out, np.minimum(occupied - p[0] * change, 1.0)), x
 
 
-STEPS = {
-    step.name: step
-    for step in (
-        Step("explode2", 2, explode2),
-        Step("evaporate2", 2, evaporate2),
-        *(Step(f"diffuse{k}", k, partial(diffuse, k)) for k in range(1, MAX_MOVING_SIZE + 1)),
-    )
-}
-
-
-def _occupancy_after_dimer_diffusion(n: Array) -> Array:
+def occupancy_after_dimer_diffusion(n: Array) -> Array:
     """R = A exp(−x (1 + (n + x) / 2)), with A = 1 − e^(−n) and x = n / (e^n − 1), for n ≤ 700."""
     grown = np.expm1(n)
     x = _share(n, grown)
@@ -144,36 +117,3 @@ def _occupancy_after_dimer_diffusion(n: Array) -> Array:
     grown /= grown + 1
     grown *= np.exp(exponent)
     return grown
-
-
-# The occupancy after deposition and a chain, multiplied out. Optional: it only saves time.
-CLOSED_FORMS: dict[tuple[Step, ...], Callable[[Array], Array]] = {
-    (STEPS["diffuse1"], STEPS["diffuse2"]): _occupancy_after_dimer_diffusion
-}
-
-
-def step_names() -> list[str]:
-    """The steps as a user should see them, with the whole diffuse family as one entry."""
-    return sorted({re.sub(r"^diffuse\d+$", "diffuseK", name) for name in STEPS})
-
-
-def run_chain(
-    steps: tuple[Step, ...], start: Distribution, top: int
-) -> tuple[Distribution, list[Array]]:
-    """Apply the steps in turn. Returns sizes up to `top`, and the x at which each step ended."""
-    moves = []
-    for index, step in enumerate(steps):
-        start, x = step.run(start, sizes_needed(steps[index + 1 :], top))
-        moves.append(x)
-    return start, moves
-
-
-def sizes_needed(steps: tuple[Step, ...], top: int) -> int:
-    """The largest size of the input that the result up to `top` depends on."""
-    return max([top, *(step.size for step in steps)])
-
-
-def growth(steps: tuple[Step, ...]) -> int:
-    """How many atoms the steps can add to a cluster before the chance falls below 1e-20."""
-    sizes = [step.size for step in steps]
-    return 24 * max(sizes, default=0) + 8 * sum(sizes)

@@ -1,15 +1,18 @@
-"""The directions of imports, the public names, and that a new step needs only models/."""
+"""The directions of imports, the names of classes, and what only models/ may know."""
 
 import ast
 import graphlib
 import re
+from collections import Counter
 
-import numpy as np
 import pytest
 from conftest import ROOT
 
 import occufit
-from occufit.models import mechanisms, steps
+from occufit.datasets.tables import STARTS
+from occufit.fitting.inference.experiment import KINDS
+from occufit.models.chains import STEPS
+from occufit.models.mechanisms import NAMED
 
 ALLOWED = {
     "models": {"models"},
@@ -99,17 +102,25 @@ def test_every_public_name_exists_and_is_documented():
             assert name in manual
 
 
-def test_the_step_of_the_contributing_guide_reaches_every_output(run, monkeypatch):
-    guide = (ROOT / "CONTRIBUTING.md").read_text(encoding="utf-8")
-    names = dict(vars(steps))
-    exec(guide.split("```python\n")[1].split("```")[0], names)
-    monkeypatch.setitem(steps.STEPS, "pair1", steps.Step("pair1", 1, names["pair1"]))
-    monkeypatch.setitem(mechanisms.NAMED, "monomer-pairing", mechanisms.Named("pair1", "new"))
-    p = occufit.size_distribution(2, "monomer-pairing")
-    assert (p[1], p.sum(), p @ np.arange(p.size)) == pytest.approx((0, 1, 2))
-    assert "monomer-pairing" in run("mechanisms").out
-    run("simulate --mechanism monomer-pairing --kind sizes -o a.csv")
-    done = run(
-        "fit a.csv --mechanism monomer-pairing --mechanism monomer-diffusion -o a.html -o a.xlsx"
-    )
-    assert "The data support monomer pairing" in done.out
+def test_each_class_has_a_name_of_its_own():
+    nodes = (node for tree in modules().values() for node in ast.walk(tree))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def texts(tree):
+    return {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+
+
+def test_no_analysis_names_a_step_or_a_mechanism():
+    """The paper's tables do, and "poisson" and "monomer-diffusion" are values of --start too."""
+    names = {*STEPS, *NAMED, "diffuse"} - {*STARTS}
+    for name, tree in modules().items():
+        if name.startswith(("occufit.fitting", "occufit.results")) and "reproduction" not in name:
+            assert not names & texts(tree), name
+
+
+def test_the_fit_asks_no_table_for_the_name_of_its_kind():
+    for name, tree in modules().items():
+        if name.startswith("occufit.fitting.analyses.fit"):
+            assert not {*KINDS} & texts(tree), name

@@ -23,7 +23,7 @@ from occufit.models.real import recorded
 Analysed = TypeVar("Analysed")
 
 
-class Reading(TypedDict, total=False):
+class ReadKeywords(TypedDict, total=False):
     """How to read a table: the command line's options under the same names."""
 
     template: str | None
@@ -45,7 +45,7 @@ class Reading(TypedDict, total=False):
     missed: float | str | None
 
 
-class Keywords(Reading, Stated, total=False):
+class Keywords(ReadKeywords, Stated, total=False):
     """How to read a table, and what is known of the surface."""
 
 

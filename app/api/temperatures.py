@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Unpack
 
 from occufit.api.settings import (
-    Reading,
+    ReadKeywords,
     assumed_settings,
     checked_prefactor,
     each_series,
@@ -40,7 +40,7 @@ def barriers(
     misread: float | str = DEFAULT_MISREAD,
     progress: Callable[[int, int], None] | None = None,
     series_progress: Callable[[int, int], None] | None = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadKeywords],
 ) -> BarriersResult:
     """The diffusion barriers, in eV, from occupancies or sizes at several temperatures.
 

@@ -13,8 +13,8 @@ from occufit.datasets.errors import InputError, listed
 from occufit.datasets.templates import TEMPLATES
 from occufit.formats.files import TABLE_EXTENSIONS, check_outputs, write_atomically
 from occufit.formats.strict_json import envelope, plain
+from occufit.models.chains import step_names
 from occufit.models.mechanisms import NAMED
-from occufit.models.steps import step_names
 
 _LISTS = ("cold.csv", "before.csv", "again.csv", "after.csv")
 _COUNT_AND_FIT = (

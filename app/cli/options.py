@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from occufit.datasets.errors import InputError, shown
-from occufit.options import OPTIONS, Option
+from occufit.options import OPTIONS, OptionSpec
 
 Command = Callable[..., None]
 Files = Annotated[
@@ -35,7 +35,7 @@ Ideal = Annotated[
 _TYPES: dict[str, Any] = {"number": float, "whole": int, "share": str, "text": str, "switch": bool}
 
 
-def takes(*options: str | Option) -> Callable[[Command], Command]:
+def takes(*options: str | OptionSpec) -> Callable[[Command], Command]:
     """Give a command these options. Those that the user gives arrive as its last keywords."""
     declared = [OPTIONS[one] if isinstance(one, str) else one for one in options]
 
@@ -56,7 +56,7 @@ def takes(*options: str | Option) -> Callable[[Command], Command]:
     return decorate
 
 
-def _parameter(option: Option) -> inspect.Parameter:
+def _parameter(option: OptionSpec) -> inspect.Parameter:
     text = option.help + (
         f" Default: {option.default}." if option.default and option in OPTIONS.values() else ""
     )
@@ -72,7 +72,7 @@ def _parameter(option: Option) -> inspect.Parameter:
     )
 
 
-def _parsed(option: Option, given: Any) -> Any:
+def _parsed(option: OptionSpec, given: Any) -> Any:
     parse = {"pairs": pairs, "numbers": numbers, "ranges": ranges}.get(option.kind)
     return parse(option.flag, given) if callable(parse) else given
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from occufit.fitting.inference.estimates import Estimate
+from occufit.fitting.inference.estimates import SUREST, Estimate
 from occufit.models.departures import NAMES
 
 
@@ -36,12 +36,12 @@ def estimate(found: Estimate, form: str) -> str:
     return f"{number(found.value, form)} ({ends})" if math.isfinite(found.value) else ends
 
 
-def probability(value: float) -> str:
+def probability(value: float, surest: float = SUREST) -> str:
     """A probability for a table, without a claim of certainty."""
-    if value > 0.999:
-        return ">99.9%"
-    if value < 0.001:
-        return "<0.1%"
+    if value > surest:
+        return f">{100 * surest:.3g}%"
+    if value < 1 - surest:
+        return f"<{100 * (1 - surest):.3g}%"
     return f"{value:.0%}" if 0.01 <= value <= 0.99 else f"{value:.1%}"
 
 

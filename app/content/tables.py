@@ -11,7 +11,7 @@ Room = Literal["narrow", "wide"]
 
 
 @dataclass(frozen=True)
-class Column:
+class ListedColumn:
     """Values, and the function that turns one into `text`.
 
     `group` stands over the header. A table that is too wide is split between its `part`s, and
@@ -36,7 +36,7 @@ class Grid:
     """The part of a table that a format shows, as text, and how many rows were left out."""
 
     caption: str
-    columns: Sequence[Column]
+    columns: Sequence[ListedColumn]
     rows: list[tuple[str, ...]]
     left_out: int
 
@@ -45,7 +45,7 @@ class Grid:
         """Whether any header has a group over it."""
         return any(column.group for column in self.columns)
 
-    def spans(self) -> Iterator[tuple[Column, int]]:
+    def spans(self) -> Iterator[tuple[ListedColumn, int]]:
         """The first column of each group, and the number of columns that the group covers."""
         for _, run in groupby(self.columns, lambda column: column.group):
             columns = list(run)
@@ -59,7 +59,7 @@ class Listing:
     """
 
     caption: str
-    columns: Sequence[Column]
+    columns: Sequence[ListedColumn]
     paper_caption: str = ""
     whole: bool = False
     only: Room | None = None
@@ -92,7 +92,9 @@ def of_rows(
 ) -> Listing:
     """A small table whose cells are text already. `align` has a < or a > for each column."""
     columns = [
-        Column(header, [row[index] for row in rows], align="<" if align[index] == "<" else ">")
+        ListedColumn(
+            header, [row[index] for row in rows], align="<" if align[index] == "<" else ">"
+        )
         for index, header in enumerate(headers)
     ]
     return Listing(caption, columns)

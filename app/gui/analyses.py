@@ -27,7 +27,7 @@ from occufit.datasets.reader import Trail, Upload, open_inputs, read
 from occufit.datasets.series import same_temperatures
 from occufit.datasets.tables import Dataset
 from occufit.gui.rendering import answer, python_call, render
-from occufit.gui.runs import Run, explained
+from occufit.gui.runs import PageRun, explained
 from occufit.gui.sheets import grids
 from occufit.gui.terms import in_page_terms
 from occufit.results.base import Result
@@ -112,14 +112,14 @@ def _has_temperatures(dataset: Dataset) -> bool:
 
 def analysing(
     uploads: Sequence[Upload], keywords: Mapping[str, Any], analysis: str, token: str
-) -> Callable[[Run], None]:
+) -> Callable[[PageRun], None]:
     """The work of one of the `ANALYSES`."""
     names = [upload.name for upload in uploads]
     call = python_call(analysis, [names[0] if len(names) == 1 else names], keywords)
 
     command = " ".join(["occufit", analysis, *map(quoted, names), *options(keywords)])
 
-    def work(run: Run) -> None:
+    def work(run: PageRun) -> None:
         run.analysis = analysis
         watched = {"progress": run.progress} if analysis in ("fit", "barriers") else {}
         if analysis == "barriers":
@@ -131,7 +131,7 @@ def analysing(
     return work
 
 
-def planning(result: Result | None, position: int, token: str) -> Callable[[Run], None] | None:
+def planning(result: Result | None, position: int, token: str) -> Callable[[PageRun], None] | None:
     """The work of planning what decides one series of a fit, if that is undecided."""
     if not isinstance(result, FitResult) or position not in range(len(result.series)):
         return None
@@ -142,7 +142,7 @@ def planning(result: Result | None, position: int, token: str) -> Callable[[Run]
     call = python_call("plan", [first, second], keywords)
     command = plan_command(series, result.settings) or ""
 
-    def work(run: Run) -> None:
+    def work(run: PageRun) -> None:
         run.result = plan(first, second, progress=run.progress, **keywords)
         run.parts = answer(run.result, run.name, token, call, command)
 

@@ -16,7 +16,7 @@ from occufit.formats.saving import FORMATS, extensions
 from occufit.gui.analyses import ANALYSES, analysing, fitting_analysis, planning, reading
 from occufit.gui.guard import MAX_FILES, guard
 from occufit.gui.rendering import DRAWING, render
-from occufit.gui.runs import Run, Runs
+from occufit.gui.runs import PageRun, Runs
 from occufit.gui.settings import GROUPS, keywords_from, setting
 from occufit.gui.terms import in_page_terms
 from occufit.version import VERSION
@@ -30,7 +30,7 @@ def create_app(token: str) -> Flask:
     one_reading = threading.Lock()  # cells take many times the memory of their file
     guard(app, token)
 
-    def kept(name: str) -> Run:
+    def kept(name: str) -> PageRun:
         return runs.get(name) or abort(410, "This result is no longer kept. Run it again.")
 
     @app.get("/")

@@ -19,10 +19,10 @@ class _Withdrawn(Exception):
 
 
 @dataclass
-class Run:
+class PageRun:
     """One analysis. It is over when it has `parts` of the page, or an `error`."""
 
-    work: Callable[["Run"], None] | None
+    work: Callable[["PageRun"], None] | None
     name: str = field(default_factory=lambda: secrets.token_hex(8))
     analysis: str = ""
     done: int = 0
@@ -49,13 +49,13 @@ class Runs:
     """The runs that are kept, and the thread that works on them."""
 
     def __init__(self) -> None:
-        self._kept: dict[str, Run] = {}
+        self._kept: dict[str, PageRun] = {}
         self._changed = threading.Condition()
         threading.Thread(target=self._work, daemon=True).start()
 
-    def start(self, work: Callable[[Run], None]) -> Run:
+    def start(self, work: Callable[[PageRun], None]) -> PageRun:
         """Queue some work. The oldest run makes room for it."""
-        run = Run(work)
+        run = PageRun(work)
         with self._changed:
             self._kept[run.name] = run
             for name in list(self._kept)[:-KEPT]:
@@ -63,7 +63,7 @@ class Runs:
             self._changed.notify()
         return run
 
-    def get(self, name: str) -> Run | None:
+    def get(self, name: str) -> PageRun | None:
         """The run, if it is still kept."""
         return self._kept.get(name)
 

@@ -6,12 +6,12 @@ from typing import Any
 from werkzeug.datastructures import MultiDict
 
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.quantities import CONDITIONS
+from occufit.datasets.options import POOLED
 from occufit.datasets.tables import SHOWN
 from occufit.datasets.templates import TEMPLATES
 from occufit.models.kinetics import DIMER_MECHANISMS
 from occufit.models.mechanisms import NAMED, spoken
-from occufit.options import OPTIONS, TAKES, Option
+from occufit.options import OPTIONS, TAKES, OptionSpec
 
 # The options on the page, with their labels.
 GROUPS = {
@@ -76,14 +76,14 @@ CHOICES = {
     "dimers": _spoken(*DIMER_MECHANISMS),
     "decimal": _spoken("point", "comma"),
     "start": SHOWN,
-    "pool": _spoken(*CONDITIONS),
+    "pool": _spoken(*POOLED),
     "mechanisms": _spoken(*NAMED),
     "mechanism": _spoken(*NAMED),
     "per": _spoken("site", "atom", "cluster"),
 }
 
 
-def setting(name: str) -> tuple[Option, dict[str, str], str]:
+def setting(name: str) -> tuple[OptionSpec, dict[str, str], str]:
     """An option, its choices, and the analyses that take it."""
     analyses = " ".join(analysis for analysis in TAKES if name in TAKES[analysis])
     return OPTIONS[name], CHOICES.get(name, {}), analyses
@@ -105,7 +105,7 @@ def keywords_from(form: "MultiDict[str, str]", analysis: str) -> dict[str, Any]:
     return keywords
 
 
-def _value(setting: Option, text: str) -> float | str:
+def _value(setting: OptionSpec, text: str) -> float | str:
     """A share is typed in percent."""
     if setting.kind == "switch":
         return True

@@ -81,7 +81,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Grid:
+class SheetView:
     """Rows that share their menus. `more` counts the rows and the columns that are not shown."""
 
     title: str
@@ -92,10 +92,10 @@ class Grid:
     more: tuple[int, int]
 
 
-def grids(trail: Trail, options: ReadOptions, messages: Sequence[Message]) -> list[Grid]:
+def grids(trail: Trail, options: ReadOptions, messages: Sequence[Message]) -> list[SheetView]:
     """A grid for each table, or for the whole of a sheet that has none."""
     bodies = {id(body.table): body for body in trail.bodies}
-    found: list[Grid] = []
+    found: list[SheetView] = []
     for whole in trail.sheets:
         tables = [table for table in trail.tables if table.sheet.place == whole.place]
         for sheet, numbers, group in islice(_blocks(whole, tables), MAX_GRIDS):
@@ -143,7 +143,7 @@ def _grid(
     read: list[tuple[Located, Body | None]],
     options: ReadOptions,
     messages: Sequence[Message],
-) -> Grid:
+) -> SheetView:
     used, reasons = _fates(read)
     own = {m.place[1:]: m for m in messages[:MAX_GRIDS] if m.place and m.place.sheet == sheet.place}
     faults = {(row, column): message for (row, column), message in own.items() if row}
@@ -170,7 +170,7 @@ def _grid(
             lines[number].marked += [i for i, c in enumerate(columns) if column in (c, None)]
     more = (len(numbers) - len(visible), len(filled) - len(columns))
     shown = [menus[column] for column in columns]
-    return Grid(sheet.place, sheet.across, bool(read), shown, list(lines.values()), more)
+    return SheetView(sheet.place, sheet.across, bool(read), shown, list(lines.values()), more)
 
 
 def _fates(read: list[tuple[Located, Body | None]]) -> tuple[set[int], dict[int, str]]:

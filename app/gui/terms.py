@@ -2,7 +2,7 @@
 
 from occufit.datasets.errors import Cure, Message, sentences
 from occufit.gui.settings import LABELS
-from occufit.options import OPTIONS, TAKES, Option
+from occufit.options import OPTIONS, TAKES, OptionSpec
 
 _MENUS = {
     "--column": "the menus above the columns",
@@ -39,7 +39,7 @@ def _worded(cure: Cure, analysis: str) -> str:
     return _MENUS.get(cure.flag, _UNSHOWN)
 
 
-def _at(option: Option, value: str) -> str:
+def _at(option: OptionSpec, value: str) -> str:
     if value in ("", option.value):
         return ""
     if option.kind == "share" and value.replace(".", "").isdigit():  # the page takes percent

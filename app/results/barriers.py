@@ -12,7 +12,7 @@ from occufit.content.numbers import assumed, number
 from occufit.content.outline import Content, Picture, Section, WriteUp
 from occufit.content.sheets import Chart, ChartSheet, Trace, Worksheet
 from occufit.content.style import Style
-from occufit.content.tables import Column, Listing, of_rows
+from occufit.content.tables import ListedColumn, Listing, of_rows
 from occufit.content.text import clipped, printable
 from occufit.datasets.errors import InputError, listed
 from occufit.datasets.tables import Array, Failure, Series
@@ -167,13 +167,15 @@ def _barrier_listing(series: SeriesBarriers, paper: str) -> Listing:
 
 
 def _step_listing(points: Points, key: str) -> Listing:
-    def percent(header: str, values: Array) -> Column:
-        return Column(header, 100 * values, partial(number, form=".1f"))
+    def percent(header: str, values: Array) -> ListedColumn:
+        return ListedColumn(header, 100 * values, partial(number, form=".1f"))
 
     what = "Sites occupied" if key == "occupancy" else "Clusters small enough to move"
-    several = [Column("sample", points.curve, align="<")] if len(set(points.curve)) > 1 else []
+    several = (
+        [ListedColumn("sample", points.curve, align="<")] if len(set(points.curve)) > 1 else []
+    )
     columns = [
-        Column("temperature, K", points.temperature, partial(number, form=".0f")),
+        ListedColumn("temperature, K", points.temperature, partial(number, form=".0f")),
         percent("measured, %", getattr(points, key)),
         percent("predicted, %", points.predicted if key == "occupancy" else points.predicted_small),
     ]

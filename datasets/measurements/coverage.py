@@ -28,7 +28,7 @@ from occufit.datasets.templates import Geometry
 
 
 @dataclass(frozen=True)
-class Deposits:
+class Doses:
     """Per row: ML, atoms per site, relative error, sites per cell, s and nA·s. NaN if unknown."""
 
     coverage: Array
@@ -39,7 +39,7 @@ class Deposits:
     dose: Array
 
 
-def read_deposits(body: Body, known: Templates, *, needed: bool) -> Deposits:
+def read_deposits(body: Body, known: Templates, *, needed: bool) -> Doses:
     """The deposits, from a coverage, atoms per site, both, or else time × flux."""
     coverage, n, error = body.blank(), body.blank(), body.blank()
     if "atoms_per_site" in body.roles:
@@ -77,7 +77,7 @@ def read_deposits(body: Body, known: Templates, *, needed: bool) -> Deposits:
         body.notes.append(f"1 ML is {values_text} atoms per site ({origin}).")
     n = np.where(np.isnan(coverage), n, coverage * sites_per_cell)
     coverage = np.where(np.isnan(coverage), n / sites_per_cell, coverage)
-    return Deposits(coverage, n, error, sites_per_cell, time, dose)
+    return Doses(coverage, n, error, sites_per_cell, time, dose)
 
 
 def _read(body: Body, role: str, known: Templates) -> tuple[str, Array, Array]:

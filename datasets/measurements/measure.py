@@ -13,7 +13,7 @@ from occufit.datasets.errors import InputError, marked, shown
 from occufit.datasets.layout.wide import Stacked
 from occufit.datasets.measurements.body import Body, Mask
 from occufit.datasets.measurements.conditions import Conditions, obey_marks, read_conditions
-from occufit.datasets.measurements.coverage import Deposits, read_deposits
+from occufit.datasets.measurements.coverage import Doses, read_deposits
 from occufit.datasets.measurements.followed import read_followed
 from occufit.datasets.measurements.geometry import Templates, read_templates
 from occufit.datasets.measurements.occupancy import read_occupancy
@@ -118,7 +118,7 @@ def measure(body: Body, kind: str) -> list[Piece]:
 
 
 def _fill_deposits_down(
-    body: Body, kind: str, deposits: Deposits, sample: Labels, conditions: Conditions
+    body: Body, kind: str, deposits: Doses, sample: Labels, conditions: Conditions
 ) -> None:
     """A coverage is often written once: for a histogram, an annealing series, or several images."""
     role = next((r for r in DOSE_ROLES if r in body.roles), None)
@@ -145,7 +145,7 @@ def _in_groups(blank: Mask) -> bool:
     return bool(in_a_run or heads > np.sum(~blank) / 2)
 
 
-def _times(body: Body, deposits: Deposits, annealed: bool) -> dict[str, Array]:
+def _times(body: Body, deposits: Doses, annealed: bool) -> dict[str, Array]:
     """The seconds of deposition and of annealing. Only barriers need them."""
     steps = body.job.steps
     times = {
@@ -281,7 +281,7 @@ def _with_settings(
     return table
 
 
-def _apply_max_coverage(body: Body, deposits: Deposits) -> None:
+def _apply_max_coverage(body: Body, deposits: Doses) -> None:
     limit = body.options.max_coverage
     if limit is not None:
         if (np.isnan(deposits.coverage) & ~np.isnan(deposits.atoms_per_site)).any():

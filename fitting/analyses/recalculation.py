@@ -81,7 +81,7 @@ def recalculation(
         kinds.pop() if len(kinds) == 1 else "joint",
         (*experiment.notes, *notes),
         series.tables,
-        {m.name: tuple(counts.rows(m) for counts in experiment.counts) for m in mechanisms},
+        {m.name: experiment.rows(m) for m in mechanisms},
         sites_assumed=assumes_sites(
             series.tables, experiment.counts[0].context.assumptions.sites_counted
         ),

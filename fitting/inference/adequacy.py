@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtrc, ndtr, stdtr
 
-from occufit.datasets.tables import Array
-from occufit.fitting.inference.deposits import Deposits, Indices
+from occufit.datasets.tables import Array, Indices
+from occufit.fitting.inference.deposits import Deposits
 from occufit.fitting.inference.estimates import Finding
 from occufit.fitting.inference.evidence import Model, Summary
 from occufit.fitting.inference.experiment import Experiment
@@ -302,12 +302,7 @@ def _misfit(
     chi2, cells = np.sum([counts.misfit(mechanism, n) for counts in experiment.counts], axis=0)
     freedom = cells - likelihood.precision / (likelihood.precision + WIDE**-2)
     tested = freedom > 0.5
-    kinds = {counts.table.kind for counts in experiment.counts}
-    hints = {
-        "sizes": "small clusters were missed (`--min-size`) or more were misread (`--misread`)",
-        "before-after": "the start is another one (`--start`) or the two areas differ",
-    }
-    causes = [hint for kind, hint in hints.items() if kind in kinds]
+    causes = [*dict.fromkeys(filter(None, (counts.misfit_cause for counts in experiment.counts)))]
     if len(experiment.counts) > 1:
         causes.append("the tables are not of the same deposits")
     causes.append("the mechanism is not among the candidates")

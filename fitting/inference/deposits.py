@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from occufit.datasets.errors import shown
-from occufit.datasets.tables import Array, Table
+from occufit.datasets.tables import Array, Indices, Table
 
-Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
@@ -48,8 +47,7 @@ class Deposits:
 def group(tables: Sequence[Table]) -> Deposits:
     """Rows are one deposit if they have the same coverage and the same sample label.
 
-    The rows of a table without labels join the labelled deposit at their coverage in another
-    table, if there is exactly one.
+    A row without a label joins the labelled deposit at its coverage, if there is exactly one.
     """
     keys = [
         [
@@ -63,12 +61,13 @@ def group(tables: Sequence[Table]) -> Deposits:
         samples_at[amount].add(sample)
         amounts_of[sample].add(amount)
     numbers: dict[tuple[str, str], int] = {}
+    only = {
+        amount: next(iter(samples)) for amount, samples in samples_at.items() if len(samples) == 1
+    }
     of_rows = []
-    for table, table_keys in zip(tables, keys, strict=True):
-        if not any(table.sample):
-            only = {amount: next(iter(s)) for amount, s in samples_at.items() if len(s) == 1}
-            table_keys = [(only.get(amount, ""), amount) for _, amount in table_keys]
-        of_rows.append(np.array([numbers.setdefault(k, len(numbers)) for k in table_keys], np.intp))
+    for table_keys in keys:
+        labelled = ((sample or only.get(amount, ""), amount) for sample, amount in table_keys)
+        of_rows.append(np.array([numbers.setdefault(k, len(numbers)) for k in labelled], np.intp))
 
     deposit = np.concatenate(of_rows)
     first = np.unique(deposit, return_index=True)[1]

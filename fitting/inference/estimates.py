@@ -15,6 +15,9 @@ Rows = Mapping[str, NDArray[Any]]
 CALIBRATION_RANGE = 7.0  # of ln calibration, either way: a factor of 1,100
 MAX_SCATTER = 1.0
 CONFIDENCE = 0.95
+# No probability is stated as higher than this. Fates have a lower limit, since a case that mimics
+# them is not weighed: two sizes that move at once.
+SUREST, SUREST_FROM_FATES = 0.999, 0.99
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from occufit.datasets.tables import Array
-from occufit.fitting.inference.deposits import Indices
+from occufit.datasets.tables import Array, Indices
 from occufit.fitting.inference.estimates import CALIBRATION_RANGE
 from occufit.fitting.inference.likelihood import WIDE, Likelihood, Local, maximise
 from occufit.fitting.inference.priors import (

@@ -1,15 +1,17 @@
 """Make the tables of one series ready for fitting, with every cluster counted once."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from occufit.datasets.errors import InputError
-from occufit.datasets.tables import Array, BeforeAfterTable, FollowedTable, OccupancyTable, Table
-from occufit.fitting.inference.deposits import Deposits, Indices, Mask, group
+from occufit.datasets.merging import alike, merged
+from occufit.datasets.tables import Array, BeforeAfterTable, FollowedTable, Table
+from occufit.fitting.inference.copies import find_copies
+from occufit.fitting.inference.deposits import Deposits, Mask, group
+from occufit.fitting.inference.estimates import Rows
 from occufit.fitting.inference.evidence import Model
 from occufit.fitting.inference.following.prior import stage_prior
 from occufit.fitting.inference.kinds.base import Context, Counts
@@ -35,8 +37,12 @@ KINDS: dict[str, type[Counts[Any]]] = {
 
 @dataclass(frozen=True)
 class Experiment:
-    """The deposits of a series and the counts made on them. `measured` marks deposits with data."""
+    """The deposits of a series and the counts made on them. `measured` marks deposits with data.
 
+    Those of the `tables` that are alike make one of the `counts` together.
+    """
+
+    tables: tuple[Table, ...]
     deposits: Deposits
     counts: tuple[Counts[Any], ...]
     measured: Mask
@@ -61,6 +67,11 @@ class Experiment:
     def stage_is_open(self) -> bool:
         """Whether the user has left it to the data what some first image shows."""
         return any(counts.start_stated is False for counts in self.counts)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether some of the likelihood is worked out on any surface, not just on a fixed few."""
+        return any(counts.is_smooth for counts in self.counts)
 
     @property
     def departures_seen(self) -> list[str]:
@@ -94,6 +105,24 @@ class Experiment:
         first, *others = (counts.tabulated(mechanism, ladder) for counts in self.counts)
         return sum(others, first)
 
+    def rows(self, mechanism: Mechanism) -> tuple[Rows, ...]:
+        """The results to report for each table."""
+        return self.by_table(counts.rows(mechanism) for counts in self.counts)
+
+    def by_table(self, of_counts: Iterable[Rows]) -> tuple[Rows, ...]:
+        """The rows of each of the `counts`, handed back to the tables that they came from."""
+        found = {}
+        for counts, rows in zip(self.counts, of_counts, strict=True):
+            origin, reported = counts.context.origin, counts.reported
+            for index in np.unique(origin).tolist():
+                table, own = self.tables[index], origin[reported] == index
+                found[index] = {key: column[own] for key, column in rows.items()}
+                in_table = reported[own] - np.argmax(origin == index)
+                n = found[index]["recalculated_atoms_per_site"]
+                found[index]["place"] = table.place[in_table]
+                found[index]["recalculated_deposit"] = n / (table.sites_per_cell or np.nan)
+        return tuple(found[index] for index in range(len(self.tables)))
+
     def counted_sites(self) -> tuple[Array, Array]:
         """Occupied and all sites of each deposit."""
         occupied, sites = np.sum([counts.counted_sites() for counts in self.counts], axis=0)
@@ -104,26 +133,25 @@ def prepare(tables: Sequence[Table], assumptions: Assumptions, without: int = -1
     """The experiment that the tables describe, if need be `without` one of its deposits."""
     deposits = group(tables)
     notes = list(deposits.notes)
-    used = [
-        (table.atoms_per_site != 0) & (deposit != without)
-        for table, deposit in zip(tables, deposits.of_rows, strict=True)
-    ]
     if any((table.atoms_per_site == 0).any() for table in tables):
         notes.append("Rows at coverage 0 are listed, but say nothing about the mechanism.")
-    if len(tables) > 1:
-        notes += _leave_out_copies(tables, deposits, used)
-    counts: dict[int, Counts[Any]] = {}
+    copies, on_copies = find_copies(tables, deposits.of_rows)
+    notes += on_copies
+    counts = []
     known, measured = np.zeros((2, len(deposits)), dtype=bool)
-    for index in sorted(range(len(tables)), key=lambda i: list(KINDS).index(tables[i].kind)):
-        table, deposit = tables[index], deposits.of_rows[index]
+    for members in sorted(alike(tables), key=lambda own: list(KINDS).index(tables[own[0]].kind)):
+        table = merged([tables[index] for index in members])
         _check_visible(table)
-        context = Context(deposits, deposit, used[index], known, assumptions)
-        counts[index] = KINDS[table.kind](table, context)
-        known = known | (counts[index].counted_sites()[1] > 0)
-        measured[deposit[used[index]]] = True
-        notes += counts[index].notes
-    ordered = tuple(counts[index] for index in range(len(tables)))
-    return Experiment(deposits, ordered, measured, tuple(dict.fromkeys(notes)))
+        deposit = np.concatenate([deposits.of_rows[index] for index in members])
+        is_copy = np.concatenate([copies[index] for index in members])
+        used = (table.atoms_per_site != 0) & (deposit != without) & ~is_copy
+        origin = np.repeat(members, [len(tables[index]) for index in members])
+        context = Context(deposits, deposit, origin, used, known, assumptions)
+        counts.append(own := KINDS[table.kind](table, context))
+        known = known | (own.counted_sites()[1] > 0)
+        measured[deposit[used]] = True
+        notes += own.notes
+    return Experiment(tuple(tables), deposits, tuple(counts), measured, tuple(dict.fromkeys(notes)))
 
 
 def _check_visible(table: Table) -> None:
@@ -139,46 +167,6 @@ def _check_visible(table: Table) -> None:
             f"{table.source}: with `--min-size {table.min_size}`, the dimers of the first count "
             "could not have been seen. Leave out `--min-size`, or change `--start`."
         )
-
-
-def _leave_out_copies(tables: Sequence[Table], deposits: Deposits, used: list[Mask]) -> list[str]:
-    """Clear `used` for rows that repeat counts of another table, and say which."""
-    notes = []
-    seen: set[tuple[object, ...]] = set()
-    afters = {
-        pair
-        for table, deposit in zip(tables, deposits.of_rows, strict=True)
-        if isinstance(table, BeforeAfterTable)
-        for pair in zip(deposit.tolist(), table.after.tolist(), strict=True)
-    }
-    for table, deposit, keep in zip(tables, deposits.of_rows, used, strict=True):
-        keys = _row_keys(table, deposit)
-        copied = np.array([key in seen for key in keys])
-        seen.update(keys)
-        if isinstance(table, OccupancyTable):
-            occupied = np.round(table.occupancy * table.sites).tolist()
-            copied |= [pair in afters for pair in zip(deposit.tolist(), occupied, strict=True)]
-        if (copied & keep).any():
-            keep &= ~copied
-            places = ", ".join(table.place[copied][:8]) + (" and more" if copied.sum() > 8 else "")
-            notes.append(
-                f"{table.source}, {places}: the same clusters as in another table, "
-                "so they were counted only there."
-            )
-    return notes
-
-
-def _row_keys(table: Table, deposit: Indices) -> list[tuple[object, ...]]:
-    """What identifies each row's measurement: for a histogram, that is its deposit's whole one."""
-    rows = list(zip(*(c.tolist() for c in KINDS[table.kind].fingerprints(table)), strict=True))
-    if table.kind == "sizes":
-        histograms: dict[int, dict[float, float]] = defaultdict(lambda: defaultdict(float))
-        for index, (size, count) in zip(deposit.tolist(), rows, strict=True):
-            if size and count:
-                histograms[index][size] += count
-        whole = {index: frozenset(histogram.items()) for index, histogram in histograms.items()}
-        rows = [(whole.get(index),) for index in deposit.tolist()]
-    return [(table.kind, index, row) for index, row in zip(deposit.tolist(), rows, strict=True)]
 
 
 def scatter_setting(

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from occufit.datasets.tables import Array
-from occufit.fitting.inference.deposits import Indices
+from occufit.datasets.tables import Array, Indices
 
 # From 1e-6 to 600 atoms per site. The spline's error times ten million counts is below 0.01.
 _STEP = 0.025

@@ -6,12 +6,14 @@ formulas. `evidence.py` does without this approximation, for one curve at a time
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from occufit.datasets.tables import Array
+from occufit.datasets.tables import Array, Indices
 from occufit.fitting.inference.likelihood import GRID, Local
 from occufit.fitting.inference.priors import (
     FREE_WIDTH,
@@ -19,13 +21,13 @@ from occufit.fitting.inference.priors import (
     log_sum,
     over_scatter,
     scatter_nodes,
+    within_prior,
 )
 
 # The calibration uncertainties at which a verdict is repeated, besides the stated and a free one.
 UNCERTAINTIES = (0.0, 0.02, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
 # In ln n: a large scatter, and how far a calibration is looked for at first.
 LARGE_SCATTER, _FARTHEST_CALIBRATION = 0.15, 0.7
-_BEHIND = 6.0  # in ln evidence
 _IN_CACHE = 12_000  # numbers in an array; larger ones are slower, number for number
 # The quartic through five values at −2 … 2: a row for each power.
 _QUARTIC = np.linalg.inv(np.vander(np.arange(-2.0, 3), increasing=True))
@@ -48,8 +50,7 @@ class Ladder:
 ON_GRID = Ladder(GRID[0], GRID[-1], GRID[1] - GRID[0])  # the nodes of the likelihood's splines
 
 
-@dataclass(frozen=True)
-class Parabola:
+class Parabola(NamedTuple):
     """The log-likelihood a + b c − d c² / 2 in c = ln calibration, as (…, scatter)."""
 
     a: Array
@@ -91,8 +92,8 @@ def touch(values: Array, ladder: Ladder, mean: Array, sigma: float) -> tuple[Arr
         t = np.clip(t + (here.slope - pull) / (here.curvature + sigma**-2) / step, -1, 1)
     value, slope, curvature = local(t)
     # Where a curve levels off, its parabola must not rise above the curve's own highest point.
-    # That may lie between two rungs, but not beyond the ladder's end.
-    between = np.where(np.abs(t) < 1, curvature * step**2 / 8, 0)
+    # That may lie between two rungs.
+    between = curvature * step**2 / 8 + np.abs(slope) * step / 2
     room = np.maximum(values.max(axis=-1) - value, 0) + between + 1e-3
     return u[rung] + t * step, Local(value, slope, np.maximum(curvature, slope**2 / room / 2))
 
@@ -113,19 +114,6 @@ def through_three(values: Array, step: float, ceiling: Array | float = np.inf) -
     below, value, above = values
     bend = 2 * value - above - below
     return levelled(Local(value, (above - below) / (2 * step), bend / step**2), ceiling)
-
-
-@dataclass(frozen=True, eq=False)
-class Readings:
-    """For each curve: ln evidence with the calibration as stated and free, and the mean and the
-    variance of ln calibration from the data alone. `swept` is ln evidence at the `UNCERTAINTIES`.
-    """
-
-    stated: Array
-    free: Array
-    c: Array
-    c_variance: Array
-    swept: Array
 
 
 class Likeliest(NamedTuple):
@@ -177,23 +165,9 @@ class Noise:
         parabola = self._at(local, offset, scatter_nodes(self.scatter))
         return over_scatter(parabola.over_calibration(self.width), self.sharing, quick=True)
 
-    def readings(self, local: Local, offset: Array) -> Readings:
-        """The same, and what holds with a free calibration."""
-        parabola = self._at(local, offset, scatter_nodes(self.scatter))
-        stated, free = (parabola.over_calibration(width) for width in (self.width, FREE_WIDTH))
-        weight = np.exp(free - log_sum(free)[..., None])  # of each scatter
-        mean, variance = parabola.peak(FREE_WIDTH)
-        c = (weight * mean).sum(axis=-1)
-        spread = (weight * (variance + (mean - c[..., None]) ** 2)).sum(axis=-1)
-        stated, free = over_scatter(np.array([stated, free]), self.sharing, quick=True)
-        # Only the first curve and those that can matter are worth the sweep.
-        near = (stated > stated.max() - _BEHIND) | (free > free.max() - _BEHIND)
-        near[0] = True
-        own = Parabola(parabola.a[near], parabola.b[near], parabola.d[near])
-        others = np.array([own.over_calibration(width) for width in UNCERTAINTIES])
-        swept = np.tile(np.minimum(stated, free), (len(others), 1))
-        swept[:, near] = over_scatter(others, self.sharing, quick=True)
-        return Readings(stated, free, c, spread, swept.T)
+    def readings(self, local: Local, offset: Array) -> "Readings":
+        """The same before the last two averages, so that they can be taken in several ways."""
+        return Readings(self._at(local, offset, scatter_nodes(self.scatter)), self)
 
     def evidence_and_scatter(self, local: Local, offset: Array) -> tuple[Array, Array]:
         """`log_evidence`, and the root mean square of the scatter that goes with it."""
@@ -215,6 +189,53 @@ class Noise:
         pulls = sigma * damping * (slope - local.curvature * c)
         c_error = self.width / np.sqrt(narrowing)
         return Likeliest(c, c_error, c + sigma * pulls, np.concatenate([pulls, c_pull], axis=-1))
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """The likelihoods of many curves, averaged over the deposits, as (curve, scatter)."""
+
+    parabola: Parabola
+    noise: Noise
+
+    @classmethod
+    def joined(cls, parts: Sequence["Readings"]) -> "Readings":
+        """The curves of several as one."""
+        columns = zip(*(one.parabola for one in parts), strict=True)
+        return cls(Parabola(*map(np.concatenate, columns)), parts[0].noise)
+
+    def take(self, curves: Indices) -> "Readings":
+        """Those of some curves."""
+        return Readings(Parabola(*(one[curves] for one in self.parabola)), self.noise)
+
+    def at(self, uncertainty: float) -> Array:
+        """ln evidence of each curve, at this uncertainty of the calibration."""
+        by_scatter = self.parabola.over_calibration(min(uncertainty, FREE_WIDTH))
+        return over_scatter(by_scatter, self.noise.sharing, quick=True)
+
+    @cached_property
+    def stated(self) -> Array:
+        """ln evidence with the calibration as stated."""
+        return self.at(self.noise.uncertainty)
+
+    @cached_property
+    def free(self) -> Array:
+        """ln evidence with a free calibration."""
+        return self.at(math.inf)
+
+    @property
+    def by_scatter(self) -> tuple[Array, Array]:
+        """`stated` at several scatters across their prior, and ln of the weights of those."""
+        return within_prior(self.parabola.over_calibration(self.noise.width), self.noise.sharing)
+
+    @cached_property
+    def calibration(self) -> tuple[Array, Array]:
+        """The mean and the variance of ln calibration, from the data alone."""
+        free = self.parabola.over_calibration(FREE_WIDTH)
+        weight = np.exp(free - log_sum(free)[..., None])  # of each scatter
+        mean, variance = self.parabola.peak(FREE_WIDTH)
+        c = (weight * mean).sum(axis=-1)
+        return c, (weight * (variance + (mean - c[..., None]) ** 2)).sum(axis=-1)
 
 
 def _over_deposits(local: Local, offset: Array, sigma: Array) -> Parabola:

@@ -88,6 +88,16 @@ def over_scatter(log_likelihood: Array, deposits: int, *, quick: bool = False) -
     return log_sum(log_likelihood @ to_nodes.T + log_weights)
 
 
+def within_prior(log_likelihood: Array, deposits: int) -> tuple[Array, Array]:
+    """The values at every other of the `scatter_nodes` within the prior, with ln weights."""
+    if log_likelihood.shape[-1] == 1:
+        return log_likelihood, np.zeros(1)
+    inside = np.abs(np.log(SCATTERS.coarse / SCATTERS.coarse.clip(*SCATTER_PRIOR))) < 1e-9
+    nodes = np.flatnonzero(inside)[::2]
+    weights = log_scatter_prior(SCATTERS.coarse[nodes], deposits)
+    return log_likelihood[..., nodes], weights - log_sum(weights)
+
+
 @lru_cache(maxsize=64)
 def _prior_nodes(deposits: int, group: int) -> tuple[Array, Array]:
     """The matrix from the coarse nodes to groups of the prior's fine ones, and their ln weights."""

@@ -1,19 +1,18 @@
 """The prior on a real surface: which departures it may have, and how large.
 
-The departures' ranges are cut into cells, each with one curve at its centre. Cells are cut finer
-where the data can tell neighbouring curves apart.
+The departures' ranges are cut into cells, each with one curve at its centre. `mesh.py` cuts them
+finer where the data need that.
 """
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
-from itertools import product
+from itertools import product, starmap
 
 import numpy as np
 
-from occufit.datasets.tables import Array
-from occufit.fitting.inference.deposits import Indices
+from occufit.datasets.tables import Array, Indices
 from occufit.models.departures import NAMES, Departures
 from occufit.models.mechanisms import Mechanism
 from occufit.models.real import applicable, own_departures
@@ -27,6 +26,7 @@ class Range:
     """A departure that is present lies between these, log-uniformly, in so many `cells`.
 
     With the chance `tail` it lies beyond instead, as far as the `end`, which may be on either side.
+    Three cells are the fewest that show where finer ones are needed.
     """
 
     low: float
@@ -34,6 +34,7 @@ class Range:
     cells: int
     tail: float = 0.0
     end: float = 0.0
+    tail_cells: int = 3
 
     @property
     def whole(self) -> tuple[float, float]:
@@ -52,7 +53,7 @@ class Range:
     def parts(self) -> list[tuple["Range", float]]:
         """The usual range and any tail, each with its chance."""
         ends = (self.end, self.low) if self.end < self.low else (self.high, self.end)
-        beyond = [(Range(*ends, cells=2), self.tail)] if self.tail else []
+        beyond = [(Range(*ends, self.tail_cells), self.tail)] if self.tail else []
         return [(self, 1 - self.tail), *beyond]
 
 
@@ -60,27 +61,27 @@ class Range:
 class Prior:
     """Early motion, traps, and a last step that is not as assumed each have this `chance`.
 
-    At 0.2, dimers that diffuse among a few traps were too often taken for dimers that explode.
-    A step that has hardly begun is the mechanism before it, so late hops have a lower limit.
-    Dimers break up at a rate that doesn't slow with the coverage, hence their shorter range.
-    After 50 hops, next to no trimer is left. Without the tails, a mechanism among many traps, or
-    one with few late hops, was taken for another.
+    All candidates have the same. A step that has hardly begun is the mechanism before it, so late
+    hops have a lower limit. Only a hop that ends on a cluster removes a dimer, while every break
+    does, hence the shorter range of the breaks. After 50 hops, next to no trimer is left. The tails
+    hold surfaces that are unusual, but do occur.
     """
 
     chance: float = 0.4
-    early_hops: Range = Range(0.3, 1000, 9, tail=0.05, end=1e5)
-    late_hops: Range = Range(1, 20, 5, tail=0.1, end=0.3)
+    early_hops: Range = Range(0.3, 1000, 7, tail=0.05, end=1e5)
+    late_hops: Range = Range(1, 20, 4, tail=0.1, end=0.3)
     late_breaks: Range = Range(0.7, 3, 3, tail=0.1, end=0.2)
     trimer_hops: Range = Range(0.5, 50, 4)
-    traps: Range = Range(0.01, 0.08, 3, tail=0.25, end=0.6)
+    traps: Range = Range(0.01, 0.08, 3, tail=0.25, end=0.6, tail_cells=10)
 
     def range_of(self, name: str, mechanism: Mechanism) -> Range:
         """The range of a departure, for a mechanism that can have it."""
-        breaks = name == "late_hops" and not mechanism.steps[-1].name.startswith("diffuse")
+        breaks = name == "late_hops" and mechanism.steps[-1].breaks
         found: Range = self.late_breaks if breaks else getattr(self, name)
         return found
 
 
+PRIOR = Prior()
 # A departure that is likeliest outside these presses against the end of its prior.
 LIMITS = {"early_hops": (0, 3e4), "late_hops": (0.4, math.inf), "traps": (0, 0.4)}
 
@@ -89,15 +90,16 @@ LIMITS = {"early_hops": (0, 3e4), "late_hops": (0.4, math.inf), "traps": (0, 0.4
 class Cells:
     """Boxes of departures, as (cell, departure), with the prior weight of each.
 
-    `width` is in ln, and 0 for a departure that is absent or stated. `lower` and `upper` are the
-    positions of the neighbours along each departure, counted from the cell; 0 if there is none.
+    `width` is in ln, and 0 for a departure that is absent or stated. Along each departure a cell
+    is one of three in a row, whose positions are a `stride` apart; 0 if there is no such row. Its
+    `side` is −1 if it is the first of them, 0 in the middle, and 1 if it is the last.
     """
 
     centre: Array
     width: Array
     log_weight: Array
-    lower: Indices
-    upper: Indices
+    stride: Indices
+    side: Indices
 
     def __len__(self) -> int:
         return len(self.centre)
@@ -105,25 +107,22 @@ class Cells:
     @cached_property
     def surfaces(self) -> tuple[Departures, ...]:
         """The surface at the centre of each cell."""
-        return tuple(Departures(*row) for row in self.centre.tolist())
+        return tuple(starmap(Departures, self.centre.tolist()))
 
-    def steps(self, values: Array) -> Array:
-        """By how much a value of each cell differs from its neighbours', along each departure."""
-        own, here = np.arange(len(self))[:, None], values[..., None]
-        sides = (np.abs(here - values[..., own + side]) for side in (self.lower, self.upper))
-        steps: Array = np.maximum(*sides)
-        return steps
+    def surface(self, index: int) -> Departures:
+        """That of one cell."""
+        return Departures(*self.centre[index].tolist())
 
-    def without(self, indices: list[int]) -> "Cells":
+    def without(self, indices: Indices) -> "Cells":
         """The same cells, with no weight on some: their pieces take their place."""
         log_weight = self.log_weight.copy()
         log_weight[indices] = -1e300
         return replace(self, log_weight=log_weight)
 
-    def split(self, index: int, along: Iterable[bool]) -> "Cells":
-        """One cell, cut in three along some of its departures."""
+    def split(self, indices: Indices, along: Iterable[bool]) -> "Cells":
+        """These cells, each cut in three along the same departures."""
         pieces = [3 if cut else 1 for cut in along]
-        return _box(self.centre[index], self.width[index], pieces, self.log_weight[index])
+        return _boxes(self.centre[indices], self.width[indices], pieces, self.log_weight[indices])
 
 
 def joined(parts: Sequence[Cells]) -> Cells:
@@ -132,27 +131,19 @@ def joined(parts: Sequence[Cells]) -> Cells:
     return Cells(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
-def _box(centre: Array, width: Array, pieces: Sequence[int], log_weight: float) -> Cells:
+def _boxes(centre: Array, width: Array, pieces: Sequence[int], log_weight: Array) -> Cells:
+    """Boxes, given as (box, departure), each cut into so many pieces along each departure."""
     counts = np.array(pieces)
     place = np.indices(pieces).reshape(len(pieces), -1).T
     stride = np.cumprod([1, *pieces[:0:-1]])[::-1]
+    centres = centre[:, None] * np.exp(width[:, None] * ((place + 0.5) / counts - 0.5))
     return Cells(
-        centre * np.exp(width * ((place + 0.5) / counts - 0.5)),
-        np.tile(width / counts, (len(place), 1)),
-        np.full(len(place), log_weight - math.log(len(place))),
-        lower=np.where(place > 0, -stride, 0),
-        upper=np.where(place < counts - 1, stride, 0),
+        centres.reshape(-1, len(pieces)),
+        np.repeat(width / counts, len(place), axis=0),
+        np.repeat(log_weight - math.log(len(place)), len(place)),
+        stride=np.tile(stride * (counts >= 3), (len(centre) * len(place), 1)),
+        side=np.tile(place - np.clip(place, 1, counts - 2), (len(centre), 1)),
     )
-
-
-@lru_cache(maxsize=64)
-def distinct_in(
-    names: tuple[str, ...], surfaces: tuple[Departures, ...]
-) -> tuple[tuple[Departures, ...], Indices]:
-    """The surfaces that differ in these departures and have no other, and which stands for each."""
-    alike = [Departures(**{name: getattr(one, name) for name in names}) for one in surfaces]
-    place = {one: index for index, one in enumerate(dict.fromkeys(alike))}
-    return tuple(place), np.array([place[one] for one in alike])
 
 
 def free_departures(mechanism: Mechanism, stated: Mapping[str, float]) -> list[str]:
@@ -178,16 +169,12 @@ def _prior_cells(
     boxes = []
     for present, chance in _patterns(mechanism, free, prior):
         centre, width, pieces = np.array(base, dtype=float), np.zeros(len(NAMES)), [1] * len(NAMES)
-        # A tail is unlikely, and blunts the other departures. So all start with coarser cells.
-        in_tail = sum(span != prior.range_of(name, mechanism) for name, span in present.items())
-        if in_tail > 1:  # under 1% of the prior in all
-            continue
         for name, span in present.items():
             axis = NAMES.index(name)
             centre[axis] = math.sqrt(span.low * span.high)
             width[axis] = math.log(span.high / span.low)
-            pieces[axis] = max(span.cells // 2, 2) if in_tail else span.cells
-        boxes.append(_box(centre, width, pieces, math.log(chance)))
+            pieces[axis] = span.cells
+        boxes.append(_boxes(centre[None], width[None], pieces, np.log([chance])))
     return joined(boxes)
 
 

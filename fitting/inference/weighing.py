@@ -4,37 +4,38 @@
 
 1. `ladder_for` picks the true deposits at which the likelihoods are tabulated.
 2. `weigh` integrates the curve at the centre of each cell (`parabolas.py`).
-3. `refined` cuts the cells that matter, until one curve can stand for each.
+3. `refined` cuts the cells until the sum is right (`mesh.py`).
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from occufit.datasets.tables import Array
-from occufit.fitting.inference.deposits import Indices
+from occufit.datasets.tables import Array, Indices
 from occufit.fitting.inference.experiment import Experiment
+from occufit.fitting.inference.following.prior import SURFACES
+from occufit.fitting.inference.mesh import Mesh
 from occufit.fitting.inference.parabolas import LARGE_SCATTER, Ladder, Noise, Readings, touch
 from occufit.fitting.inference.priors import log_sum
-from occufit.fitting.inference.surfaces import Cells, distinct_in, joined
-from occufit.models.departures import NAMES, Departures
+from occufit.fitting.inference.surfaces import PRIOR, Cells, joined, prior_cells
+from occufit.models.departures import NAMES, Departures, distinct_in
 from occufit.models.mechanisms import Mechanism
 
 # Curves are taken in groups, so that no array has more numbers than this.
 _GROUP = 1_500_000
-# Where ln evidence steps by less than this from cell to cell, the sum is good to a few percent.
-_RESOLVED = 2.0
-# A cell with less than this share of the evidence can't move a verdict.
-_NEGLIGIBLE = 0.01
-# The scatter forgives a miss, so with many sites a narrow peak, this high in ln, can stand on
-# gentle slopes. Looking for it nearly doubles the work.
-_MANY_SITES, _HIDDEN_PEAK = 10_000, 15.0
+# Cutting ends when the worst cases of all cells add up to this share of a mechanism's evidence. The
+# true error is about ten times smaller, since the cells' errors have both signs.
+_TOLERANCE = 0.2
+# A mechanism with less than this probability needs to be no more exact than one that has it.
+_UNLIKELY = 0.02
+# The cells that are cut in each round. Only the worst go first, since a peak that they bring to
+# light makes most of the others negligible. What is left after the last round is `unresolved`.
+_ROUNDS = (60,) * 3 + (150,) * 3 + (400,) * 8
 # The error between two rungs grows with the sites counted. Past each of these, the step is halved.
 _FINER_FROM = (5e4, 1e6, 3e7, 1e9)
-# Each round cuts a cell's width by three, so five resolve millions of sites.
-_ROUNDS, _SPLITS_PER_ROUND = 5, 10
 # The models hold from e^−14 to e^7 atoms per site, and a ladder is at least 2 long.
 _FIRST_RUNG, _LAST_RUNG = (-14, 5), (-12, 7)
 _USUAL_SCATTER = 0.1  # in ln n
@@ -51,27 +52,28 @@ class Scales:
 
 @dataclass(frozen=True, eq=False)
 class Weighed:
-    """One mechanism's cells and their readings. `steps` is as `Cells.steps`, for the evidence.
+    """One mechanism's cells and their readings.
 
-    `prior` is the weight of what the `scales` suppose about the first image.
+    `prior` is the weight of what the `scales` suppose about the first image. `unresolved` is ln of
+    the evidence that finer cells could still add.
     """
 
     scales: Scales
     mechanism: Mechanism
     cells: Cells
     readings: Readings
-    steps: Array
     prior: float = 1.0
+    unresolved: float = -math.inf
+
+    @cached_property
+    def log_mass(self) -> Array:
+        """ln of prior weight times evidence, for each cell."""
+        return self.cells.log_weight + self.readings.stated
 
     @property
     def log_evidence(self) -> float:
         """Over all cells, without the `prior`."""
         return float(log_sum(self.log_mass))
-
-    @property
-    def log_mass(self) -> Array:
-        """ln of prior weight times evidence, for each cell."""
-        return self.cells.log_weight + self.readings.stated
 
     @property
     def posterior(self) -> Array:
@@ -96,29 +98,51 @@ def ladder_for(experiment: Experiment, c: float, uncertainty: float) -> Ladder:
     )
 
 
-def weigh(scales: Scales, mechanism: Mechanism, cells: Cells, prior: float = 1.0) -> Weighed:
+def weigh(
+    scales: Scales, mechanism: Mechanism, stated: Mapping[str, float], prior: float = 1.0
+) -> Weighed:
     """The prior's cells with their evidence."""
+    cells = prior_cells(mechanism, stated, PRIOR if scales.experiment.is_smooth else SURFACES)
     readings = read_surfaces(scales, mechanism, cells.surfaces)
-    return Weighed(scales, mechanism, cells, readings, cells.steps(readings.stated), prior)
+    return Weighed(scales, mechanism, cells, readings, prior)
 
 
 def refined(weighed: Sequence[Weighed]) -> list[Weighed]:
-    """Cut the cells that matter until their evidence is resolved.
-
-    With many counts the truth may lie between two curves that both miss, and a rival whose
-    curves happen to lie better would win.
-    """
-    found, sites = list(weighed), weighed[0].scales.experiment.counted_sites()[1].max()
-    for _ in range(_ROUNDS):
-        masses = [one.log_mass + math.log(one.prior) for one in found]
-        total = float(log_sum(np.concatenate(masses)))
-        cut = [
-            to_cut(mass, one.steps, total, sites) for mass, one in zip(masses, found, strict=True)
-        ]
-        if not any(cut):
+    """The same with finer cells, wherever those could change the probabilities."""
+    found = list(weighed)
+    meshes = [_mesh(one) for one in found]
+    for most in _ROUNDS:
+        totals = np.array([mesh.log_total for mesh in meshes])
+        allowed = np.maximum(totals, log_sum(totals) + math.log(_UNLIKELY)) + math.log(_TOLERANCE)
+        worst = [mesh.worst(own, most) for mesh, own in zip(meshes, allowed, strict=True)]
+        if not any(map(len, worst)):
             break
-        found = [_cut(one, own) if own else one for one, own in zip(found, cut, strict=True)]
-    return found
+        for index, indices in enumerate(worst):
+            if len(indices):
+                found[index], meshes[index] = _cut(found[index], meshes[index], indices)
+    return [
+        replace(one, unresolved=float(log_sum(mesh.log_errors.ravel())) - _constant(one))
+        for one, mesh in zip(found, meshes, strict=True)
+    ]
+
+
+def _constant(weighed: Weighed) -> float:
+    """What the ln likelihoods lack to be those of probabilities."""
+    return sum(counts.constant for counts in weighed.scales.experiment.counts)
+
+
+def _mesh(weighed: Weighed) -> Mesh:
+    height, log_prior = weighed.readings.by_scatter
+    mesh = Mesh.of(weighed.cells, height + _constant(weighed), log_prior + math.log(weighed.prior))
+    return mesh if weighed.scales.experiment.is_smooth else mesh.as_exact()
+
+
+def _cut(weighed: Weighed, mesh: Mesh, indices: Indices) -> tuple[Weighed, Mesh]:
+    pieces, parent = mesh.pieces(indices)
+    readings = read_surfaces(weighed.scales, weighed.mechanism, pieces.surfaces)
+    mesh = mesh.with_pieces(pieces, parent, readings.by_scatter[0] + _constant(weighed))
+    both = Readings.joined([weighed.readings, readings])
+    return replace(weighed, cells=mesh.cells, readings=both), mesh
 
 
 def pooled(weighed: Sequence[Weighed]) -> Weighed:
@@ -131,53 +155,10 @@ def pooled(weighed: Sequence[Weighed]) -> Weighed:
     return replace(
         weighed[0],
         cells=joined(cells),
-        readings=_joined([one.readings for one in weighed]),
-        steps=np.concatenate([one.steps for one in weighed]),
+        readings=Readings.joined([one.readings for one in weighed]),
         prior=prior,
+        unresolved=float(np.logaddexp.reduce([one.unresolved for one in weighed])),
     )
-
-
-def to_cut(log_mass: Array, steps: Array, total: float, sites: float) -> list[int]:
-    """The unresolved cells that could hold a share of e^total, the heaviest first.
-
-    `sites` is the largest count of any deposit.
-    """
-    # A parabola's peak lies at most an eighth of the step to a neighbour above the cell's centre.
-    rise = steps.sum(axis=1)
-    hidden = _HIDDEN_PEAK if sites > _MANY_SITES else 0.0
-    possible = log_mass + np.maximum(rise / 8, np.minimum(2 * rise, hidden))
-    rough = np.flatnonzero(
-        (steps.max(axis=1) > _RESOLVED) & (possible > total + math.log(_NEGLIGIBLE))
-    )
-    return [int(index) for index in rough[np.argsort(-log_mass[rough])][:_SPLITS_PER_ROUND]]
-
-
-def cut_cells(cells: Cells, indices: list[int], steps: Array) -> tuple[Cells, Indices]:
-    """The pieces of these cells, cut along their unresolved departures, and the parent of each."""
-    parts = [cells.split(index, steps[index] > _RESOLVED) for index in indices]
-    return joined(parts), np.repeat(indices, [len(part) for part in parts])
-
-
-def finer_steps(pieces: Cells, values: Array, parents_steps: Array) -> Array:
-    """The steps between pieces; along a departure that was not cut, the parent's still hold."""
-    return np.where(parents_steps > _RESOLVED, pieces.steps(values), parents_steps)
-
-
-def _cut(weighed: Weighed, indices: list[int]) -> Weighed:
-    new, parent = cut_cells(weighed.cells, indices, weighed.steps)
-    readings = read_surfaces(weighed.scales, weighed.mechanism, new.surfaces)
-    steps = finer_steps(new, readings.stated, weighed.steps[parent])
-    return replace(
-        weighed,
-        cells=joined([weighed.cells.without(indices), new]),
-        readings=_joined([weighed.readings, readings]),
-        steps=np.concatenate([weighed.steps, steps]),
-    )
-
-
-def _joined(parts: Sequence[Readings]) -> Readings:
-    names = (field.name for field in fields(Readings))
-    return Readings(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
 def read_surfaces(scales: Scales, mechanism: Mechanism, surfaces: Sequence[Departures]) -> Readings:
@@ -186,8 +167,7 @@ def read_surfaces(scales: Scales, mechanism: Mechanism, surfaces: Sequence[Depar
     if len(seen) == len(NAMES):
         return _read(scales, mechanism, surfaces)
     distinct, which = distinct_in(tuple(seen), tuple(surfaces))
-    readings = _read(scales, mechanism, distinct)
-    return Readings(*(getattr(readings, field.name)[which] for field in fields(Readings)))
+    return _read(scales, mechanism, distinct).take(which)
 
 
 def _read(scales: Scales, mechanism: Mechanism, surfaces: Sequence[Departures]) -> Readings:
@@ -196,13 +176,13 @@ def _read(scales: Scales, mechanism: Mechanism, surfaces: Sequence[Departures]) 
     size = max(_GROUP // (depth * len(scales.ladder.u)), 1)
     groups = (surfaces[start : start + size] for start in range(0, len(surfaces), size))
     curves = (mechanism.on(*group) for group in groups)
-    return _joined(
-        [read_curves(scales, experiment.tabulated(one, scales.ladder)) for one in curves]
+    return Readings.joined(
+        [_read_curves(scales, experiment.tabulated(one, scales.ladder)) for one in curves]
     )
 
 
-def read_curves(scales: Scales, values: Array) -> Readings:
-    """Integrate log-likelihoods, as (curve, deposit, rung), over deposits, scatter, calibration."""
+def _read_curves(scales: Scales, values: Array) -> Readings:
+    """Integrate log-likelihoods, as (curve, deposit, rung), over the deposits."""
     nominal, ladder, noise = scales.experiment.deposits.nominal, scales.ladder, scales.noise
     # First find each curve's calibration roughly, to draw the parabolas where they will be used.
     u, local = touch(values, ladder, nominal, noise.reach)

@@ -222,7 +222,7 @@ def test_lists(run):
         (f"fit {TABLE} --surface ideal --traps 0.1", "only one"),
         (f"fit {TABLE} --traps 3", "3%"),
         (f"fit {TABLE} --mechanism poisson --late-hops 3", "can't apply"),
-        (f"invert {TABLE} --mechanism dimer-explosion --trimer-hops 3", "can't apply"),
+        (f"invert {TABLE} --mechanism dimer-evaporation --trimer-hops 3", "can't apply"),
         ("predict 1 --atoms-per-site --mechanism poisson --early-hops 1", "can't apply"),
         ("simulate --early-hops -1", "--early-hops"),
     ],

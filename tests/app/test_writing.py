@@ -138,7 +138,7 @@ def test_each_chart_has_one_histogram(tmp_path):
     tables = [
         occufit.simulate(
             "dimer-diffusion", [0.01, 0.02], template="gr-ir111", kind="sizes", seed=seed
-        )
+        ).assign(sample=f"run {seed}")
         for seed in (1, 2)
     ]
     fit(tables).save(tmp_path / "a.xlsx")

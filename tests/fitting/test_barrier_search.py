@@ -12,7 +12,7 @@ import occufit
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.reader import read
 from occufit.fitting.analyses.barriers.explanations import Explanation
-from occufit.fitting.analyses.barriers.likelihood import Likelihood
+from occufit.fitting.analyses.barriers.likelihood import SeriesLikelihood
 from occufit.fitting.analyses.barriers.parameters import Fitter
 from occufit.fitting.analyses.barriers.search import explain, is_within
 from occufit.fitting.analyses.barriers.trials import Trial
@@ -48,7 +48,7 @@ def random_series(seed):
 
 def fitter_for(table):
     (series,) = read(table, ReadOptions(), ("occupancy",), steps=True).series
-    return Fitter(Likelihood(series.tables, Assumptions()), free_prefactor=False)
+    return Fitter(SeriesLikelihood(series.tables, Assumptions()), free_prefactor=False)
 
 
 @pytest.mark.parametrize(

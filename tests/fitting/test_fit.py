@@ -31,7 +31,7 @@ def test_table_1(table1_fit):
     verdict = table1_fit.verdict
     assert (set(verdict.plausible), verdict.chosen, verdict.adequate) == (DIMERS, None, True)
     assert (
-        verdict.answer.headline == "Can't tell yet: dimer explosion (58%) or dimer diffusion (42%)."
+        verdict.answer.headline == "Can't tell yet: dimer explosion (54%) or dimer diffusion (46%)."
     )
     assert "smaller than you think" in verdict.answer.unless
     rows = table1_fit.to_frame().query("mechanism == 'dimer-diffusion'")

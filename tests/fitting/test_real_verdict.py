@@ -44,7 +44,7 @@ def early():
 
 def test_table_1_agrees_with_a_fixed_grid_prototype(table1_fit):
     found = [table1_fit.mechanisms[name].real.probability for name in DIMERS]
-    assert found == pytest.approx([0.44, 0.56], abs=0.03)
+    assert found == pytest.approx([0.46, 0.54], abs=0.01)
     assert "This allows for defects" in table1_fit.verdict.text
     assert re.match(
         "your deposits are 30 to .* smaller .* Then monomer", table1_fit.verdict.answer.unless
@@ -72,7 +72,9 @@ def test_probabilities_agree_with_brute_force_over_traps():
             np.log(chance @ stats.norm.pdf(e) + 1e-300).sum(axis=0) - c[:, 0] ** 2 / 0.02
         )
 
-    shares, prior = [0, *(0.01 * 8 ** (np.arange(0.5, 16) / 16))], [0.6, *[0.4 / 16] * 16]
+    between = np.arange(0.5, 16) / 16
+    shares = [0, *(0.01 * 8**between), *(0.08 * 7.5**between)]
+    prior = [0.6, *[0.3 / 16] * 16, *[0.1 / 16] * 16]
     mass = special.softmax([[evidence(name, q) for q in shares] for name in DIMERS] + np.log(prior))
     stated = {"early_hops": 0, "late_hops": "inf", "trimer_hops": 0, "scatter": 0.02}
     found = occufit.fit(table, mechanisms=DIMERS, **stated).mechanisms[DIMERS[0]].real
@@ -228,14 +230,25 @@ def test_sizes_choose_nothing_among_many_traps_that_would_suit_a_rival_too():
     sizes = {"atoms_per_site": 0.87, "size": range(1, 8), "count": [85, 55, 93, 39, 20, 5, 3]}
     verdict = occufit.fit([counts, sizes]).verdict.real
     assert verdict.chosen is None
-    assert "dimer-explosion" in [one.mechanism for one in verdict.unless]
+    assert "dimer-explosion" in verdict.plausible
 
 
-def test_occupancies_choose_nothing_among_many_traps():
-    verdict = occufit.fit(exact("dimer-diffusion", sites=50_000, traps=0.25), scatter=0).verdict
-    assert verdict.real.chosen is None
-    assert "unusual-surface" in [one.code for one in verdict.real.warnings]
-    assert "The data show" not in verdict.text
+@pytest.mark.parametrize("truth", DIMERS)
+def test_many_traps_do_not_turn_exact_occupancies(truth):
+    result = occufit.fit(exact(truth, sites=50_000, traps=0.25), scatter=0)
+    assert result.verdict.real.best == truth
+    assert "sites are traps" in result.verdict.answer.because
+
+
+def test_a_followed_table_in_which_nothing_moved_tells_nothing():
+    table = exact("dimer-explosion", traps=0.27)
+    still = {"stayed": [300], "vanished": [2], "appeared": [2], "start": "monomer-diffusion"}
+    alone, both = (
+        occufit.fit(one, mechanisms=DIMERS, scatter=0.01) for one in (table, [table, still])
+    )
+    assert both.verdict.real.chosen is None
+    found = [one.mechanisms[DIMERS[0]].real.probability for one in (alone, both)]
+    assert found[1] == pytest.approx(found[0], abs=0.05)
 
 
 def test_a_step_that_had_hardly_begun_is_named():

@@ -5,11 +5,12 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import occufit
+from occufit.models.chains import STEPS
 from occufit.models.distribution import deposit
 from occufit.models.growth_table import GrowthTable
 from occufit.models.kinetics import advance, bare, move_in_turn
 from occufit.models.rate_equations import EVAPORATION, EXPLOSION, LANDING, hop, with_larger
-from occufit.models.real_steps import REAL_STEPS, with_traps
+from occufit.models.real_steps import with_traps
 
 MOVES = (LANDING, hop(1), hop(2), EXPLOSION, EVAPORATION, hop(3))
 TOP = 16
@@ -105,8 +106,8 @@ def test_growth_holds_one_percent_up_to_a_million_million_hops(hops):
 )
 def test_the_closed_forms_with_traps_solve_the_equation(move, step):
     n, time = np.array([0.5, 3.0]), np.array([1.5, 4.0])
-    start = REAL_STEPS["diffuse1"](with_traps(deposit(n, 12), 0.1), np.full(2, np.inf))
-    closed = REAL_STEPS[step](start, time)
+    start = STEPS["diffuse1"].advance(with_traps(deposit(n, 12), 0.1), np.full(2, np.inf))
+    closed = STEPS[step].advance(start, time)
     sites = type(start)(with_larger(start.ordinary, 0.9), with_larger(start.traps, 0.1), None)
     solved = advance(sites, {move: time})
     assert solved.ordinary[:-1] == pytest.approx(closed.ordinary, abs=6e-4)

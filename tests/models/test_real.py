@@ -60,6 +60,7 @@ SURFACES = [
 ]
 CASES = [(name, surface) for name in MOVING for surface in SURFACES] + [
     ("dimer-diffusion", {"trimer_hops": math.inf}),
+    ("dimer-explosion", {"trimer_hops": 2.5, "traps": 0.1}),
     ("dimer-diffusion", {"early_hops": 1, "late_hops": 3, "trimer_hops": 2, "traps": 0.4}),
 ]
 
@@ -139,7 +140,7 @@ def test_reference_values_and_a_lattice(name, surface, reference):
         ("poisson", {"late_hops": 3}, "late-hops.*can't apply to poisson"),
         ("poisson", {"traps": 0.1}, "can't apply"),
         ("diffuse2", {"early_hops": 3}, "first step"),
-        ("dimer-explosion", {"trimer_hops": 1}, "dimer diffusion as its last step"),
+        ("dimer-evaporation", {"trimer_hops": 1}, "diffuse or explode as its last step"),
         ("dimer-diffusion", {"traps": 3}, "0.03 or 3%"),
         ("dimer-diffusion", {"early_hops": math.inf}, "0 to 1e6"),
         ("dimer-diffusion", {"late_hops": -1}, "0 or more"),

@@ -24,7 +24,10 @@ CORRECTED = "--coverage 0.01.options[1].curve[4][1]"
 # a small share missed for granted.
 REWEIGHED = re.compile(
     r"runs\.count .*\.(followed|maps|off_lattice)$|runs\.fit fates\.csv.*\."
-    r"(real|warnings|predicted_(vanished|appeared)|(moves|rate|barrier)(_low|_high)?)$"
+    r"(real|warnings|predicted_(vanished|appeared)|(moves|rate|barrier)(_low|_high)?|stages)$"
+    # On the real surface, only diffusion could be followed by trimers, the sum over surfaces was
+    # too coarse, and a plan's rival could beat a perfect fit. test_exactness.py holds these now.
+    r"|runs\.fit .*\.(mechanisms\.[\w-]+|sensitivity)\.real$|runs\.plan .*\.real\[[123]\]$"
 )
 
 

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from occufit.content.tables import Column, Listing, of_rows
+from occufit.content.tables import ListedColumn, Listing, of_rows
 from occufit.content.text import clipped, printable
 from occufit.datasets.tables import FollowedTable
 from occufit.fitting.analyses.answer import continued
 from occufit.fitting.analyses.fit.fates import movers_name, span
 from occufit.fitting.analyses.fit.results import SeriesFit
+from occufit.fitting.inference.following.rows import FollowedRows
 from occufit.fitting.inference.kinds.base import share_interval
 from occufit.models.kinetics import DEFAULT_PREFACTOR
 from occufit.results.drawing import POINTS, line_look
@@ -18,7 +19,7 @@ from occufit.results.drawing import POINTS, line_look
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_ESTIMATES = {"moves": ".2g", "rate": ".2g", "barrier": ".2f"}
+_FORMS = (".2g", ".2g", ".2f")  # of the moves, the rate and the barrier
 
 
 def _followed(series: SeriesFit) -> list[int]:
@@ -36,25 +37,21 @@ def listings(series: SeriesFit, prefactor: float | None) -> Iterator[Listing]:
         lines = [(place, *(f"{n:,.0f}" for n in fates)) for place, *fates in counts]
         caption = "Clusters followed from one image to the next"
         table = series.tables[index]
+        own = {name: FollowedRows.of([table], [rows[index]]) for name, rows in series.rows.items()}
         caption += f", in {clipped(printable(table.source), 60)}" * (len(_followed(series)) > 1)
         columns = [*of_rows(caption, ("", "stayed", "vanished", "appeared"), lines, "<>>>").columns]
         if "step" in table.labels:
             steps = [clipped(printable(step), 12) for step in table.labels["step"]]
-            columns.insert(1, Column("step", steps))
-        if decision.adequate and "mover" in first:  # release 0.3 did not save it
-            moved = [*map(movers_name, first["mover"])]
-            columns.append(Column("most likely moved", moved, align="<"))
+            columns.insert(1, ListedColumn("step", steps))
+        if decision.adequate and own[decision.best].was_weighed:
+            moved = [*map(movers_name, own[decision.best].mover)]
+            columns.append(ListedColumn("most likely moved", moved, align="<"))
         yield Listing(caption, columns, f"{series.name}: {continued(caption)}.")
         extents: dict[tuple[str, ...], str] = {}
         for name in decision.plausible if decision.adequate else ():
-            rows = series.rows[name][index]
-            for row in np.flatnonzero(np.isfinite(rows["moves_low"])):
-                values = {key: column[row] for key, column in rows.items()}
-                cells = (
-                    name.removeprefix("dimer-"),
-                    *(span(values, *one) for one in _ESTIMATES.items()),
-                )
-                extents.setdefault(cells, rows["place"][row])
+            for row in np.flatnonzero(np.isfinite(own[name].moves_low)).tolist():
+                spans = map(span, own[name].estimates(row), _FORMS)
+                extents.setdefault((name.removeprefix("dimer-"), *spans), table.place[row])
         if extents:
             headers = ("from", "mechanism", "moves per dimer", "moves per s", "barrier, eV")
             shown = [2 + i for i in range(3) if any(one[1 + i] != "-" for one in extents)]
@@ -70,23 +67,18 @@ def listings(series: SeriesFit, prefactor: float | None) -> Iterator[Listing]:
 
 def fates(ax: "Axes", series: SeriesFit) -> None:
     """Vanished and appeared clusters: as counted, and the nearest that each mechanism comes."""
-
-    def column(name: str, key: str) -> np.ndarray:
-        tables = [series.rows[name][index] for index in _followed(series)]
-        return np.concatenate([rows.get(f"weighed_{key}", rows[key]) for rows in tables])
-
-    best = series.verdict.standing.best
-    before = column(best, "stayed") + column(best, "vanished")
-    for name in series.rows:
-        x, y = (100 * column(name, f"predicted_{key}") / before for key in ("vanished", "appeared"))
+    rows = {name: FollowedRows.of(series.tables, own) for name, own in series.rows.items()}
+    stayed, vanished, appeared = rows[series.verdict.standing.best].fates
+    before = stayed + vanished
+    for name, own in rows.items():
+        x, y = 100 * own.predicted_vanished / before, 100 * own.predicted_appeared / before
         look = line_look(name, marker=True)
         look.update(linestyle="none", markersize=7)
         ax.plot(x, y, **look)
     points, bars = [], []
-    for key, total in (("vanished", before), ("appeared", before + column(best, "appeared"))):
-        hits = column(best, key)
+    for hits, total in ((vanished, before), (appeared, before + appeared)):
         ends = np.array(share_interval(hits, total))
-        ends = ends if key == "vanished" else ends / np.maximum(1 - ends, 0.1)
+        ends = ends if hits is vanished else ends / np.maximum(1 - ends, 0.1)
         points.append(100 * hits / before)
         bars.append(np.abs(100 * ends - points[-1]))
     ax.errorbar(

@@ -7,11 +7,11 @@ import numpy as np
 
 from occufit.content.numbers import stated_departures
 from occufit.datasets.tables import FollowedTable
-from occufit.fitting.analyses.fit.real import MAX_DEPOSITS, PRIOR
+from occufit.fitting.analyses.fit.checks import MAX_DEPOSITS
 from occufit.fitting.analyses.fit.results import SeriesFit
 from occufit.fitting.inference.following import missed
 from occufit.fitting.inference.following.prior import BREAKS, HOPS
-from occufit.fitting.inference.surfaces import LATTICE_FACTOR, Range
+from occufit.fitting.inference.surfaces import LATTICE_FACTOR, PRIOR, Range
 
 
 def verdict_methods(series: Sequence[SeriesFit], settings: Mapping[str, Any]) -> str:
@@ -76,7 +76,8 @@ def _surface(series: Sequence[SeriesFit], settings: Mapping[str, Any]) -> str:
         "The likelihood was also integrated over departures from these assumptions: monomers that "
         f"hop during deposition ({span(PRIOR.early_hops)} hops while one atom per site lands), "
         f"traps ({span(PRIOR.traps, 100)}% of the sites), and a last step that is cut short "
-        f"({span(PRIOR.late_hops)} hops; {span(PRIOR.late_breaks)} breaks per dimer) or followed "
+        f"({span(PRIOR.late_hops)} hops; {span(PRIOR.late_breaks)} breaks per dimer) or, after "
+        "dimers that diffuse or explode, followed "
         f"by {span(PRIOR.trimer_hops)} hops of trimers. Each of the three had a prior chance of "
         f"{PRIOR.chance:g} and a log-uniform size, with light tails up to "
         f"{PRIOR.early_hops.end:,g} early hops and {PRIOR.traps.end:.0%} of traps, and down to "

@@ -14,10 +14,12 @@ def monitor_notes(series: SeriesFit) -> list[str]:
     guess = np.nanmax(table.atoms_per_site) / np.nanmax(table.conditions["monitor_dose"])
     guess /= table.sites_per_cell or 1
     unit = "ML" if table.sites_per_cell else "atoms per site"
-    needs = (
+    needs = [
         f"{spoken(name)} {found.value * guess:.3g} ({found.low * guess:.2g} to "
         f"{found.high * guess:.2g})"
         for name in series.mechanisms
-        if np.isfinite((found := series.shown(name).calibration).value)
-    )
+        if np.isfinite((found := series.shown_calibration(name)).value)
+    ]
+    if not needs:
+        return []
     return [f"In {series.name}, the {unit} per nA·s that each mechanism needs: {'; '.join(needs)}."]

@@ -2,18 +2,19 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from occufit.content.numbers import assumed, estimate, probability, stated_departures
 from occufit.content.outline import NextStep, Picture, Section
-from occufit.content.tables import Column, Listing, of_rows
+from occufit.content.tables import ListedColumn, Listing, of_rows
 from occufit.datasets.errors import listed
-from occufit.datasets.tables import Failure
+from occufit.datasets.tables import Failure, FollowedTable
 from occufit.fitting.analyses.fit.fates import followed_the_recipe
 from occufit.fitting.analyses.fit.phrases import span
-from occufit.fitting.analyses.fit.results import MechanismFit, SeriesFit, Verdict
+from occufit.fitting.analyses.fit.results import MechanismFit, RealFit, SeriesFit, Verdict
 from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY
-from occufit.fitting.inference.estimates import Estimate
+from occufit.fitting.inference.estimates import SUREST, SUREST_FROM_FATES, Estimate
 from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY
 from occufit.models.departures import NAMES
 from occufit.models.mechanisms import find_mechanism, spoken
@@ -114,8 +115,8 @@ def overview(series: Sequence[SeriesFit], failed: Sequence[Failure]) -> Listing:
         best = one.mechanisms[decision.best].real or one.mechanisms[decision.best]
         leader = (
             decision.best,
-            probability(best.probability),
-            estimate(best.calibration, ".2f"),
+            probability(best.probability, _surest(one)),
+            estimate(one.shown_calibration(decision.best), ".2f"),
         )
         rows.append((one.name, outcome(one), *(leader if decision.adequate else ("-", "-", "-"))))
     rows += [(failure.name, "failed", "-", "-", "-") for failure in failed]
@@ -143,18 +144,28 @@ def _departures(series: SeriesFit) -> list[Listing]:
     return [replace(of_rows(caption, headers, rows, "<<<><"), only="wide")] if rows else []
 
 
+def _surest(series: SeriesFit) -> float:
+    has_fates = any(isinstance(table, FollowedTable) for table in series.tables)
+    return SUREST_FROM_FATES if has_fates else SUREST
+
+
+def _probabilities(series: SeriesFit, fits: Sequence[MechanismFit | RealFit]) -> ListedColumn:
+    text = partial(probability, surest=_surest(series))
+    return ListedColumn("probability", [fit.probability for fit in fits], text)
+
+
 def _ranking(series: SeriesFit) -> list[Listing]:
     """One probability and one calibration for each candidate. If none fits, no probabilities."""
     names = sorted(series.mechanisms, key=lambda name: -series.shown(name).probability)
     fits = [series.shown(name) for name in names]
-    columns = [Column("mechanism", names, align="<")]
+    columns = [ListedColumn("mechanism", names, align="<")]
     if adequate := series.verdict.standing.adequate:
-        columns.append(Column("probability", [fit.probability for fit in fits], probability))
-    factors = [estimate(fit.calibration, ".2f") for fit in fits]
-    columns.append(Column("calibration (95% interval)", factors, align="<", optional=True))
+        columns.append(_probabilities(series, fits))
+    factors = [estimate(series.shown_calibration(name), ".2f") for name in names]
+    columns.append(ListedColumn("calibration (95% interval)", factors, align="<", optional=True))
     dosed = set(factors) != {"-"}
     caption = "The candidates" if adequate else "The candidates, none of which fits"
-    caption += " (calibration: true over nominal deposit, by the counts alone)" * dosed
+    caption += " (calibration: true over nominal deposit, where one fits)" * dosed
     return [Listing(caption, columns)] if adequate or dosed else []
 
 
@@ -170,12 +181,13 @@ def ideal_outcome(series: SeriesFit) -> str:
 def ideal_listing(series: SeriesFit) -> Listing:
     """The same data under Sitja's ideal formulas."""
     names, fits = list(series.mechanisms), list(series.mechanisms.values())
-    columns = [Column("mechanism", names, align="<")]
+    factors = [series.shown_calibration(name, ideal=True) for name in names]
+    columns = [ListedColumn("mechanism", names, align="<")]
     if series.verdict.adequate:
-        columns.append(Column("probability", [fit.probability for fit in fits], probability))
+        columns.append(_probabilities(series, fits))
     columns += [
-        Column("calibration", fits, lambda fit: estimate(fit.calibration, ".2f"), "<"),
-        Column("scatter of the deposits, %", fits, _scatter, "<"),
+        ListedColumn("calibration", factors, lambda found: estimate(found, ".2f"), "<"),
+        ListedColumn("scatter of the deposits, %", fits, _scatter, "<"),
     ]
     caption = "Not the verdict: with Sitja's ideal formulas, which leave out defects and motion "
     return Listing(f"{caption}during deposition, {ideal_outcome(series)}", columns)

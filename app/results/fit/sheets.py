@@ -51,13 +51,13 @@ def _candidates(all_series: Sequence[SeriesFit]) -> pd.DataFrame:
             "series": series.name,
             "mechanism": name,
             "probability": fit.probability if series.verdict.standing.adequate else None,
-            "calibration": fit.calibration.value,
-            "calibration_low": fit.calibration.low,
-            "calibration_high": fit.calibration.high,
+            "calibration": calibration.value,
+            "calibration_low": calibration.low,
+            "calibration_high": calibration.high,
         }
         for series in all_series
         for name in sorted(series.mechanisms, key=lambda name: -series.shown(name).probability)
-        if (fit := series.shown(name))
+        for fit, calibration in [(series.shown(name), series.shown_calibration(name))]
     )
 
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from occufit.content.numbers import interval, number
-from occufit.content.tables import Column, Listing, Room, of_rows
+from occufit.content.tables import ListedColumn, Listing, Room, of_rows
 from occufit.datasets.errors import listed, plural
+from occufit.datasets.merging import alike, merged
 from occufit.datasets.tables import (
     DEFAULT_SITES_COUNTED,
     Array,
@@ -31,6 +32,8 @@ _THETA, _OCCUPANCY = r"$\theta$ (ML)", r"$R$ (\%)"
 
 def described(tables: Sequence[Table]) -> str:
     """What was measured, and what 1 ML was taken to be."""
+    per_cell = sorted({f"{t.sites_per_cell:.6g}" for t in tables if t.sites_per_cell})
+    tables = [merged([tables[index] for index in members]) for members in alike(tables)]
     parts = [
         f"{len(t):,} {plural('row', len(t))} of {t.kind}{' sites' * (t.kind == 'followed')}"
         for t in tables
@@ -42,7 +45,6 @@ def described(tables: Sequence[Table]) -> str:
             parts[index] += f" starting from {start}"
         if isinstance(table, FollowedTable) and not np.isnan(table.missed).any():
             parts[index] += f" with {100 * table.missed.mean():.2g}% missed"
-    per_cell = sorted({f"{t.sites_per_cell:.6g}" for t in tables if t.sites_per_cell})
     return listed(parts) + (f", 1 ML = {listed(per_cell)} atoms per site" if per_cell else "")
 
 
@@ -61,7 +63,7 @@ def deposit_listings(
             continue
         by_name = {labelled(series, name): rows[index] for name, rows in series.featured.items()}
         first = next(iter(by_name.values()))
-        columns = [Column("sample", first["sample"], align="<", optional=True)]
+        columns = [ListedColumn("sample", first["sample"], align="<", optional=True)]
         if table.sites_per_cell:
             columns.append(_numbers("nominal ML", first["coverage"], ".4g", symbol=_THETA))
         else:
@@ -113,19 +115,21 @@ def pooled_listings(series: Recalculation) -> Iterator[Listing]:
         yield replace(listing, paper_caption=f"{series.name}: {caption}.")
 
 
-def _numbers(header: str, values: Array, form: str, **look: Any) -> Column:
-    return Column(header, values, partial(number, form=form), optional="group" not in look, **look)
+def _numbers(header: str, values: Array, form: str, **look: Any) -> ListedColumn:
+    return ListedColumn(
+        header, values, partial(number, form=form), optional="group" not in look, **look
+    )
 
 
-def _intervals(rows: Rows, key: str, form: str, **look: Any) -> Column:
+def _intervals(rows: Rows, key: str, form: str, **look: Any) -> ListedColumn:
     def text(ends: Array) -> str:
         return interval(ends[0] or math.nan, ends[1], form)  # a lower end of 0 is no bound
 
     ends = np.column_stack([rows[f"{key}_low"], rows[f"{key}_high"]])
-    return Column("95%", ends, text, optional="group" not in look, **look)
+    return ListedColumn("95%", ends, text, optional="group" not in look, **look)
 
 
-def _left_columns(by_name: Mapping[str, Rows]) -> Iterator[Column]:
+def _left_columns(by_name: Mapping[str, Rows]) -> Iterator[ListedColumn]:
     first = next(iter(by_name.values()))
     yield _numbers("before", first["before"], ",.0f")
     yield _numbers("after", first["after"], ",.0f")
@@ -137,7 +141,7 @@ def _left_columns(by_name: Mapping[str, Rows]) -> Iterator[Column]:
 
 def _deposit_columns(
     by_name: Mapping[str, Rows], in_ml: bool, predicted: Room | None
-) -> Iterator[Column]:
+) -> Iterator[ListedColumn]:
     first = next(iter(by_name.values()))
     if in_ml:
         yield _numbers("n", first["atoms_per_site"], ".4g", symbol="$n$", only=predicted)

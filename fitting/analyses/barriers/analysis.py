@@ -13,10 +13,10 @@ from occufit.fitting.analyses.barriers.checks import points_of, problems_of
 from occufit.fitting.analyses.barriers.explanations import Fit, weights
 from occufit.fitting.analyses.barriers.falls import barrier_of, falls_of
 from occufit.fitting.analyses.barriers.history import up_to
-from occufit.fitting.analyses.barriers.likelihood import Likelihood
+from occufit.fitting.analyses.barriers.likelihood import SeriesLikelihood
 from occufit.fitting.analyses.barriers.minimizer import BestExplanation
 from occufit.fitting.analyses.barriers.parameters import Fitter
-from occufit.fitting.analyses.barriers.readings import Reading, prefactor_of, reading_of
+from occufit.fitting.analyses.barriers.readings import SizeAssignment, prefactor_of, reading_of
 from occufit.fitting.analyses.barriers.results import SeriesBarriers
 from occufit.fitting.analyses.barriers.search import explain, is_within, restarted
 from occufit.fitting.analyses.barriers.trials import LARGEST, Trial
@@ -120,7 +120,7 @@ def _explained(tables: Sequence[Table], setup: Setup, assumptions: Assumptions) 
     """The fits of all steps; or, if the hottest ones sinter, of the steps before them."""
     stopped: list[Finding] = []
     while True:
-        fitter = Fitter(Likelihood(tables, assumptions), free_prefactor=not setup.prefactor)
+        fitter = Fitter(SeriesLikelihood(tables, assumptions), free_prefactor=not setup.prefactor)
         blank = Trial(setup.mechanism, setup.prefactor or DEFAULT_PREFACTOR)
         fits = explain(fitter, blank, setup.max_size, setup.progress)
         hottest = fitter.likelihood.heat.hottest_kelvins
@@ -140,7 +140,7 @@ def _dimers_go_another_way(fitter: Fitter, fits: Sequence[Fit], setup: Setup) ->
     return plain.score + max(_rivals(fitter, plain, setup).values(), default=0) > fits[0].score
 
 
-def _start_of_sintering(likelihood: Likelihood, fit: Fit) -> float:
+def _start_of_sintering(likelihood: SeriesLikelihood, fit: Fit) -> float:
     """The temperature of the first count that the fit can't explain without; or infinity."""
     trials = [fit.trial, replace(fit.trial, sinters=False)]
     residuals = likelihood.lines(trials, np.tile(fit.best.deposits, (2, 1))).residuals
@@ -149,7 +149,7 @@ def _start_of_sintering(likelihood: Likelihood, fit: Fit) -> float:
     return float(likelihood.heat.hottest_kelvins[sintered].min(initial=np.inf))
 
 
-def _readings(explained: _Explained, max_size: int | None) -> list[Reading]:
+def _readings(explained: _Explained, max_size: int | None) -> list[SizeAssignment]:
     """The explanations that matter, with their intervals."""
     chances = weights(explained.allowed)
     count = int(np.searchsorted(np.cumsum(chances), _ENOUGH)) + 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.barriers.explanations import Fit
-from occufit.fitting.analyses.barriers.likelihood import Likelihood, visible
+from occufit.fitting.analyses.barriers.likelihood import SeriesLikelihood, visible
 from occufit.fitting.analyses.barriers.results import Points
 from occufit.fitting.analyses.barriers.trials import Trial
 from occufit.fitting.inference.adequacy import (
@@ -25,7 +25,7 @@ from occufit.fitting.inference.likelihood import Local
 from occufit.models.distribution import Distribution
 
 
-def problems_of(likelihood: Likelihood, fit: Fit) -> list[Finding]:
+def problems_of(likelihood: SeriesLikelihood, fit: Fit) -> list[Finding]:
     """Why not to believe a fit."""
     trial, u = replace(fit.trial, sinters=False), fit.best.deposits
     noise, nominal = likelihood.noise, np.log(likelihood.nominal)
@@ -34,8 +34,8 @@ def problems_of(likelihood: Likelihood, fit: Fit) -> list[Finding]:
         residuals(Local(*np.array(local)[:, 0]), nominal + u, nominal, noise.error, 0.0, True),
         noise.scatter,
     )
-    readings = noise.readings(local, -u[None])
-    summary = Summary.normal(float(readings.c[0]), math.sqrt(readings.c_variance[0]))
+    (c,), (variance,) = noise.readings(local, -u[None]).calibration
+    summary = Summary.normal(float(c), math.sqrt(variance))
 
     # The counts are held against each sample's own best deposit, whatever the scatter.
     own = u.copy()
@@ -50,20 +50,20 @@ def problems_of(likelihood: Likelihood, fit: Fit) -> list[Finding]:
         "rows of different samples were taken as one (see the notes)",
     ]
     problems = (
-        wrong_calibration("The best fit", summary, float(readings.c[0]), noise.uncertainty),
+        wrong_calibration("The best fit", summary, float(c), noise.uncertainty),
         too_much_scatter(spread),
         misfit("The best fit", chi2, cells - len(spread.deposit) - len(fit.errors), causes),
     )
     return [problem for problem in problems if problem]
 
 
-def _state(likelihood: Likelihood, trial: Trial, u: Array) -> Distribution:
+def _state(likelihood: SeriesLikelihood, trial: Trial, u: Array) -> Distribution:
     """The surface at each count, for each sample's ln(true / nominal deposit)."""
     state = likelihood.states([trial], u[None, :, None])
     return Distribution(state.p[:, 0, :, 0], state.occupied[0, :, 0])
 
 
-def telling_temperature(likelihood: Likelihood, fit: Fit, size: int, barrier: float) -> float:
+def telling_temperature(likelihood: SeriesLikelihood, fit: Fit, size: int, barrier: float) -> float:
     """The counts' mean temperature, weighted by how much each changes with this barrier."""
     trials = [fit.trial.with_barriers({size: factor * barrier}) for factor in (0.99, 1.01)]
     residuals = likelihood.lines(trials, np.tile(fit.best.deposits, (2, 1))).residuals
@@ -72,7 +72,7 @@ def telling_temperature(likelihood: Likelihood, fit: Fit, size: int, barrier: fl
     return float(np.average(temperature, weights=(weight + 1e-300) * (time > 0)))
 
 
-def points_of(likelihood: Likelihood, fit: Fit) -> Points:
+def points_of(likelihood: SeriesLikelihood, fit: Fit) -> Points:
     """A sample with several counts is drawn at its fitted deposit, others at the calibration."""
     history, experiment = likelihood.history, likelihood.experiment
     several, max_size = np.bincount(history.sample) > 1, max(fit.explanation.last, 2)
@@ -110,7 +110,7 @@ def points_of(likelihood: Likelihood, fit: Fit) -> Points:
     )
 
 
-def _curve(likelihood: Likelihood, index: int, own: bool) -> str:
+def _curve(likelihood: SeriesLikelihood, index: int, own: bool) -> str:
     """Each annealed sample has its own curve. Grown ones share that of their deposit and time."""
     sample = likelihood.history.samples[index]
     per_cell = likelihood.experiment.counts[0].table.sites_per_cell

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from occufit.datasets.tables import Array
-from occufit.fitting.analyses.barriers.likelihood import Weighed
+from occufit.fitting.analyses.barriers.likelihood import Scored
 from occufit.fitting.analyses.barriers.trials import LARGEST, SIZES, Trial
 from occufit.fitting.inference.priors import log_sum
 
@@ -47,7 +47,7 @@ class Fit:
     """An explanation at its `best` trial, with the standard `errors` that could be found."""
 
     explanation: Explanation
-    best: Weighed
+    best: Scored
     errors: dict[str, float]
 
     @property

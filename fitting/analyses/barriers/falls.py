@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from occufit.fitting.analyses.barriers.readings import Reading
+from occufit.fitting.analyses.barriers.readings import SizeAssignment
 from occufit.fitting.analyses.barriers.results import Barrier, Fall
 from occufit.fitting.analyses.barriers.trials import HALFWAY, Heat
 from occufit.fitting.inference.estimates import CONFIDENCE, Estimate
@@ -21,7 +21,7 @@ _WIDE = 3.0
 _SLIGHT = 0.025
 
 
-def falls_of(heat: Heat, plausible: Sequence[Reading]) -> list[Fall]:
+def falls_of(heat: Heat, plausible: Sequence[SizeAssignment]) -> list[Fall]:
     """The falls of the likeliest explanation that the others have too, with all their sizes."""
     best, centres = plausible[0], list[Estimate]()
     for size in best.seen:
@@ -31,13 +31,13 @@ def falls_of(heat: Heat, plausible: Sequence[Reading]) -> list[Fall]:
     return [replace(fall, in_gap=_in_gap(heat, fall, best)) for fall in falls if fall]
 
 
-def _in_gap(heat: Heat, fall: Fall, best: Reading) -> bool:
+def _in_gap(heat: Heat, fall: Fall, best: SizeAssignment) -> bool:
     halfway = heat.barriers_for(HALFWAY, best.fit.trial.prefactor)
     is_wide = fall.high - fall.low > _WIDE * BOLTZMANN * fall.temperature
     return bool(is_wide and not np.any((halfway > fall.low) & (halfway < fall.high)))
 
 
-def _behind(reading: Reading, centres: list[Estimate], centre: Estimate) -> tuple[int, ...]:
+def _behind(reading: SizeAssignment, centres: list[Estimate], centre: Estimate) -> tuple[int, ...]:
     """The sizes to which one explanation puts a fall down."""
     sizes, one, reach = [], reading.fit.explanation, _SAME_FALL * centre.value
     for size in reading.seen:
@@ -50,7 +50,9 @@ def _behind(reading: Reading, centres: list[Estimate], centre: Estimate) -> tupl
     return tuple(sorted(sizes))
 
 
-def _fall(plausible: Sequence[Reading], centres: list[Estimate], centre: Estimate) -> Fall | None:
+def _fall(
+    plausible: Sequence[SizeAssignment], centres: list[Estimate], centre: Estimate
+) -> Fall | None:
     chances: dict[tuple[int, ...], float] = defaultdict(float)
     behind = [_behind(reading, centres, centre) for reading in plausible]
     for reading, sizes in zip(plausible, behind, strict=True):
@@ -75,7 +77,7 @@ def _fall(plausible: Sequence[Reading], centres: list[Estimate], centre: Estimat
 
 
 def barrier_of(
-    size: int, falls: Sequence[Fall], plausible: Sequence[Reading], prefactor: float
+    size: int, falls: Sequence[Fall], plausible: Sequence[SizeAssignment], prefactor: float
 ) -> Barrier:
     """A size's own fall if it has one, and else the limits that all explanations agree on."""
     if fall := next((one for one in falls if one.sizes == (size,)), None):

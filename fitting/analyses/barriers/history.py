@@ -9,14 +9,13 @@ import numpy as np
 
 from occufit.datasets.errors import InputError
 from occufit.datasets.series import same_temperatures
-from occufit.datasets.tables import Table
-from occufit.fitting.inference.deposits import Indices
+from occufit.datasets.tables import Indices, Table
 
 MAX_COUNTS = 300
 MAX_ATOMS_PER_SITE = 200
 
 
-class Step(NamedTuple):
+class HeatStep(NamedTuple):
     """So many seconds at so many kelvins. `mark` tells equal steps in a row apart."""
 
     temperature: float
@@ -25,7 +24,7 @@ class Step(NamedTuple):
 
 
 # With no time, nothing moves.
-COLD = Step(1.0, 0.0)
+COLD = HeatStep(1.0, 0.0)
 
 
 @dataclass
@@ -34,7 +33,7 @@ class Sample:
 
     label: str
     atoms_per_site: float
-    steps: list[Step]
+    steps: list[HeatStep]
     error: float = math.nan
 
 
@@ -48,12 +47,12 @@ class History:
     notes: Sequence[str] = field(default=())
 
     @property
-    def last_steps(self) -> list[Step]:
+    def last_steps(self) -> list[HeatStep]:
         """The step after which each count was made."""
         return [self.samples[i].steps[j] for i, j in zip(self.sample, self.step, strict=True)]
 
     @property
-    def hottest_steps(self) -> list[Step]:
+    def hottest_steps(self) -> list[HeatStep]:
         """The hottest step that each count's sample has been through, for any time at all."""
         pasts = (
             self.samples[i].steps[: j + 1] for i, j in zip(self.sample, self.step, strict=True)
@@ -111,13 +110,13 @@ def up_to(tables: Sequence[Table], temperature: float) -> tuple[list[Table], int
     return kept, sum(int(np.sum(~mask)) for mask in masks)
 
 
-def _position(sample: Sample, step: Step) -> int:
+def _position(sample: Sample, step: HeatStep) -> int:
     return next(index for index, one in enumerate(sample.steps) if one is step)
 
 
 def _place_rows(
     table: Table, samples: dict[tuple[object, ...], Sample], notes: dict[str, None]
-) -> list[tuple[Sample, Step]]:
+) -> list[tuple[Sample, HeatStep]]:
     """Each row's sample and last step. New ones are added; those of an earlier table are shared."""
     blank = np.full(len(table), np.nan)
     roles = ("temperature", "deposition_time", "anneal_temperature", "anneal_time")
@@ -154,7 +153,7 @@ def _place_rows(
                     f"{place}: the annealing time is missing. Give it in a column headed "
                     "anneal_time (s)."
                 )
-            step = Step(heated_to, heating_time, marks[row])
+            step = HeatStep(heated_to, heating_time, marks[row])
             here = reached.get(id(sample), 0)
             if here and sample.steps[here] == step and table.kind == "occupancy":
                 notes[_SAME_STEP] = None
@@ -163,7 +162,7 @@ def _place_rows(
     return found
 
 
-def _reach(sample: Sample, here: int, step: Step, notes: dict[str, None]) -> int:
+def _reach(sample: Sample, here: int, step: HeatStep, notes: dict[str, None]) -> int:
     """The position of a step from `here` on. If it is new, it goes before the next hotter one."""
     steps, first = sample.steps, max(here, 1)
     if step in steps[first:]:
@@ -178,10 +177,10 @@ def _reach(sample: Sample, here: int, step: Step, notes: dict[str, None]) -> int
 
 def _growth(
     place: str, temperature: float, time: float, annealed: bool, notes: dict[str, None]
-) -> Step:
+) -> HeatStep:
     if temperature > 0 and time >= 0:
         notes[_GROWTH] = None
-        return Step(temperature, time)
+        return HeatStep(temperature, time)
     if annealed:
         notes[_COLD] = None
         return COLD

@@ -31,7 +31,7 @@ from occufit.fitting.inference.surfaces import Prior
 from occufit.models.distribution import Distribution
 from occufit.models.growth_table import MOST_ATOMS, growth_table
 from occufit.models.kinetics import DIMER_MECHANISMS
-from occufit.models.mechanisms import find_mechanism
+from occufit.models.mechanisms import NOTHING_MOVES
 
 # Larger sizes than this are taken together.
 MAX_SIZE = 30
@@ -55,7 +55,7 @@ class Lines(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Weighed:
+class Scored:
     """What the likelihood says of one trial.
 
     `value` is ln likelihood less that of a perfect fit, and less the surprises. The `residuals` are
@@ -72,7 +72,7 @@ class Weighed:
     sintered: Mask
 
 
-class Likelihood:
+class SeriesLikelihood:
     """One temperature series."""
 
     def __init__(self, tables: Sequence[Table], assumptions: Assumptions) -> None:
@@ -97,7 +97,7 @@ class Likelihood:
         totals = [self.experiment.counted_sites()[1], *(one.clusters for one in sized)]
         self._near_enough = math.sqrt(2 * _STRAIGHT / math.sqrt(max(np.max(totals), 1)))
 
-    def rough(self, exact_at: Weighed | None = None, *, wait: bool = True) -> Self:
+    def rough(self, exact_at: Scored | None = None, *, wait: bool = True) -> Self:
         """The same with `Shortcuts`, which is many times as fast.
 
         Their error can be taken off as it is at one fit. Clusters never `wait` in a series of pure
@@ -150,7 +150,7 @@ class Likelihood:
 
     def weigh(
         self, trials: Sequence[Trial], near: Array | float = 0.0, redraws: int = _MOST_REDRAWN
-    ) -> list[Weighed]:
+    ) -> list[Scored]:
         """Each trial at its likeliest deposits, which are looked for from u = `near`.
 
         With no `redraws` of the lines, the values are only good for ranking similar trials.
@@ -182,12 +182,12 @@ class Likelihood:
             lines.sintered,
             strict=True,
         )
-        return [Weighed(*one) for one in each]
+        return [Scored(*one) for one in each]
 
 
 def visible(state: Distribution, counts: Counts[Any]) -> Distribution:
     """The state as one table's microscope sees it."""
-    return find_mechanism("poisson").seen_from(counts.table.min_size).seen(state, len(state.p) - 1)
+    return NOTHING_MOVES.seen_from(counts.table.min_size).seen(state, len(state.p) - 1)
 
 
 def _with_open_end(table: Table) -> Table:

@@ -9,7 +9,7 @@ import numpy as np
 
 from occufit.datasets.tables import Table
 from occufit.fitting.analyses.barriers.explanations import Fit
-from occufit.fitting.analyses.barriers.likelihood import Likelihood
+from occufit.fitting.analyses.barriers.likelihood import SeriesLikelihood
 from occufit.fitting.analyses.barriers.parameters import PRESENT, Fitter
 from occufit.fitting.analyses.barriers.trials import SIZES, barrier_name
 from occufit.fitting.inference.estimates import CALIBRATION_RANGE
@@ -37,7 +37,7 @@ class BestExplanation:
         """A new one, at the best fit."""
         import lmfit
 
-        likelihood, trial = Likelihood(self.tables, self.assumptions), self.fit.trial
+        likelihood, trial = SeriesLikelihood(self.tables, self.assumptions), self.fit.trial
         fitted = Fitter(likelihood, self.free_prefactor).parameters(self.fit.explanation, trial)
         never = float(likelihood.heat.scan(trial.prefactor * _PREFACTOR_SPAN)[-1])
         params = lmfit.Parameters()
@@ -60,7 +60,7 @@ class _SeriesMisfit:
     Given the rest, ln calibration is taken as normal. So the best barriers stay the same.
     """
 
-    def __init__(self, likelihood: Likelihood, fit: Fit) -> None:
+    def __init__(self, likelihood: SeriesLikelihood, fit: Fit) -> None:
         self.likelihood, self.latest = likelihood, fit.best
 
     def __call__(self, values: Mapping[str, float]) -> Misfit:

@@ -18,7 +18,7 @@ import numpy as np
 
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.barriers.explanations import Explanation, Fit
-from occufit.fitting.analyses.barriers.likelihood import SURPRISES, Likelihood, Weighed
+from occufit.fitting.analyses.barriers.likelihood import SURPRISES, Scored, SeriesLikelihood
 from occufit.fitting.analyses.barriers.trials import SIZES, SPENT, Heat, Trial, barrier_name
 from occufit.models.kinetics import DEFAULT_PREFACTOR
 
@@ -44,7 +44,7 @@ _OFFSET = 100.0
 class Fitter:
     """Fits explanations to one likelihood, with the prefactor `free` or as the start has it."""
 
-    likelihood: Likelihood
+    likelihood: SeriesLikelihood
     free_prefactor: bool
 
     def parameters(self, explanation: Explanation, start: Trial) -> "lmfit.Parameters":
@@ -70,7 +70,7 @@ class Fitter:
             params.add("ln_prefactor", math.log(start.prefactor), True, *np.log(PREFACTORS))
         return params
 
-    def fit(self, explanation: Explanation, start: Weighed, held: str | None = None) -> Fit:
+    def fit(self, explanation: Explanation, start: Scored, held: str | None = None) -> Fit:
         """The maximum that lmfit finds from a start. One parameter may be `held` where it is."""
         import lmfit
 
@@ -124,7 +124,9 @@ class _Objective:
     lmfit asks for their derivatives next, so one call of the likelihood serves both.
     """
 
-    def __init__(self, likelihood: Likelihood, start: Weighed, units: Mapping[str, float]) -> None:
+    def __init__(
+        self, likelihood: SeriesLikelihood, start: Scored, units: Mapping[str, float]
+    ) -> None:
         self.likelihood, self.best = likelihood, start
         self.steps = {name: _DERIVATIVE_STEP * unit for name, unit in units.items()}
         self.known: dict[tuple[float, ...], Array] = {}
@@ -151,7 +153,7 @@ class _Objective:
         return self.known[key]
 
 
-def _all_residuals(weighed: Weighed) -> Array:
+def _all_residuals(weighed: Scored) -> Array:
     """With a last one for what is no square: the surprises, and the widths of the integrals."""
     rest = _OFFSET - 2 * weighed.value - float(weighed.residuals @ weighed.residuals)
     return np.append(weighed.residuals, math.sqrt(max(rest, 0)))

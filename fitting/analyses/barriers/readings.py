@@ -16,7 +16,7 @@ from occufit.models.kinetics import BOLTZMANN
 
 
 @dataclass(frozen=True)
-class Reading:
+class SizeAssignment:
     """One plausible explanation: its weight, and each size's barrier and telling temperature.
 
     A barrier that has one bound has that as its value.
@@ -34,10 +34,10 @@ class Reading:
         return sorted(closed, key=lambda size: self.barriers[size].value)
 
 
-def reading_of(fitter: Fitter, fit: Fit, weight: float, listed: int) -> Reading:
+def reading_of(fitter: Fitter, fit: Fit, weight: float, listed: int) -> SizeAssignment:
     """The intervals of the sizes up to `listed`, and of all that move."""
     fitter, explanation = _near(fitter, fit), fit.explanation
-    reading = Reading(fit, weight, {}, {})
+    reading = SizeAssignment(fit, weight, {}, {})
     for size in range(max(listed, explanation.last, explanation.first - 1), 0, -1):
         # Smaller sizes are gone no later than the largest that is.
         like = size + 1 if size < explanation.first - 1 else None

@@ -13,7 +13,7 @@ from itertools import islice
 import numpy as np
 
 from occufit.fitting.analyses.barriers.explanations import Explanation, Fit, all_explanations
-from occufit.fitting.analyses.barriers.likelihood import Weighed
+from occufit.fitting.analyses.barriers.likelihood import Scored
 from occufit.fitting.analyses.barriers.parameters import Fitter
 from occufit.fitting.analyses.barriers.starts import (
     Family,
@@ -79,7 +79,7 @@ def _differs(one: Trial, other: Trial) -> bool:
     return (one.traps > 0, one.early_hops > 0) != (other.traps > 0, other.early_hops > 0)
 
 
-def _score(explanation: Explanation, weighed: Weighed) -> float:
+def _score(explanation: Explanation, weighed: Scored) -> float:
     return weighed.value - explanation.cost(weighed.trial)
 
 
@@ -113,7 +113,7 @@ def _in_best_order(fitter: Fitter, fit: Fit) -> Fit:
 
 def _best_of_each(
     fitter: Fitter, explanation: Explanation, groups: Iterable[Family]
-) -> list[Weighed]:
+) -> list[Scored]:
     """The best trial of each family, weighed in full."""
     groups = [group for group in groups if group.trials]
     if not groups:
@@ -175,7 +175,7 @@ def _refitted(fitter: Fitter, rough: Sequence[Fit], max_size: int | None) -> lis
     return found
 
 
-def _at_most(rough: Fit, exact: Weighed) -> float:
+def _at_most(rough: Fit, exact: Scored) -> float:
     """The highest score that the rate equations can give a rough fit; `exact` is at its trial.
 
     They shift its residuals r by a vector d, which changes little nearby. By the triangle

@@ -10,7 +10,7 @@ import pandas as pd
 from occufit.datasets.errors import InputError, listed
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.barriers.evolution import Kinetics, surfaces_at_counts
-from occufit.fitting.analyses.barriers.history import COLD, MAX_COUNTS, History, Sample, Step
+from occufit.fitting.analyses.barriers.history import COLD, MAX_COUNTS, HeatStep, History, Sample
 from occufit.fitting.analyses.barriers.trials import LARGEST
 from occufit.fitting.inference.simulation import Design, Generator, misread_chances
 from occufit.models.kinetics import DIMER_MECHANISMS
@@ -78,14 +78,14 @@ class Heating:
         return [Sample(f"deposit {number}", n, [first, *anneals]) for number, (n, first) in pairs]
 
 
-def _steps(temperatures: Sequence[float], time: float | None, *flags: str) -> list[Step]:
+def _steps(temperatures: Sequence[float], time: float | None, *flags: str) -> list[HeatStep]:
     if not all(0 < value < _HOTTEST for value in temperatures):
         raise InputError(f"Temperatures must be in K, above 0 and below {_HOTTEST:,.0f}.")
     if time is None and not len(temperatures):
         return []
     if time is None or not len(temperatures) or not 0 < time < _LONGEST:
         raise InputError(f"{listed(flags)}, in seconds above 0, go together.")
-    return [Step(value, time) for value in temperatures]
+    return [HeatStep(value, time) for value in temperatures]
 
 
 def temperature_series(

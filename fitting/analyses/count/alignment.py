@@ -9,10 +9,10 @@ from scipy import fft
 from scipy.special import xlogy
 
 from occufit.datasets.errors import InputError
-from occufit.datasets.tables import Array
+from occufit.datasets.tables import Array, Indices
 from occufit.fitting.analyses.count.comparison import Frame, compare
 from occufit.fitting.analyses.count.sites import SiteMap, on_grid
-from occufit.fitting.inference.deposits import Indices, Mask
+from occufit.fitting.inference.deposits import Mask
 
 # By this much in ln, the best shift must beat what the best of so many chance shifts gives.
 _BEYOND_CHANCE = 9.0

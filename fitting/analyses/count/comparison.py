@@ -9,11 +9,12 @@ from scipy.spatial import KDTree
 
 from occufit.datasets.errors import InputError
 from occufit.datasets.options import MAX_MISSED
+from occufit.datasets.sequences import RUN_UNTIL, gained
+from occufit.datasets.tables import Indices
 from occufit.fitting.analyses.count.sites import SiteMap, on_grid
-from occufit.fitting.inference.deposits import Indices, Mask
+from occufit.fitting.inference.deposits import Mask
 from occufit.fitting.inference.estimates import Finding
 from occufit.fitting.inference.following import missed
-from occufit.fitting.inference.following.sequences import RUN_UNTIL, gained
 
 # A point off the lattice may be the cluster of any site within this many pitches. That takes in
 # the three sites around it, if it lies midway between them.

@@ -14,8 +14,8 @@ from numpy.polynomial.legendre import legvander
 from scipy import fft
 from scipy.spatial import KDTree
 
-from occufit.datasets.tables import Array
-from occufit.fitting.inference.deposits import Indices, Mask
+from occufit.datasets.tables import Array, Indices
+from occufit.fitting.inference.deposits import Mask
 
 ON_SITE = 0.25  # pitches; a point that lies further from its site is off the lattice
 # The next ring of a square lattice is at 1.41 pitches; strain makes the first ring uneven.

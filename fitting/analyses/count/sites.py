@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy.spatial import ConvexHull
 from scipy.special import chdtrc
 
-from occufit.datasets.tables import Array
+from occufit.datasets.tables import Array, Indices
 from occufit.fitting.analyses.count.lattice import Lattice
 from occufit.fitting.analyses.count.marks import Marks, Unfit
-from occufit.fitting.inference.deposits import Indices, Mask
+from occufit.fitting.inference.deposits import Mask
 
 MAX_SITES = 2_000_000
 _AT_ONCE = 100_000  # sites that are placed together

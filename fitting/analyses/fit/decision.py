@@ -1,113 +1,110 @@
-"""From the candidates' probabilities to a decision: test the best curve, and warn."""
+"""The decision: the one place where a mechanism is chosen, or is not.
 
-import math
-from collections.abc import Callable, Mapping
+A mechanism is chosen if it alone holds 95% of the probability, the data show no problem, and none
+of the `DOUBTS` is raised. A doubt clears the choice and changes nothing else.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from occufit.datasets.errors import listed
-from occufit.fitting.analyses.fit.curve import Curve, mechanism_fit
-from occufit.fitting.analyses.fit.real import MAX_DEPOSITS
-from occufit.fitting.analyses.fit.results import Decision, MechanismFit, Verdict
-from occufit.fitting.analyses.fit.verdict import plausible_set
-from occufit.fitting.inference.adequacy import Outlier, find_outlier, find_problems, residuals_of
-from occufit.fitting.inference.estimates import Finding
-from occufit.fitting.inference.evidence import Landscape
-from occufit.fitting.inference.experiment import Experiment, scatter_setting
-from occufit.fitting.inference.settings import Assumptions
-from occufit.models.mechanisms import Mechanism, spoken
+from occufit.fitting.analyses.fit.phrases import beyond_the_prior
+from occufit.fitting.analyses.fit.results import Decision, DepartureFit
+from occufit.fitting.inference.estimates import CONFIDENCE, Finding
+from occufit.models.departures import option
 
 
-class Work:
-    """One experiment, with each curve that has been fitted to it so far."""
+@dataclass(frozen=True)
+class Evidence:
+    """All that a decision may look at: each candidate's `probability`, and facts on the likeliest.
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        assumptions: Assumptions,
-        verdict_without: Callable[[int], Verdict] | None,
-    ) -> None:
-        self.experiment, self.assumptions = experiment, assumptions
-        self.verdict_without = verdict_without
-        self.scatter, self.fit_scatter, self.notes = scatter_setting(experiment, assumptions)
-        self.curves: dict[Mechanism, Curve] = {}
-        self.weighs_real_surface = assumptions.surface == "real"
-        if self.weighs_real_surface and len(experiment.deposits) > MAX_DEPOSITS:
-            self.weighs_real_surface = False
-            self.notes.append(
-                f"With more than {MAX_DEPOSITS:,} deposits in a series, the real surface is left "
-                "out: the verdict holds for an ideal surface only."
-            )
+    It has these `departures`. `dimers_moved` is False if the counts show only what other sizes did.
+    `unresolved` is the probability that a finer integral could still give to its rivals.
+    """
 
-    def on(self, experiment: Experiment) -> "Work":
-        """The same work, on the experiment under other suppositions."""
-        if experiment is self.experiment:
-            return self
-        return Work(experiment, self.assumptions, self.verdict_without)
+    probability: Mapping[str, float]
+    departures: Mapping[str, DepartureFit] = field(default_factory=dict)
+    dimers_moved: bool = True
+    unresolved: float = 0.0
 
-    def curve(self, mechanism: Mechanism) -> Curve:
-        """The mechanism's curve, fitted once."""
-        if mechanism not in self.curves:
-            landscape = Landscape(self.experiment.model(mechanism), self.scatter)
-            self.curves[mechanism] = Curve(mechanism, landscape, self.fit_scatter)
-        return self.curves[mechanism]
+    @property
+    def plausible(self) -> tuple[str, ...]:
+        """The fewest candidates that hold 95%, best first. A tie is never split."""
+        probability, names = self.probability, list[str]()
+        for name in sorted(probability, key=lambda name: -probability[name]):
+            enough = sum(probability[member] for member in names) >= CONFIDENCE
+            if enough and probability[name] < probability[names[-1]] * (1 - 1e-6):
+                break
+            names.append(name)
+        return tuple(names)
 
-    def decision(
-        self, probability: Mapping[str, float], best: Mechanism, part: Callable[[Verdict], Decision]
-    ) -> Decision:
-        """Test the best curve. `part` picks the same decision from a verdict on fewer deposits."""
-        experiment, curve = self.experiment, self.curve(best)
-        model = curve.landscape.model
-        spread = residuals_of(model, curve.optimum, self.fit_scatter)
-        outlier = find_outlier(spread)
-        problems = find_problems(
-            experiment, best, model, curve.summary, curve.optimum, spread, outlier, self.assumptions
-        )
-        plausible = plausible_set(probability)
-        warnings = [warning for counts in experiment.counts for warning in counts.warnings]
-        explained = any(problem.code in ("falling-occupancy", "plateau") for problem in problems)
-        if outlier and self.verdict_without and not explained:
-            other = part(self.verdict_without(outlier.deposit))
-            warnings.append(
-                _outlier_warning(experiment, outlier, () if problems else plausible, other)
-            )
-        if best.is_ideal and experiment.dosed.any():  # only an ideal curve's scatter is reported
-            warnings += _bound_warnings(best.name, mechanism_fit(experiment, curve, math.nan))
-        chosen = best.name if len(plausible) == 1 and not problems else None
-        return Decision(best.name, chosen, plausible, not problems, problems, tuple(warnings))
+    @property
+    def beats_all_rivals(self) -> bool:
+        """Whether there are several candidates, and only one is plausible."""
+        return len(self.plausible) == 1 < len(self.probability)
 
 
-def _outlier_warning(
-    experiment: Experiment, outlier: Outlier, plausible: tuple[str, ...], other: Decision
-) -> Finding:
-    """`plausible` is empty if nothing describes the data; `other` is the verdict without it."""
-    size = f"{outlier.factor:.2g} times as large as"
-    if not 0.1 < outlier.factor < 9.9:
-        size = f"far {'larger' if outlier.factor > 1 else 'smaller'} than"
-    names = listed([spoken(name) for name in other.plausible])
-    if set(plausible) == set(other.plausible if other.adequate else ()):
-        effect = "The verdict does not hang on it."
-    elif not other.adequate:
-        effect = "The verdict hangs on it: without it, no candidate would describe the data."
-    else:
-        fate = "chosen" if other.chosen else "plausible"
-        effect = f"The verdict hangs on it: without it, {names} would be {fate}."
-    return Finding(
-        "outlier",
-        f"The deposit at {experiment.deposits.label(outlier.deposit)} disagrees with the rest: it "
-        f"looks {size} they suggest. It was kept. {effect}",
+@dataclass(frozen=True)
+class Doubt:
+    """A reason to choose nothing, `in_short`. `raised` gives its warning, or else ""."""
+
+    in_short: str
+    raised: Callable[[Evidence], str]
+
+
+def _prior_end(evidence: Evidence) -> str:
+    pressed = [name for name, found in evidence.departures.items() if found.at_end]
+    if not pressed:
+        return ""
+    ends = listed([beyond_the_prior(evidence.plausible[0], name) for name in pressed])
+    return (
+        f"The best fit needs {ends}, which is at the limit of what occufit allows for. Beyond it "
+        "another mechanism may fit as well, so none is chosen. If you know the surface, state it "
+        f"with `{option(pressed[0])}`."
     )
 
 
-def _bound_warnings(name: str, fit: MechanismFit) -> list[Finding]:
-    texts = []
-    if "calibration" in fit.at_bound:
-        one_sided = math.isfinite(fit.calibration.low) or math.isfinite(fit.calibration.high)
-        what = (
-            "bound the calibration on one side only" if one_sided else "don't fix the calibration"
-        )
-        texts.append(f"Under {spoken(name)} these data {what}.")
-    if "scatter" in fit.at_bound:
-        why = "counting explains the spread" if fit.scatter.value == 0 else "it may be larger"
-        texts.append(
-            f"Under {spoken(name)} the scatter is at its bound of {fit.scatter.value:.0%}: {why}."
-        )
-    return [Finding("at-bound", text) for text in texts]
+def _other_sizes(evidence: Evidence) -> str:
+    if evidence.dimers_moved or not evidence.beats_all_rivals:
+        return ""
+    return (
+        "The dimers were not seen to move between the images, so none of their mechanisms is "
+        "chosen."
+    )
+
+
+def _unresolved(evidence: Evidence) -> str:
+    if evidence.unresolved < 1 - CONFIDENCE or not evidence.beats_all_rivals:
+        return ""
+    return (
+        "With so many counts, occufit could not try the surfaces finely enough. Another mechanism "
+        "may fit on one that it missed, so none is chosen. State what you know of the surface, "
+        "with `--traps` or `--early-hops`."
+    )
+
+
+# By the code of the warning. Each marks a case in which the probabilities can't be relied on.
+DOUBTS = {
+    "prior-end": Doubt(
+        "it needs a surface so far from ideal that other mechanisms may fit as well.", _prior_end
+    ),
+    "other-sizes": Doubt("the dimers were not seen to move between the images.", _other_sizes),
+    "unresolved": Doubt("another mechanism may fit on a surface that was not tried.", _unresolved),
+}
+
+
+def decide(evidence: Evidence, problems: Sequence[Finding]) -> Decision:
+    """The decision, with the doubts as its warnings. `problems` are those of the likeliest."""
+    plausible = evidence.plausible
+    doubts = tuple(
+        Finding(code, text) for code, doubt in DOUBTS.items() if (text := doubt.raised(evidence))
+    )
+    is_chosen = len(plausible) == 1 and not problems and not doubts
+    return Decision(
+        best=plausible[0],
+        chosen=plausible[0] if is_chosen else None,
+        plausible=plausible,
+        adequate=not problems,
+        problems=tuple(problems),
+        warnings=doubts,
+    )

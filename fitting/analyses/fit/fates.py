@@ -7,16 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from occufit.datasets.errors import listed
+from occufit.datasets.sequences import gained
 from occufit.datasets.tables import Array, FollowedTable, Labels, Table
 from occufit.fitting.analyses.fit.phrases import percent, stage_shown
 from occufit.fitting.analyses.fit.results import Decision
 from occufit.fitting.inference.deposits import Mask
-from occufit.fitting.inference.estimates import CONFIDENCE, Rows
-from occufit.fitting.inference.following.rows import DIMER, FATES
-from occufit.fitting.inference.following.sequences import gained
+from occufit.fitting.inference.estimates import CONFIDENCE, SUREST_FROM_FATES, Estimate
+from occufit.fitting.inference.following.rows import DIMER, FollowedRows
 from occufit.fitting.inference.following.weighing import has_moved
 from occufit.models.mechanisms import find_mechanism, spoken
-from occufit.models.rate_equations import EXPLOSION
 from occufit.models.stages import movers
 
 _RECIPE = "image it cold, twice once the monomers are gone, and again after a gentle anneal."
@@ -49,7 +48,8 @@ def first_image(stages: Mapping[str, float]) -> Iterator[str]:
         return
     (name, chance), *others = stages.items()
     if chance >= CONFIDENCE or not others:
-        yield f"The first image shows {stage_shown(name)} (probability {percent(chance)})."
+        how_sure = percent(chance, SUREST_FROM_FATES)
+        yield f"The first image shows {stage_shown(name)} (probability {how_sure})."
     else:
         yield (
             f"The first image may show {stage_shown(name)} ({percent(chance)}), or "
@@ -57,59 +57,49 @@ def first_image(stages: Mapping[str, float]) -> Iterator[str]:
         )
 
 
-def _misses_are_known(tables: Sequence[Table]) -> bool:
-    """Whether sites were followed, and all with a stated or measured share missed."""
-    followed = [table for table in tables if isinstance(table, FollowedTable)]
-    return bool(followed) and all(np.isfinite(table.missed).all() for table in followed)
+def _followed(tables: Sequence[Table]) -> list[FollowedTable]:
+    return [table for table in tables if isinstance(table, FollowedTable)]
 
 
 def misses_are_measured(tables: Sequence[Table]) -> bool:
     """Whether each share missed has an error, as one from a repeated scan has."""
-    followed = (table for table in tables if isinstance(table, FollowedTable))
-    return all(np.isfinite(table.missed_error).all() for table in followed)
+    return all(np.isfinite(table.missed_error).all() for table in _followed(tables))
+
+
+def against_missed(tables: Sequence[Table], share: float) -> str:
+    """What a repeated scan says against this share missed, to follow it; "" if nothing does."""
+    measured, errors = (
+        np.concatenate([[], *(getattr(table, name) for table in _followed(tables))])
+        for name in ("missed", "missed_error")
+    )
+    if not np.isfinite(errors).any():
+        return ""
+    mean, error = measured[np.isfinite(errors)].mean(), np.nanmean(errors)
+    if abs(share - mean) < 2 * error:
+        return ""
+    return f" (your repeated scan, with {100 * mean:.1f} ± {100 * error:.1f}%, speaks against that)"
 
 
 def followed_the_recipe(tables: Sequence[Table], stages: Mapping[str, float]) -> bool:
     """Whether the share missed and the stage of the first image are both known."""
-    return _misses_are_known(tables) and _is_settled(stages)
+    known = [np.isfinite(table.missed).all() for table in _followed(tables)]
+    return bool(known) and all(known) and _is_settled(stages)
 
 
 def _is_settled(stages: Mapping[str, float]) -> bool:
     return max(stages.values(), default=1) >= CONFIDENCE
 
 
-def may_be_losses(tables: Sequence[Table], chosen: str | None) -> bool:
-    """Whether clusters that were simply lost would give the same choice. Sizes would show that."""
-    kinds = {table.kind for table in tables}
-    if not chosen or "sizes" in kinds or not (moves := movers(find_mechanism(chosen))):
-        return False
-    return moves[0] == EXPLOSION if "followed" in kinds else "before-after" in kinds
-
-
 def may_be_reversed(tables: Sequence[Table]) -> bool:
     """Whether a pair of images gained clusters, as one does whose order was mixed up."""
-    followed = (table for table in tables if isinstance(table, FollowedTable))
-    return any(any(map(gained, table.vanished, table.appeared)) for table in followed)
+    return any(any(map(gained, one.vanished, one.appeared)) for one in _followed(tables))
 
 
-def share_vanished(rows: Sequence[Rows]) -> float:
-    """Of the clusters in the steps in which dimers moved; 0 if there is no such step."""
-    stayed, vanished = (
-        sum(own[key][own["mover"] == DIMER].sum() for own in rows if "mover" in own)
-        for key in ("weighed_stayed", "weighed_vanished")
-    )
-    return float(vanished / max(stayed + vanished, 1))
-
-
-def next_step(tables: Sequence[Table], rows: Sequence[Rows], stages: Mapping[str, float]) -> str:
+def next_step(tables: Sequence[Table], rows: FollowedRows, stages: Mapping[str, float]) -> str:
     """The whole recipe, or for those who followed it, the one thing to change."""
     if not followed_the_recipe(tables, stages):
         return f"follow one area: {_RECIPE}"
-    followed = [own for own in rows if "mover" in own]
-    mover, stayed, vanished = (
-        np.concatenate([own[key] for own in followed])
-        for key in ("mover", "weighed_stayed", "weighed_vanished")
-    )
+    mover, stayed, vanished = rows.mover, rows.weighed_stayed, rows.weighed_vanished
     if DIMER not in mover:
         if np.any(mover > DIMER):
             return "start again and warm less: the dimers were gone before the last anneal."
@@ -121,23 +111,17 @@ def next_step(tables: Sequence[Table], rows: Sequence[Rows], stages: Mapping[str
 
 def what_was_seen(
     tables: Sequence[Table],
-    rows: Mapping[str, Sequence[Rows]],
+    rows: Mapping[str, FollowedRows],
     decision: Decision,
     stages: Mapping[str, float],
 ) -> Seen:
     """What moved, the counts that tell most, and how far the likeliest rival is from them."""
-    own = {i: table for i, table in enumerate(tables) if isinstance(table, FollowedTable)}
-    if not own:
-        return Seen()
-
-    def column(name: str, key: str) -> Array:
-        return np.concatenate([rows[name][index][key] for index in own])
-
     best = decision.best
-    mover = column(best, "mover")
-    weighed = np.isfinite(mover).any()
-    counts = np.array([column(best, f"weighed_{key}" if weighed else key) for key in FATES])
-    steps = np.concatenate([t.labels.get("step", np.full(len(t), "")) for t in own.values()])
+    own = rows[best]
+    if not len(own):
+        return Seen()
+    mover, weighed, counts = own.mover, own.was_weighed, own.fates
+    steps = np.concatenate([t.labels.get("step", np.full(len(t), "")) for t in _followed(tables)])
     telling = _most_telling(mover, steps, counts)
     stayed, vanished, appeared = counts[:, telling].sum(axis=1)
     before = stayed + vanished
@@ -162,15 +146,16 @@ def what_was_seen(
             return Seen([f"{seen}. {how} {names} moved, which says nothing about the dimers."])
         details.append(f"In other steps it was most likely {names} that moved.")
     if decision.chosen and (rivals := [n for n in rows if n != best and movers(find_mechanism(n))]):
-        expected = [column(rivals[0], f"predicted_{fate}")[telling].sum() for fate in FATES[1:]]
+        theirs = rows[rivals[0]]
+        expected = [
+            theirs.predicted_vanished[telling].sum(),
+            theirs.predicted_appeared[telling].sum(),
+        ]
         seen += _under_rival(rivals[0], np.array([vanished, appeared]), np.array(expected))
     elif len(decision.plausible) > 1:
         seen += f", which fits {'both' if len(decision.plausible) == 2 else 'them all'}"
-    advice, known = "", np.isfinite(column(best, "moves_low"))
-    extents = {
-        _extent({key: column(best, key)[row] for key in rows[best][min(own)]})
-        for row in np.flatnonzero(known)
-    }
+    advice = ""
+    extents = {_extent(own, row) for row in np.flatnonzero(np.isfinite(own.moves_low)).tolist()}
     if vanished > _TOO_MANY * before and not decision.chosen:
         advice = f"follow a fresh area: {_RECIPE}"
         details.append(
@@ -202,21 +187,22 @@ def _most_telling(mover: Array, steps: Labels, counts: Array) -> Mask:
     return telling
 
 
-def span(row: Mapping[str, float], key: str, form: str, unit: str = "") -> str:
-    """An estimate in a row, which may be only a limit."""
+def span(found: Estimate, form: str, unit: str = "") -> str:
+    """An estimate, which may be only a limit."""
 
     def shown(value: float) -> str:
         return format(float(format(value, form)), "g" if form == ".2g" else form)
 
-    value, low, high = (row[key + end] for end in ("", "_low", "_high"))
+    value, low, high = found.value, found.low, found.high
     if math.isnan(low) or math.isnan(high):
         limit = f"at most {shown(high)}" if math.isnan(low) else f"at least {shown(low)}"
         return "-" if math.isnan(low) and math.isnan(high) else limit + unit
     return f"{shown(value)}{unit} ({shown(low)} to {shown(high)})"
 
 
-def _extent(row: Mapping[str, float]) -> str:
-    sentence = f"The number of moves per dimer was {span(row, 'moves', '.2g')}"
-    if math.isfinite(row["barrier_high"]):
-        sentence += f", which makes a barrier of {span(row, 'barrier', '.2f', ' eV')}"
+def _extent(rows: FollowedRows, row: int) -> str:
+    moves, _, barrier = rows.estimates(row)
+    sentence = f"The number of moves per dimer was {span(moves, '.2g')}"
+    if math.isfinite(barrier.high):
+        sentence += f", which makes a barrier of {span(barrier, '.2f', ' eV')}"
     return f"{sentence}."

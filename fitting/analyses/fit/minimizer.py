@@ -13,13 +13,13 @@ import numpy as np
 
 from occufit.datasets.tables import Array, Table
 from occufit.fitting.analyses.fit.curve import Curve, mechanism_fit
-from occufit.fitting.analyses.fit.real import PRIOR
 from occufit.fitting.inference.evidence import Landscape
 from occufit.fitting.inference.experiment import Experiment, prepare, scatter_setting
 from occufit.fitting.inference.kinds.sizes import SizeCounts
 from occufit.fitting.inference.minimizer import Misfit, as_minimizer
 from occufit.fitting.inference.residuals import size_residuals
 from occufit.fitting.inference.settings import Assumptions
+from occufit.fitting.inference.surfaces import PRIOR
 from occufit.models.departures import MAX_EARLY_HOPS, Departures
 from occufit.models.distribution import Distribution
 from occufit.models.mechanisms import Mechanism

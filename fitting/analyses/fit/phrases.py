@@ -6,18 +6,23 @@ from collections.abc import Sequence
 from occufit.datasets.errors import listed
 from occufit.datasets.tables import SHOWN
 from occufit.fitting.analyses.fit.results import DepartureFit, Unless
-from occufit.fitting.inference.estimates import CONFIDENCE
+from occufit.fitting.inference.estimates import CONFIDENCE, SUREST
 from occufit.fitting.inference.surfaces import LIMITS
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import find_mechanism, spoken
 
-_HOPS = "hops per cluster"
 # What each departure says as a clause of its own, and after a mechanism's name.
 _CLAUSES = {
     "early_hops": "monomers moved during deposition ({} hops while one atom per site landed)",
     "late_hops": "the last step was cut short, after {} {moves}",
     "trimer_hops": "trimers had time for {} hops",
     "traps": "{} of the sites are traps",
+}
+_IN_SHORT = {
+    "early_hops": "monomers moved during deposition",
+    "late_hops": "the last step was cut short",
+    "trimer_hops": "trimers moved too",
+    "traps": "some sites are traps",
 }
 _ATTRIBUTES = {
     "early_hops": "whose monomers hop {} times while one atom per site lands",
@@ -27,10 +32,10 @@ _ATTRIBUTES = {
 }
 
 
-def percent(probability: float) -> str:
+def percent(probability: float, surest: float = SUREST) -> str:
     """A probability for a sentence, without a claim of certainty."""
-    if probability > 0.999:
-        return "above 99.9%"
+    if probability > surest:
+        return f"above {100 * surest:.3g}%"
     if CONFIDENCE - 0.005 <= probability < CONFIDENCE:  # rounded up, it would look like enough
         return f"{math.floor(1000 * probability) / 1000:.1%}"
     return f"{probability:.1%}" if probability > 0.99 else f"{probability:.0%}"
@@ -51,7 +56,7 @@ def condition(entries: Sequence[Unless]) -> str:
         return deposits_off([float(one.value) for one in entries])
     if name == "missed":
         return f"each image misses {amount('traps', value)} of the clusters"
-    if name == "trimer_hops" and _moves(first.mechanism) != _HOPS:
+    if first.at_once:
         return "trimers hopped while the dimers broke up"
     return _CLAUSES[name].format(amount(name, value), moves=_moves(first.mechanism))
 
@@ -93,6 +98,11 @@ def span(name: str, found: DepartureFit) -> str:
     return f"{low} to {high}" if found.low else f"up to {high}"
 
 
+def in_short(name: str) -> str:
+    """A departure without its size, as in "trimers moved too"."""
+    return _IN_SHORT[name]
+
+
 def clause(mechanism: str, name: str, found: DepartureFit) -> str:
     """What the data say of a departure, as in "3% to 7% of the sites are traps"."""
     how_many = span(name, found)
@@ -125,5 +135,6 @@ def beyond_the_prior(mechanism: str, name: str) -> str:
 
 
 def _moves(mechanism: str) -> str:
-    last = find_mechanism(mechanism).steps[-1]
-    return _HOPS if last.name.startswith("diffuse") else "lifetimes of a dimer"
+    return (
+        "lifetimes of a dimer" if find_mechanism(mechanism).steps[-1].breaks else "hops per cluster"
+    )

@@ -25,6 +25,11 @@ from occufit.models.departures import Departures
 if TYPE_CHECKING:
     import lmfit
 
+# A candidate that stays below this probability with a free calibration fits at none.
+RULED_OUT_AT_ANY = 0.001
+# The problems that another calibration would cure.
+_OF_CALIBRATION = {"calibration", "unit-mix-up"}
+
 
 @dataclass(frozen=True)
 class DepartureFit:
@@ -108,12 +113,14 @@ class MechanismFit:
 class Unless:
     """A `mechanism` that is ruled out, but would fit if the `cause` had this `value`.
 
-    The value of the cause "start" is the name of a stage.
+    The value of the cause "start" is the name of a stage. Trimers that hop while the dimers go, and
+    not after them, move `at_once`.
     """
 
     mechanism: str
     cause: str
     value: str | float
+    at_once: bool = field(default=False, compare=False, metadata={"saved": False})
 
 
 @dataclass(frozen=True)
@@ -121,8 +128,9 @@ class Decision:
     """Which mechanism the data support.
 
     `plausible` is the smallest set of candidates that holds 95% of the probability. One is
-    `chosen` if it is alone in that set and `adequate`, which means that there are no `problems`.
-    On a real surface, `unless` has what would bring the other candidates back.
+    `chosen` if it is alone in that set, no doubt is among the `warnings`, and it is `adequate`,
+    which means that there are no `problems`. On a real surface, `unless` has what would bring the
+    other candidates back.
     """
 
     best: str
@@ -165,6 +173,12 @@ class Sensitivity:
         return {name: float(values[index]) for name, values in self.probability.items()}
 
 
+def _if_it_fits(name: str, decision: Decision, calibration: Estimate, if_free: float) -> Estimate:
+    none_fits = any(problem.code not in _OF_CALIBRATION for problem in decision.problems)
+    is_out = name not in decision.plausible and if_free < RULED_OUT_AT_ANY
+    return Estimate() if none_fits or is_out else calibration
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class SeriesFit(Recalculation):
     """The analysis of one series. `mechanisms` runs from the most probable to the least.
@@ -197,6 +211,15 @@ class SeriesFit(Recalculation):
     def shown(self, name: str) -> MechanismFit | RealFit:
         """The fit whose probability and calibration people are given."""
         return self.mechanisms[name].real or self.mechanisms[name]
+
+    def shown_calibration(self, name: str, *, ideal: bool = False) -> Estimate:
+        """The calibration that people are given: none, if the candidate fits at none."""
+        fit = self.mechanisms[name]
+        if fit.real and self.verdict.real and not ideal:
+            return _if_it_fits(
+                name, self.verdict.real, fit.real.calibration, fit.real.probability_if_free
+            )
+        return _if_it_fits(name, self.verdict, fit.calibration, self.sensitivity.at(math.inf)[name])
 
     def __repr__(self) -> str:
         return f"<SeriesFit {self.name!r}: {self.verdict.text}>"

@@ -1,7 +1,8 @@
 """What would overturn the verdict: the failed assumptions under which another mechanism fits.
 
 Each mechanism outside the plausible set is tried again, with one assumption dropped at a time. It
-is listed if it then comes within `NEAR` of the best mechanism in ln likelihood.
+is listed if it then comes within `NEAR` of the best mechanism in ln likelihood. This explains a
+decision that has been made, and has no say in it.
 """
 
 import math
@@ -10,22 +11,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from occufit.datasets.tables import Array, FollowedTable
-from occufit.fitting.analyses.fit.real import Surfaces, cells_for
+from occufit.datasets.tables import Array
+from occufit.fitting.analyses.fit.explanation import NEAR
 from occufit.fitting.analyses.fit.results import Unless
 from occufit.fitting.inference.estimates import CONFIDENCE
 from occufit.fitting.inference.following import missed
 from occufit.fitting.inference.following.prior import stage_prior
-from occufit.fitting.inference.kinds.followed import FollowedCounts
+from occufit.fitting.inference.posterior import Candidate, Posterior
 from occufit.fitting.inference.priors import FREE_WIDTH, log_sum
 from occufit.fitting.inference.weighing import Weighed, read_surfaces, weigh
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import Mechanism
-from occufit.models.rate_equations import EXPLOSION, hop
 from occufit.models.real import applicable, own_departures
-from occufit.models.stages import Stage, path_of, stage_name
+from occufit.models.stages import Stage, movers, path_of, stage_name
 
-NEAR = 2.0
 # The values tried for each departure, from the mildest on. They go beyond the ends of the prior.
 _TRIED = {
     "traps": np.geomspace(0.01, 0.7, 20),
@@ -40,31 +39,28 @@ _HOPELESS = 30.0
 # A share above a quarter is no ordinary fault. Each image strays enough to fill the gaps.
 _SHARES_TRIED = [missed.position_of(share) for share in (0.01, 0.03, 0.06, 0.1, 0.15, 0.22)]
 _FEW_MISSED = _SHARES_TRIED[0]
-# ln likelihood of one step's fates under the true mechanism, less that of a perfect fit.
-_TYPICAL_FIT = -1.0
 
 
 def overturning(
-    surfaces: Mapping[Mechanism, Surfaces], plausible: Sequence[str], stated: Mapping[str, float]
+    posterior: Posterior, plausible: Sequence[str], stated: Mapping[str, float]
 ) -> tuple[Unless, ...]:
     """The entries for all mechanisms but the plausible ones, the likeliest mechanism first."""
-    best, *others = sorted(surfaces, key=lambda one: -surfaces[one].log_evidence)
+    best, *others = posterior.candidates
     found: list[Unless] = []
     for rival in others:
-        if rival.name not in plausible:
-            pair = (surfaces[rival], surfaces[best])
+        if rival.mechanism.name not in plausible:
+            pair = (rival, best)
             found += [*_start(*pair, stated), *_trimers_too(*pair), *_calibration(*pair)]
             found += [*_missed(*pair, stated), *_departures(*pair, stated)]
     return tuple(found)
 
 
-def hangs_on_misses(surfaces: Mapping[Mechanism, Surfaces], stated: Mapping[str, float]) -> bool:
+def hangs_on_misses(posterior: Posterior, stated: Mapping[str, float]) -> bool:
     """Whether the leader stands alone at its stage only if few clusters were missed."""
-    best = max(surfaces.values(), key=lambda one: one.log_evidence)
-    tables = [counts.table for counts in best.experiment.counts]
-    if not any(isinstance(one, FollowedTable) and np.isnan(one.missed).any() for one in tables):
+    best = posterior.leader
+    if not any(counts.misses_are_open for counts in best.experiment.counts):
         return False
-    there = [one for one in surfaces.values() if best.stage in one.by_stage]
+    there = [one for one in posterior.candidates if best.stage in one.by_stage]
     unknown = np.array([one.by_stage[best.stage].log_evidence for one in there])
     few = np.array([_supposing(one, stated, best.stage, _FEW_MISSED) for one in there])
     leads = [math.exp(evidence.max() - log_sum(evidence)) for evidence in (unknown, few)]
@@ -72,16 +68,14 @@ def hangs_on_misses(surfaces: Mapping[Mechanism, Surfaces], stated: Mapping[str,
 
 
 def _supposing(
-    own: Surfaces, stated: Mapping[str, float], stage: Stage | None, usual_share: int | None = None
+    own: Candidate, stated: Mapping[str, float], stage: Stage | None, usual_share: int | None = None
 ) -> float:
     """ln evidence over all surfaces, under `Experiment.supposing`."""
     scales = replace(own.likeliest.scales, experiment=own.experiment.supposing(stage, usual_share))
-    return weigh(
-        scales, own.mechanism, cells_for(own.experiment, own.mechanism, stated)
-    ).log_evidence
+    return weigh(scales, own.mechanism, stated).log_evidence
 
 
-def _calibration(rival: Surfaces, best: Surfaces) -> Iterator[Unless]:
+def _calibration(rival: Candidate, best: Candidate) -> Iterator[Unless]:
     """As if the user had stated the calibration that suits the rival, with the same uncertainty."""
     scales = best.likeliest.scales
     uncertainty = scales.noise.uncertainty
@@ -89,16 +83,16 @@ def _calibration(rival: Surfaces, best: Surfaces) -> Iterator[Unless]:
         return
     cells, readings = rival.pooled.cells, rival.pooled.readings
     # The evidence with a free calibration is spread over FREE_WIDTH, and this undoes the spreading.
-    variance = readings.c_variance + uncertainty**2
+    each, variance = readings.calibration[0], readings.calibration[1] + uncertainty**2
     log_mass = cells.log_weight + readings.free + np.log(FREE_WIDTH**2 / variance) / 2
     weight = np.exp(log_mass - log_sum(log_mass))
-    c = float(weight @ readings.c)
-    there = log_sum(log_mass - (readings.c - c) ** 2 / variance / 2)
+    c = float(weight @ each)
+    there = log_sum(log_mass - (each - c) ** 2 / variance / 2)
     if there + math.log(rival.prior) > best.log_evidence - NEAR and abs(c) > uncertainty:
         yield Unless(rival.mechanism.name, "calibration", math.exp(c))
 
 
-def _start(rival: Surfaces, best: Surfaces, stated: Mapping[str, float]) -> Iterator[Unless]:
+def _start(rival: Candidate, best: Candidate, stated: Mapping[str, float]) -> Iterator[Unless]:
     """The best of the stages that the first image was not taken to show."""
     mechanism = rival.mechanism
     if not rival.experiment.has_first_image:
@@ -115,21 +109,20 @@ def _start(rival: Surfaces, best: Surfaces, stated: Mapping[str, float]) -> Iter
         yield Unless(mechanism.name, "start", stage_name(max(evidence, key=evidence.__getitem__)))
 
 
-def _trimers_too(rival: Surfaces, best: Surfaces) -> Iterator[Unless]:
+def _trimers_too(rival: Candidate, best: Candidate) -> Iterator[Unless]:
     """Trimers that hop while dimers explode leave the fates of dimers that hop."""
-    if [path_of(one.mechanism)[1:2] for one in (rival, best)] != [(EXPLOSION,), (hop(2),)]:
+    own, theirs = movers(rival.mechanism), movers(best.mechanism)
+    if not (own and theirs and own[0].caught_share > theirs[0].caught_share):
         return
     for counts in best.likeliest.scales.experiment.counts:
-        if isinstance(counts, FollowedCounts) and (found := counts.with_trimers(best.mechanism)):
-            hops, height = found
-            if height > _TYPICAL_FIT - NEAR:
-                yield Unless(rival.mechanism.name, "trimer_hops", hops)
-                return
+        if hops := counts.with_trimers(best.mechanism, own[0]):
+            yield Unless(rival.mechanism.name, "trimer_hops", hops, at_once=True)
+            return
 
 
-def _missed(rival: Surfaces, best: Surfaces, stated: Mapping[str, float]) -> Iterator[Unless]:
+def _missed(rival: Candidate, best: Candidate, stated: Mapping[str, float]) -> Iterator[Unless]:
     """The share missed that suits the rival best."""
-    if not any(counts.table.kind == "followed" for counts in rival.experiment.counts):
+    if not any(counts.shows_fates for counts in rival.experiment.counts):
         return
     stage = best.stage if best.stage in rival.by_stage else rival.stage
     evidence = [_supposing(rival, stated, stage, share) for share in _SHARES_TRIED]
@@ -138,7 +131,7 @@ def _missed(rival: Surfaces, best: Surfaces, stated: Mapping[str, float]) -> Ite
         yield Unless(rival.mechanism.name, "missed", float(share))
 
 
-def _departures(rival: Surfaces, best: Surfaces, stated: Mapping[str, float]) -> Iterator[Unless]:
+def _departures(rival: Candidate, best: Candidate, stated: Mapping[str, float]) -> Iterator[Unless]:
     """Each departure by itself, besides the other stated ones, against the best's typical fit."""
     mechanism, own = rival.mechanism, rival.by_stage.get(best.stage, rival.likeliest)
     typical = float(best.likeliest.posterior @ best.likeliest.readings.stated)

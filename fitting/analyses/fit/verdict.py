@@ -8,33 +8,25 @@ from itertools import combinations
 from occufit.datasets.errors import either, listed, marked
 from occufit.datasets.tables import Table
 from occufit.fitting.analyses.answer import composed, continued, of_problems
-from occufit.fitting.analyses.fit import fates
-from occufit.fitting.analyses.fit.phrases import clause, condition, deposits_off, percent, supposed
-from occufit.fitting.analyses.fit.results import (
-    Decision,
-    DepartureFit,
-    MechanismFit,
-    Unless,
-    Verdict,
-)
+from occufit.fitting.analyses.fit import because, fates
+from occufit.fitting.analyses.fit.decision import DOUBTS
+from occufit.fitting.analyses.fit.explanation import Needs
+from occufit.fitting.analyses.fit.phrases import condition, deposits_off, percent
+from occufit.fitting.analyses.fit.results import Decision, MechanismFit, Unless, Verdict
 from occufit.fitting.inference.adequacy import times
-from occufit.fitting.inference.estimates import CONFIDENCE, Estimate, Finding, Rows
+from occufit.fitting.inference.estimates import SUREST, SUREST_FROM_FATES, Finding, Rows
+from occufit.fitting.inference.experiment import Experiment
+from occufit.fitting.inference.following.rows import FollowedRows
 from occufit.models.mechanisms import find_mechanism, spoken
-from occufit.models.stages import can_be_told_apart
+from occufit.models.stages import can_be_told_apart, movers
 
 IDEAL_ONLY = (
     "This holds only for an ideal surface, with no defects and no motion during deposition."
 )
 ON_REAL_SURFACE = "This allows for defects and for motion during deposition."
+_ONE_AT_A_TIME = "if one size moves at a time"
 _RULED_OUT = 0.01
-# The warnings for which a choice is withheld, in short.
-_DOUBTS = {
-    "prior-end": "it needs a surface so far from ideal that other mechanisms may fit as well.",
-    "unusual-surface": "it needs an unusual surface, on which the mechanisms look alike.",
-    "other-sizes": "the dimers were not seen to move between the images.",
-    "ran-to-end": "the anneal may have run to its end, where diffusion can look like explosion.",
-}
-_SAID = (*_DOUBTS, "missed-unknown", "outlier")  # the verdict's text has these in full
+_SAID = (*DOUBTS, "missed-unknown", "outlier")  # the verdict's text has these in full
 
 
 @dataclass(frozen=True)
@@ -44,7 +36,8 @@ class Findings:
     ideal: Decision
     real: Decision | None
     fits: Mapping[str, MechanismFit]
-    tables: Sequence[Table]
+    needs: Mapping[str, Needs]
+    experiment: Experiment
     rows: Mapping[str, Sequence[Rows]]
     stages: Mapping[str, float]
 
@@ -52,20 +45,31 @@ class Findings:
         """On the real surface, if that was weighed."""
         return (self.fits[name].real or self.fits[name]).probability
 
-    def calibration(self, name: str) -> Estimate:
-        """On the real surface, if that was weighed."""
-        return (self.fits[name].real or self.fits[name]).calibration
+    @property
+    def tables(self) -> Sequence[Table]:
+        """As they were read."""
+        return self.experiment.tables
 
+    @property
+    def has_fates(self) -> bool:
+        """Whether sites were followed."""
+        return any(counts.shows_fates for counts in self.experiment.counts)
 
-def plausible_set(probability: Mapping[str, float]) -> tuple[str, ...]:
-    """The fewest candidates that hold 95%, best first. A tie is never split."""
-    names: list[str] = []
-    for name in sorted(probability, key=lambda name: -probability[name]):
-        enough = sum(probability[member] for member in names) >= CONFIDENCE
-        if enough and probability[name] < probability[names[-1]] * (1 - 1e-6):
-            break
-        names.append(name)
-    return tuple(names)
+    @property
+    def has_sizes(self) -> bool:
+        """Whether the atoms in the clusters were counted."""
+        return any(counts.shows_sizes for counts in self.experiment.counts)
+
+    def followed(self, name: str) -> FollowedRows:
+        """The rows of followed sites under a mechanism; there may be none."""
+        return FollowedRows.of(self.tables, self.rows[name])
+
+    def leaders(self, decision: Decision) -> because.Leaders:
+        """The plausible mechanisms with their needs."""
+        found = {name: (self.fits[name], self.needs[name]) for name in decision.plausible}
+        if self.tables[0].monitored:  # its nominal deposits are only a guess
+            return {name: because.at_any_deposits(*own) for name, own in found.items()}
+        return found
 
 
 def worded(found: Findings) -> Verdict:
@@ -73,7 +77,7 @@ def worded(found: Findings) -> Verdict:
     ideal, real = found.ideal, found.real
     standing = real or ideal
     ranked = sorted(found.fits, key=lambda name: -found.probability(name))
-    rows = {name: found.rows[name] for name in ranked}
+    rows = {name: found.followed(name) for name in ranked}
     seen = fates.what_was_seen(found.tables, rows, standing, found.stages)
     if standing.adequate:
         answer = composed(
@@ -104,12 +108,14 @@ def worded(found: Findings) -> Verdict:
 
 
 def _headline(found: Findings, standing: Decision) -> str:
-    chances = {spoken(name): percent(found.probability(name)) for name in standing.plausible}
+    surest = SUREST_FROM_FATES if found.has_fates else SUREST
+    chances = {spoken(one): percent(found.probability(one), surest) for one in standing.plausible}
     best = spoken(standing.best)
     if len(found.fits) == 1:
         return f"{best} describes the data. It was the only candidate, so nothing is ruled out."
     if standing.chosen:
-        return f"The data support {best} (probability {chances[best]})."
+        proviso = f", {_ONE_AT_A_TIME}" * found.has_fates
+        return f"The data support {best} (probability {chances[best]}){proviso}."
     if _doubt(standing):  # the probabilities hold only within what the prior allows for
         return f"Can't tell yet: {best} fits best, but that is not enough to choose it."
     return f"Can't tell yet: {either([f'{name} ({chance})' for name, chance in chances.items()])}."
@@ -117,33 +123,36 @@ def _headline(found: Findings, standing: Decision) -> str:
 
 def _doubt(standing: Decision) -> str:
     """The code of the warning for which a choice was withheld, if one was."""
-    return next((one.code for one in standing.warnings if one.code in _DOUBTS), "")
+    return next((one.code for one in standing.warnings if one.code in DOUBTS), "")
 
 
 def _because(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str]:
+    leaders = found.leaders(standing)
     if doubt := _doubt(standing):
-        yield _DOUBTS[doubt]
-        yield from seen.counts
+        yield from (DOUBTS[doubt].in_short, *seen.counts, *because.conditions(leaders))
     elif seen.counts:
-        yield from (continued(seen.counts[0]), *seen.counts[1:])
+        yield from (continued(seen.counts[0]), *seen.counts[1:], *because.conditions(leaders))
     else:
-        who = {1: "it fits", 2: "both fit"}.get(len(standing.plausible), "they all fit")
-        factors = [found.calibration(name) for name in standing.plausible]
-        as_given = (
-            all(one.low <= 1 <= one.high for one in factors) and not found.tables[0].monitored
-        )
-        rivals = ", and the others don't" * (bool(standing.chosen) and len(found.fits) > 1)
-        yield f"{who} {_measured(found.tables)}{' at the deposits you gave' * as_given}{rivals}."
-    yield from _needs(found, standing)
+        measured = listed([*dict.fromkeys(counts.in_words for counts in found.experiment.counts)])
+        beats_rivals = bool(standing.chosen) and len(found.fits) > 1
+        yield from because.what_fits(leaders, measured, beats_rivals=beats_rivals)
     yield from fates.first_image(found.stages)
 
 
-def _measured(tables: Sequence[Table]) -> str:
-    """The data in a few words."""
-    names = {"sizes": "the cluster sizes", "before-after": "the counts before and after"}
-    if rows := sum(len(table) for table in tables if table.kind == "occupancy"):
-        names["occupancy"] = f"the {rows:,} occupancies" if rows > 1 else "the one occupancy"
-    return listed([*dict.fromkeys(names[table.kind] for table in tables)])
+def _may_be_losses(found: Findings, chosen: str | None) -> bool:
+    """Whether clusters that were simply lost would give the same choice. Sizes would show that."""
+    if not chosen or found.has_sizes or not (steps := movers(find_mechanism(chosen))):
+        return False
+    pairs = [counts for counts in found.experiment.counts if counts.start_stated is not None]
+    return bool(pairs) and all(counts.takes_losses_for(steps[0]) for counts in pairs)
+
+
+def _condition(found: Findings, entry: Unless) -> str:
+    """A failed assumption, with what was measured against it."""
+    against = (
+        fates.against_missed(found.tables, float(entry.value)) if entry.cause == "missed" else ""
+    )
+    return condition([entry]) + against
 
 
 def _unless(found: Findings, standing: Decision) -> Iterator[str]:
@@ -151,13 +160,15 @@ def _unless(found: Findings, standing: Decision) -> Iterator[str]:
     unweighed = []  # as (condition, consequence)
     if fates.may_be_reversed(found.tables):
         unweighed.append(("the images are in the wrong order", "vanished and appeared are swapped"))
-    if found.real and fates.may_be_losses(found.tables, standing.chosen):
+    if found.real and _may_be_losses(found, standing.chosen):
         lost = "the tip took clusters, they desorbed, or the last image missed more of them"
         unweighed.append((lost, "those that stayed would not have grown: check that"))
     groups = defaultdict(list)
     for first, *others in _causes(standing):
         # A share missed can be measured, so it is named beside the first cause.
-        case = ", or ".join(condition([one]) for one in (first, *others) if _is_named(one, first))
+        case = ", or ".join(
+            _condition(found, one) for one in (first, *others) if _is_named(one, first)
+        )
         groups[float(first.value) < 1 if first.cause == "calibration" else case].append(first)
     cases = unweighed + [
         (
@@ -188,21 +199,22 @@ def _next(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str
     if seen.advice:
         yield seen.advice
     elif len(standing.plausible) > 1:
-        kinds = {table.kind for table in found.tables}
         # Whoever has yet to follow sites gets the advice that the plan for the best two will give.
-        rivals = standing.plausible if "followed" in kinds else standing.plausible[:2]
+        rivals = standing.plausible if found.has_fates else standing.plausible[:2]
         pairs = combinations(map(find_mechanism, rivals), 2)
         if found.tables[0].min_size <= 2 and any(can_be_told_apart(*pair) for pair in pairs):
-            yield fates.next_step(found.tables, found.rows[standing.best], found.stages)
-        elif "sizes" not in kinds:
+            yield fates.next_step(found.tables, found.followed(standing.best), found.stages)
+        elif not found.has_sizes:
             yield "count the atoms in the clusters, or the clusters before and after an anneal."
         else:
             yield "count at more coverages, and calibrate the evaporator well."
     else:
-        causes = {one.cause for own in _causes(standing)[:1] for one in own}
-        if "missed" in causes and not fates.misses_are_measured(found.tables):
+        entries = [one for own in _causes(standing)[:1] for one in own]
+        if any(one.cause == "missed" for one in entries) and not fates.misses_are_measured(
+            found.tables
+        ):
             yield "scan one area twice with no anneal between. That measures the share missed."
-        if "trimer_hops" in causes and any(table.kind == "followed" for table in found.tables):
+        if any(one.at_once for one in entries):
             yield "check that the clusters which left their sites were the smallest."
 
 
@@ -210,14 +222,17 @@ def _details(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[
     yield from seen.details
     yield from _faults(found)
     for first, *later in _causes(standing)[:1] if standing.chosen else ():
-        if more := [condition([one]) for one in later if not _is_named(one, first)]:
+        if more := [_condition(found, one) for one in later if not _is_named(one, first)]:
             yield f"{spoken(first.mechanism)} would also fit if {'; or if '.join(more)}."
-    for name in standing.plausible:
-        real, fitted = found.fits[name].real, _fitted_departures(found, name)
-        needed = any(one.called_for for one in fitted.values())
-        if real and not needed and fitted.keys() & real.surface.present.keys():
-            surface = supposed(name, real.surface)
-            yield f"The curve drawn for {spoken(name)} supposes that {surface}."
+    yield from because.what_is_drawn(found.leaders(standing))
+    if not _doubt(standing):  # a doubt is about the others' probabilities
+        yield from _others(found, standing)
+    yield ON_REAL_SURFACE if found.real else IDEAL_ONLY
+    if found.has_fates and not standing.chosen:
+        yield f"It holds {_ONE_AT_A_TIME}."
+
+
+def _others(found: Findings, standing: Decision) -> Iterator[str]:
     others = found.fits.keys() - set(standing.plausible)
     ranked = sorted(others, key=lambda name: (-found.probability(name), name))
     unlikely = [name for name in ranked if found.probability(name) >= _RULED_OUT]
@@ -227,13 +242,12 @@ def _details(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[
     if out := ranked[len(unlikely) :]:
         who = "The other candidates" if len(out) > 1 else spoken(out[0])
         yield f"{who} {_be(out)} ruled out (under 1%{' each' * (len(out) > 1)})."
-    yield ON_REAL_SURFACE if found.real else IDEAL_ONLY
 
 
 def _faults(found: Findings) -> Iterator[str]:
     """Two faults of the experiment can pass for a departure."""
     ideal = found.ideal
-    if found.stages or any(table.kind == "followed" for table in found.tables):
+    if found.stages or found.has_fates:
         return  # the ideal surface may just have the wrong stage
     codes, factor = [one.code for one in ideal.problems], found.fits[ideal.best].calibration.value
     if codes == ["calibration"] and factor > 0:
@@ -248,25 +262,6 @@ def _faults(found: Findings) -> Iterator[str]:
         )
     if "plateau" in codes:
         yield "Rule out blocked sites first, which would level the occupancy off too."
-
-
-def _fitted_departures(found: Findings, name: str) -> dict[str, DepartureFit]:
-    real = found.fits[name].real
-    return {key: one for key, one in real.departures.items() if one.low != one.high} if real else {}
-
-
-def _needs(found: Findings, standing: Decision) -> Iterator[str]:
-    """The departures and the calibration without which the plausible mechanisms would not fit."""
-    for name in standing.plausible:
-        fitted = _fitted_departures(found, name)
-        if called := [clause(name, key, one) for key, one in fitted.items() if one.called_for]:
-            yield f"{spoken(name)} fits only if {listed(called)}."
-    if found.tables[0].monitored:  # its nominal deposits are only a guess
-        return
-    for name in standing.plausible:
-        factor = found.calibration(name)
-        if (factor.low > 1 or factor.high < 1) and factor.value > 0:
-            yield f"Under {spoken(name)}, {deposits_off([factor.value])}."
 
 
 def _be(names: Sequence[str]) -> str:

@@ -12,9 +12,8 @@ import numpy as np
 
 from occufit.datasets.tables import Array
 from occufit.fitting.inference.following import missed, weighing
-from occufit.fitting.inference.following.anneals import meeting_factor
 from occufit.fitting.inference.following.first_image import Setting, occupancy_at, state_at_deposit
-from occufit.fitting.inference.following.history import MOST_CLUSTERS, Step, log_likelihood
+from occufit.fitting.inference.following.history import MOST_CLUSTERS, Observed, log_likelihood
 from occufit.fitting.inference.following.outcomes import outcomes_at
 from occufit.fitting.inference.following.prior import IDEAL, REAL, AnnealPrior
 from occufit.fitting.inference.following.synthetic import drawn_steps
@@ -23,9 +22,9 @@ from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.settings import Assumptions
 from occufit.fitting.inference.simulation import Design
 from occufit.models import following
+from occufit.models.chains import Step, hopping
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import Mechanism
-from occufit.models.rate_equations import EXPLOSION, Move, hop
 from occufit.models.real import own_departures
 from occufit.models.stages import COLD, MONOMERS_GONE, Stage, can_be_told_apart, movers, stages_on
 
@@ -110,7 +109,7 @@ def _of_fates(
         occupancy = float(shares[:2].sum())
         is_few = own[:3].sum(axis=0).mean() < MOST_CLUSTERS / _COARSER**2 and not prior.ideal
         outcomes = outcomes_at(setting, prior, (occupancy,), _COARSER if is_few else 1.0)
-        steps.append(Step(own[:3] * (occupancy <= weighing.CROWDED), outcomes, misses))
+        steps.append(Observed(own[:3] * (occupancy <= weighing.CROWDED), outcomes, misses))
     return log_likelihood(steps)[:, stages_on(setting.path).index(true.first), 0].T
 
 
@@ -138,7 +137,7 @@ def _look(design: Design, mechanism: Mechanism, assumed: Assumptions) -> tuple[S
     """All that the true fates depend on."""
     stated = own_departures(mechanism, assumed.stated)
     surface = Departures(early_hops=stated.early_hops, traps=stated.traps)
-    path = (hop(1), *movers(mechanism)[:1])
+    path = (hopping(1), *movers(mechanism)[:1])
     setting = Setting(path, (surface,), design.start == "dimers", design.min_size)
     return setting, design.atoms_per_site[0]
 
@@ -148,17 +147,14 @@ def _truth(setting: Setting, n: float) -> _Truth:
     annealed = _annealed(state_at_deposit(setting, MONOMERS_GONE, n), setting.path[-1], setting)
     if setting.only_dimers:
         return _Truth(MONOMERS_GONE, (annealed,))
-    warmed = following.anneal(
-        state_at_deposit(setting, COLD, n), {hop(1): np.ones(1)}, [following.END]
-    )
+    cold = state_at_deposit(setting, COLD, n)
+    warmed = following.anneal(cold, following.rates_of(hopping(1), cold), [following.END])
     return _Truth(COLD, (following.fates(warmed, setting.min_size).ravel(), annealed))
 
 
-def _annealed(state: Array, move: Move, setting: Setting) -> Array:
+def _annealed(state: Array, step: Step, setting: Setting) -> Array:
     """The fates when a quarter have left; if they never do, when the most has changed."""
-    rates = {move: np.ones(1)}
-    if move == EXPLOSION:
-        rates[hop(2)] = _MEETING * meeting_factor(state[0].sum(axis=0))
+    rates = following.rates_of(step, state, _MEETING)
     fates = following.fates(following.anneal(state, rates, _EXTENTS), setting.min_size)[:, 0]
     left = fates[1] / fates[:2].sum(axis=0)
     pick = np.argmax(left >= LEAVING) if left.max() >= LEAVING else np.argmax(fates[1:].sum(axis=0))

@@ -15,26 +15,25 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.special import xlogy
 
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.plan.chances import log_chances
 from occufit.fitting.analyses.plan.power import Question
+from occufit.fitting.inference.mesh import Mesh
 from occufit.fitting.inference.parabolas import Ladder, through_three
 from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.settings import Assumptions
 from occufit.fitting.inference.simulation import Design
-from occufit.fitting.inference.surfaces import Cells, Prior, joined, prior_cells
-from occufit.fitting.inference.weighing import cut_cells, finer_steps, to_cut
+from occufit.fitting.inference.surfaces import PRIOR, Cells, prior_cells
 from occufit.models.mechanisms import Mechanism
 from occufit.models.real import own_departures
 
 _EXPERIMENTS = 1200  # give a power to about one point. Designs with several deposits get half.
 _PILOTS = 24
 _BEHIND = 5.0  # in ln: a cell this far behind the total in every pilot holds under 1% of it
-_ROUNDS = 2  # of cutting cells; more change the power by less than a point
-# A rival's peak is missed where the evidence changes steeply from cell to cell. So cells are cut as
-# finely as this share of the pilots needs.
-_ROUGHER = 0.8
+# Cells are cut in so many rounds, and so many in each. More change the power by less than a point.
+_ROUNDS, _CUT_PER_ROUND, _TOLERANCE = 2, 10, 0.3
 _REACH = 0.15  # in ln n: a parabola is drawn no further than about this from the true deposit
 # In ln n: how far a true deposit may lie from the nominal one, and the span that this gives for all
 # deposits that the search tries.
@@ -67,7 +66,7 @@ class RealQuestion(Question):
     def evidence(
         self, design: Design, mechanism: Mechanism, counts: Array, n: Array, *, is_true: bool
     ) -> Array:
-        data, cells = (counts, np.log(n)), prior_cells(mechanism, self.assumptions.stated, Prior())
+        data, cells = (counts, np.log(n)), prior_cells(mechanism, self.assumptions.stated, PRIOR)
         if len(counts) <= _PILOTS:
             curves = _prior_curves(mechanism.on(*cells.surfaces), *self._look(design))
             return log_sum(self._best(design, curves, *data) + cells.log_weight)
@@ -92,20 +91,21 @@ class RealQuestion(Question):
     ) -> tuple[list[Array], Array]:
         curves = _prior_curves(mechanism.on(*cells.surfaces), *self._look(design))
         values = self._best(design, curves, *pilots)
-        steps = np.quantile(cells.steps(values), _ROUGHER, axis=0)
-        sites = design.count if design.measure == "occupancy" else 0
+        # Each pilot is a layer of the mesh, and has an equal share of its total.
+        perfect = _perfect_fit(pilots[0]).sum(axis=1)
+        height = values.T - perfect
+        mesh = Mesh.of(cells, height, -log_sum(height.T + cells.log_weight))
         for _ in range(rounds):
-            mean_share = log_sum(_log_shares(values, cells).T) - math.log(_PILOTS)
-            if not (rough := to_cut(mean_share, steps, 0.0, sites)):
+            worst = mesh.worst(mesh.log_total + math.log(_TOLERANCE), _CUT_PER_ROUND)
+            if not len(worst):
                 break
-            pieces, parent = cut_cells(cells, rough, steps)
+            pieces, parent = mesh.pieces(worst)
             more = log_chances(mechanism.on(*pieces.surfaces), *self._look(design))
             curves = [np.concatenate(pair, axis=1) for pair in zip(curves, more, strict=True)]
-            values = np.hstack([values, own := self._best(design, more, *pilots)])
-            finer = np.quantile(finer_steps(pieces, own, steps[parent]), _ROUGHER, axis=0)
-            steps, cells = np.vstack([steps, finer]), joined([cells.without(rough), pieces])
-        kept = np.flatnonzero(_log_shares(values, cells).max(axis=0) > -_BEHIND)
-        return [one[:, kept] for one in curves], cells.log_weight[kept]
+            mesh = mesh.with_pieces(pieces, parent, self._best(design, more, *pilots).T - perfect)
+        log_mass = mesh.log_mass.T
+        kept = np.flatnonzero((log_mass.T - log_sum(log_mass)).max(axis=1) > -_BEHIND)
+        return [one[:, kept] for one in curves], mesh.cells.log_weight[kept]
 
     def _best(self, design: Design, choices: list[Array], *data: Array) -> Array:
         """ln evidence as (experiment, curve), at the best rate of misreading."""
@@ -133,12 +133,15 @@ class RealQuestion(Question):
                 three = curves[:, each, best[:, None] + [-1, 0, 1]]
                 around[:, these, :, deposit] = np.tensordot(own, three, 1).transpose(0, 2, 1)
                 offset[these, :, deposit] = nominal[deposit] - u[best]
-        return noise.log_evidence(through_three(around, ladder.step), offset, rough=True)
+        local = through_three(around, ladder.step, ceiling=_perfect_fit(counts)[:, None])
+        return noise.log_evidence(local, offset, rough=True)
 
 
-def _log_shares(values: Array, cells: Cells) -> Array:
-    log_mass = values + cells.log_weight
-    return log_mass - log_sum(log_mass)[:, None]
+def _perfect_fit(counts: Array) -> Array:
+    """The highest ln likelihood of counts whose outcomes are along the last axis."""
+    shares = counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1e-300)
+    highest: Array = xlogy(counts, shares).sum(axis=-1)
+    return highest
 
 
 def _ladder(design: Design) -> Ladder:

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from occufit.datasets.tables import Array
-from occufit.fitting.inference.deposits import Indices
+from occufit.datasets.tables import Array, Indices
 from occufit.fitting.inference.following.first_image import (
     Setting,
     state_at_deposit,
@@ -20,7 +19,7 @@ from occufit.fitting.inference.following.first_image import (
 )
 from occufit.fitting.inference.following.prior import MEETING, AnnealPrior, Extents
 from occufit.models import following
-from occufit.models.rate_equations import EXPLOSION, Move, hop
+from occufit.models.chains import Step
 from occufit.models.stages import COLD, Stage, stages_on
 
 # A mover needs about 1 / occupancy hops to meet a cluster. After this many meetings none is left.
@@ -88,7 +87,7 @@ def _anneals(setting: Setting, prior: AnnealPrior, states: Sequence[Array]) -> A
             parts.append(Anneals(fates, np.array([weight]), here, here, nothing, np.zeros(1)))
 
     going_on: list[_Turn] = []
-    for finished, move in enumerate(path):
+    for finished, step in enumerate(path):
         turns = going_on + [
             _Turn(start, states[start], 1 - prior.still)
             for start, stage in enumerate(stages)
@@ -96,9 +95,9 @@ def _anneals(setting: Setting, prior: AnnealPrior, states: Sequence[Array]) -> A
         ]
         if not turns:
             break
-        extents, going_on = prior.extents(move), []
+        extents, going_on = prior.extents(step), []
         goes_on = extents.goes_on if finished + 1 < len(path) else 0.0
-        solved, variants = _solved(move, [turn.state for turn in turns], extents)
+        solved, variants = _solved(step, [turn.state for turn in turns], extents)
         for turn, later in zip(turns, solved, strict=True):
             stage = stages[turn.start]
             reached = extents.values + (stage.extent if stage.finished == finished else 0)
@@ -110,7 +109,7 @@ def _anneals(setting: Setting, prior: AnnealPrior, states: Sequence[Array]) -> A
                     turn.weight * (1 - goes_on) * np.outer(variants, extents.weights).ravel(),
                     np.full(len(ends), turn.start),
                     ends,
-                    np.full(len(ends), turn.earlier or move.size),
+                    np.full(len(ends), turn.earlier or step.size),
                     np.full(len(ends), np.inf) if turn.earlier else extent,
                 )
             )
@@ -118,33 +117,26 @@ def _anneals(setting: Setting, prior: AnnealPrior, states: Sequence[Array]) -> A
             if goes_on and (not turn.earlier or (stage == COLD and finished == 1)):
                 at_end = later[:, :, :, np.argmax(variants), -1]
                 weight = turn.weight * goes_on
-                going_on.append(_Turn(turn.start, at_end, weight, turn.earlier or move.size))
+                going_on.append(_Turn(turn.start, at_end, weight, turn.earlier or step.size))
     return joined(parts)
 
 
-def _solved(move: Move, states: Sequence[Array], extents: Extents) -> tuple[list[Array], Array]:
+def _solved(step: Step, states: Sequence[Array], extents: Extents) -> tuple[list[Array], Array]:
     """Each state after each extent, as (population, size, surface, variant, extent).
 
     An explosion has a variant for each rate at which its atoms meet again. Their weights follow.
     """
     state = np.concatenate(states, axis=-1)
     occupancy = state[:, 1:].sum(axis=(0, 1))
-    meeting, variants = np.transpose(MEETING) if move == EXPLOSION else np.ones((2, 1))
-    rates = {move: np.ones(len(occupancy) * len(variants))}
-    if move == EXPLOSION:
-        rates[hop(2)] = np.outer(meeting_factor(occupancy), meeting).ravel()
+    meeting, variants = np.transpose(MEETING) if step.caught_share else np.ones((2, 1))
+    copies = np.repeat(state, len(variants), axis=-1)
+    rates = following.rates_of(step, copies, np.tile(meeting, len(occupancy)))
     longest = extents.values[np.isfinite(extents.values)].max()
     end = np.clip(_MEETINGS_TO_FINISH / np.median(occupancy), 1.1 * longest, following.END)
     times = np.minimum(extents.values, end)
-    later = following.anneal(np.repeat(state, len(variants), axis=-1), rates, times)
+    later = following.anneal(copies, rates, times)
     later = later.reshape(*state.shape, len(variants), len(times))
     return np.split(later, len(states), axis=2), variants
-
-
-def meeting_factor(occupancy: Array) -> Array:
-    """How much more often exploded atoms meet again than at an occupancy of 0.3, on a lattice."""
-    factor: Array = (np.maximum(occupancy, 0.02) / 0.3) ** -0.6
-    return factor
 
 
 def _nearest_stage(stages: Sequence[Stage], finished: int, extent: Array) -> Indices:

@@ -10,11 +10,9 @@ from scipy.interpolate import PchipInterpolator
 from occufit.datasets.tables import Array
 from occufit.models.departures import Departures
 from occufit.models.following import tagged
-from occufit.models.mechanisms import find_mechanism
+from occufit.models.mechanisms import MONOMERS_MOVE
 from occufit.models.stages import LARGEST_MOVER, Path, Stage, at_stage, deposited
 
-# The other two departures are about the last step, which an anneal takes the place of.
-BEFORE_THE_ANNEAL = ("early_hops", "traps")
 _LOG_N = np.arange(-7, 4.01, 0.25)
 
 
@@ -34,8 +32,8 @@ class Setting:
 @lru_cache(maxsize=256)
 def _states(setting: Setting, stage: Stage) -> Array:
     """The tagged states as (population, size, surface, ln n)."""
-    top = max([LARGEST_MOVER, setting.min_size, *(move.size for move in setting.path)])
-    carrier = find_mechanism("monomer-diffusion").on(*setting.surfaces)
+    top = max([LARGEST_MOVER, setting.min_size, *(step.size for step in setting.path)])
+    carrier = MONOMERS_MOVE.on(*setting.surfaces)
     start = "dimers" if setting.only_dimers else "poisson"
     sites = at_stage(deposited(carrier, start, np.exp(_LOG_N), top), setting.path, stage)
     return tagged(sites, top, setting.min_size).reshape(3, top + 2, len(setting.surfaces), -1)

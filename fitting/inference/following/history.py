@@ -26,7 +26,7 @@ _TINY = 1e-280
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class Observed:
     """The `counts` of one anneal as (fate, experiment), and all that could have given them.
 
     The counts add up the changes of so many `pairs` of images. They are 0 for an anneal unseen.
@@ -66,13 +66,13 @@ class Step:
         return np.exp(np.maximum(log, -600, out=log), out=log), top - perfect
 
 
-def log_likelihood(steps: Sequence[Step]) -> Array:
+def log_likelihood(steps: Sequence[Observed]) -> Array:
     """As (surface, first stage, usual share missed, experiment)."""
     likelihood, log_factor = _backwards(steps)[0]
     return np.log(likelihood) + log_factor
 
 
-def _transfer(step: Step, *, to_any_end: bool = False) -> tuple[Array, Array]:
+def _transfer(step: Observed, *, to_any_end: bool = False) -> tuple[Array, Array]:
     """T as (surface, start, end, usual share, experiment), and the ln of its factor."""
     likelihood, log_factor = step.likelihood()
     by_usual_share = step.misses.weights @ likelihood
@@ -83,7 +83,7 @@ def _transfer(step: Step, *, to_any_end: bool = False) -> tuple[Array, Array]:
     return summed.reshape(shape), log_factor
 
 
-def _backwards(steps: Sequence[Step]) -> list[tuple[Array, Array]]:
+def _backwards(steps: Sequence[Observed]) -> list[tuple[Array, Array]]:
     """For each step, the likelihood of it and of all later ones, and the ln of its factor."""
     last, log_factor = _transfer(steps[-1], to_any_end=True)
     found = [(last[:, :, 0] + _TINY, log_factor)]
@@ -96,7 +96,7 @@ def _backwards(steps: Sequence[Step]) -> list[tuple[Array, Array]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class Account:
     """What one step was, in the light of the whole history.
 
     `anneals` is the probability of each of its outcomes' anneals, and `fates` their mean as they
@@ -110,7 +110,7 @@ class Explanation:
     fates: Array
 
 
-def explained(steps: Sequence[Step], first: int, surfaces: Array, usual: int) -> list[Explanation]:
+def explained(steps: Sequence[Observed], first: int, surfaces: Array, usual: int) -> list[Account]:
     """Each step of one experiment, given the first stage and the usual share by their positions.
 
     `surfaces` has the weight of each surface before these steps are seen.
@@ -132,7 +132,7 @@ def explained(steps: Sequence[Step], first: int, surfaces: Array, usual: int) ->
         joint = by_share * (of_outcome / likelihood)[:, None]
         fates = (step.counted / step.counted[:2].sum(axis=0) * joint).sum(axis=(1, 2))
         start = int(np.argmax(np.bincount(anneals.start, posterior.sum(axis=0))))
-        found.append(Explanation(start, posterior.sum(axis=1), posterior.sum(axis=0), fates))
+        found.append(Account(start, posterior.sum(axis=1), posterior.sum(axis=0), fates))
         before = reached @ (anneals.end[:, None] == np.arange(before.shape[1]))
     return found
 

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from occufit.datasets.tables import Array
-from occufit.fitting.inference.deposits import Indices
+from occufit.datasets.tables import Array, Indices
 from occufit.fitting.inference.following.anneals import Anneals, anneals_at, joined
 from occufit.fitting.inference.following.first_image import Setting
 from occufit.fitting.inference.following.prior import AnnealPrior

@@ -11,7 +11,7 @@ import numpy as np
 
 from occufit.datasets.tables import Array
 from occufit.fitting.inference.surfaces import Prior
-from occufit.models.rate_equations import Move, hop
+from occufit.models.chains import Step
 from occufit.models.stages import Path, Stage, stages_on
 
 # What the first image shows, by the number of moves that have finished: none (a cold deposit), the
@@ -25,13 +25,19 @@ MEETING = ((0.0, 0.08), (0.1, 0.22), (0.16, 0.4), (0.22, 0.24), (0.32, 0.06))
 
 # The extents of an anneal, in moves per cluster: from one that hardly shows to one that is over.
 HOPS, BREAKS = (0.1, 100.0), (0.1, 10.0)
-# An anneal is meant to be gentle, so more hops than this keep only a share of their weight.
-GENTLE, _BEYOND_GENTLE = 20.0, 0.4
+# The chance that an anneal outlasts the dimers or a larger size, whichever way they go.
+_GOES_ON = 0.12
+_BEYOND_GENTLE = 0.4  # of its weight is left to an extent that is not gentle
 
 # The usual prior on the surface, in other cells. The clusters that a cold deposit loses tell the
 # early hops to a factor of 1.5, while fates hardly tell 2% of traps from 3%.
 SURFACES = Prior(
-    early_hops=replace(Prior.early_hops, cells=18), traps=replace(Prior.traps, cells=2)
+    early_hops=replace(Prior.early_hops, cells=18, tail_cells=2),
+    traps=replace(Prior.traps, cells=2, tail_cells=2),
+    # The anneal takes the place of the last step, so these three change nothing.
+    late_hops=replace(Prior.late_hops, cells=1, tail_cells=1),
+    late_breaks=replace(Prior.late_breaks, cells=1, tail_cells=1),
+    trimer_hops=replace(Prior.trimer_hops, cells=1),
 )
 
 
@@ -85,11 +91,11 @@ class AnnealPrior:
     larger: Extents
     resolution: float
 
-    def extents(self, move: Move) -> Extents:
-        """Those of one move."""
-        if move != hop(move.size):
+    def extents(self, step: Step) -> Extents:
+        """Those of one step."""
+        if step.breaks:
             return self.breaks
-        return {1: self.monomers, 2: self.hops}.get(move.size, self.larger)
+        return {1: self.monomers, 2: self.hops}.get(step.size, self.larger)
 
 
 # Twelve nodes to a decade, and the resolution, lie within the counting error of 1,500 clusters.
@@ -99,19 +105,19 @@ REAL = AnnealPrior(
     # Those who warm a cold deposit mean to be rid of the monomers, and have several decades of the
     # hop rate to hit before the dimers start. Some overshoot.
     monomers=_log_uniform(np.geomspace(*HOPS, 36), goes_on=0.15, finishes=0.7),
-    hops=_log_uniform(np.geomspace(*HOPS, 36), goes_on=0.07, gentle=GENTLE),
-    # Explosion that is followed by trimers gives the fates of long diffusion. With less weight
-    # here, such an anneal was taken for diffusion. With this much, long diffusion stays undecided.
-    breaks=_log_uniform(np.geomspace(*BREAKS, 24), goes_on=0.12),
-    larger=_log_uniform(np.geomspace(*HOPS, 36), goes_on=0.07, gentle=GENTLE),
+    hops=_log_uniform(np.geomspace(*HOPS, 36), goes_on=_GOES_ON),
+    breaks=_log_uniform(np.geomspace(*BREAKS, 24), goes_on=_GOES_ON),
+    larger=_log_uniform(np.geomspace(*HOPS, 36), goes_on=_GOES_ON),
     resolution=0.01,
 )
 
+# The ideal surface takes the anneal as gentle, so that over 20 hops are less likely. Its numbers
+# are released, and hold only under that assumption.
 IDEAL = AnnealPrior(
     ideal=True,
     still=0.0,
     monomers=REAL.monomers,
-    hops=_log_uniform(np.geomspace(*HOPS, 72), goes_on=0.07, gentle=GENTLE),
+    hops=_log_uniform(np.geomspace(*HOPS, 72), goes_on=0.07, gentle=20.0),
     breaks=_log_uniform(np.geomspace(*BREAKS, 48)),
     larger=_log_uniform(np.geomspace(0.5, 50, 48)[::2]),
     resolution=1e-6,

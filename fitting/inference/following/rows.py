@@ -1,57 +1,111 @@
 """What the fit says of each row of a followed table: what moved, how far, and its barrier."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from occufit.datasets.tables import Array, FollowedTable
-from occufit.fitting.inference.estimates import Rows
-from occufit.fitting.inference.following.history import Explanation, Step
-from occufit.fitting.inference.following.sequences import Anneal
+from occufit.datasets.sequences import Anneal
+from occufit.datasets.tables import Array, FollowedTable, Table
+from occufit.fitting.inference.estimates import Estimate, Rows
+from occufit.fitting.inference.following.history import Account, Observed
 from occufit.fitting.inference.surfaces import LATTICE_FACTOR
 from occufit.models.kinetics import BOLTZMANN, DEFAULT_PREFACTOR
 
-FATES = ("stayed", "vanished", "appeared")
-_ESTIMATES = ("moves", "rate", "barrier")
 DIMER = 2
+
+
+@dataclass(frozen=True, eq=False)
+class FollowedRows:
+    """The columns of followed sites, under the names with which they are saved.
+
+    All but the first three are NaN in a row that was not weighed. A run of steps has its values in
+    its last row, with the fates that were `weighed` for all of it. `mover` is the likeliest size to
+    have moved first, and 0 for none. The `moves` per cluster, their `rate` per second and the
+    `barrier` in eV are the dimers'.
+    """
+
+    stayed: Array
+    vanished: Array
+    appeared: Array
+    weighed_stayed: Array
+    weighed_vanished: Array
+    weighed_appeared: Array
+    predicted_vanished: Array
+    predicted_appeared: Array
+    mover: Array
+    moves: Array
+    moves_low: Array
+    moves_high: Array
+    rate: Array
+    rate_low: Array
+    rate_high: Array
+    barrier: Array
+    barrier_low: Array
+    barrier_high: Array
+
+    @classmethod
+    def of(cls, tables: Sequence[Table], rows: Sequence[Rows]) -> "FollowedRows":
+        """From the rows of those tables that follow sites. What a release didn't save is NaN."""
+        own = [r for t, r in zip(tables, rows, strict=True) if isinstance(t, FollowedTable)]
+        columns = (
+            np.concatenate([[], *(one.get(field.name, np.nan * one["line"]) for one in own)])
+            for field in fields(cls)
+        )
+        return cls(*columns)
+
+    def __len__(self) -> int:
+        return len(self.mover)
+
+    @property
+    def was_weighed(self) -> bool:
+        """Whether any row was."""
+        return bool(np.isfinite(self.mover).any())
+
+    @property
+    def fates(self) -> Array:
+        """Stayed, vanished and appeared, as (fate, row): as they were weighed, if any were."""
+        if self.was_weighed:
+            return np.array([self.weighed_stayed, self.weighed_vanished, self.weighed_appeared])
+        return np.array([self.stayed, self.vanished, self.appeared])
+
+    def estimates(self, row: int) -> tuple[Estimate, Estimate, Estimate]:
+        """The moves, the rate and the barrier in one row."""
+        return (
+            Estimate(self.moves[row], self.moves_low[row], self.moves_high[row]),
+            Estimate(self.rate[row], self.rate_low[row], self.rate_high[row]),
+            Estimate(self.barrier[row], self.barrier_low[row], self.barrier_high[row]),
+        )
 
 
 def fitted_rows(
     table: FollowedTable,
-    explained: Iterable[tuple[Anneal, Step, Explanation]],
+    explained: Iterable[tuple[Anneal, Observed, Account]],
     prefactor: float | None,
-) -> Rows:
-    """The columns that the fit adds. They are NaN in a row that was not weighed.
-
-    A run of steps has its values in its last row, with the fates that were `weighed` for all of it.
-    `mover` is the likeliest size to have moved first, and 0 for none.
-    """
-    names = [f"weighed_{fate}" for fate in FATES] + ["predicted_vanished", "predicted_appeared"]
-    names += ["mover", *(name + end for name in _ESTIMATES for end in ("", "_low", "_high"))]
-    rows = {name: np.full(len(table), np.nan) for name in names}
+) -> FollowedRows:
+    """The table's rows, given what each anneal was."""
+    counted = np.array([table.stayed, table.vanished, table.appeared])
+    weighed, predicted, mover, estimates = (
+        np.full((columns, len(table)), np.nan) for columns in (3, 2, 1, 9)
+    )
     for anneal, step, what in explained:
         is_run = anneal.rows != anneal.first_rows
         own = anneal.rows[-1:] if is_run else anneal.rows
-        for fate, total in zip(FATES, anneal.counts, strict=True):
-            rows[f"weighed_{fate}"][own] = total if is_run else getattr(table, fate)[own]
-        before = rows["weighed_stayed"][own] + rows["weighed_vanished"][own]
-        rows["predicted_vanished"][own], rows["predicted_appeared"][own] = np.outer(
-            what.fates[1:], before
-        )
+        weighed[:, own] = anneal.counts[:, None] if is_run else counted[:, own]
+        predicted[:, own] = np.outer(what.fates[1:], weighed[:2, own].sum(axis=0))
         anneals = step.outcomes.anneals
-        rows["mover"][own] = mover = np.argmax(np.bincount(anneals.mover, what.anneals))
-        if mover != DIMER:
-            continue
-        moves = _moves(anneals.extent[anneals.mover == mover], what.anneals[anneals.mover == mover])
-        seconds, kelvin = _heating(table, anneal)
-        rate = moves / seconds
-        with np.errstate(divide="ignore"):
-            barrier = BOLTZMANN * kelvin * np.log((prefactor or DEFAULT_PREFACTOR) / rate)
-        for name, values in zip(_ESTIMATES, (moves, rate, barrier[[0, 2, 1]]), strict=True):
-            for end, value in zip(("", "_low", "_high"), values, strict=True):
-                rows[name + end][own] = value if math.isfinite(value) else math.nan
-    return rows
+        mover[:, own] = size = np.argmax(np.bincount(anneals.mover, what.anneals))
+        if size == DIMER:
+            of_dimers = anneals.mover == DIMER
+            moves = _moves(anneals.extent[of_dimers], what.anneals[of_dimers])
+            seconds, kelvin = _heating(table, anneal)
+            rate = moves / seconds
+            with np.errstate(divide="ignore"):
+                barrier = BOLTZMANN * kelvin * np.log((prefactor or DEFAULT_PREFACTOR) / rate)
+            estimates[:, own] = np.concatenate([moves, rate, barrier[[0, 2, 1]]])[:, None]
+    estimates[np.isinf(estimates)] = np.nan
+    return FollowedRows(*counted, *weighed, *predicted, *mover, *estimates)
 
 
 def _heating(table: FollowedTable, anneal: Anneal) -> tuple[float, float]:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from occufit.datasets.tables import Array
+from occufit.models.chains import hopping
 from occufit.models.following import fates_after, with_misses
 from occufit.models.mechanisms import Mechanism
-from occufit.models.rate_equations import hop
-from occufit.models.stages import COLD, MONOMERS_GONE, at_stage, deposited, movers
+from occufit.models.stages import COLD, MONOMERS_GONE, STAGE_OF_START, at_stage, deposited, movers
 
 
 def drawn_fates(
@@ -28,12 +28,15 @@ def drawn_fates(
     """
     surface, dimers = mechanism.surfaces[0], movers(mechanism)
     cold = deposited(mechanism, start, np.maximum(n, 1e-6), top=min_size)
-    turns = [(move, math.inf) for move in dimers[:-1]]
-    turns += [*((move, surface.late_hops) for move in dimers[-1:]), (hop(3), surface.trimer_hops)]
+    turns = [(step, math.inf) for step in dimers[:-1]]
+    turns += [
+        *((step, surface.late_hops) for step in dimers[-1:]),
+        (hopping(3), surface.trimer_hops),
+    ]
     steps = [(MONOMERS_GONE, turns)]
-    if start == "poisson":
+    if STAGE_OF_START[start] == COLD:
         hops = math.inf if dimers else surface.late_hops if mechanism.steps else 0.0
-        steps = [(COLD, [(hop(1), hops)]), *(steps if dimers else [])]
+        steps = [(COLD, [(hopping(1), hops)]), *(steps if dimers else [])]
     true = [fates_after(at_stage(cold, (), stage), own, min_size) for stage, own in steps]
     sites = np.round(clusters / true[0][:2].sum(axis=0)).astype(np.int64)
     return drawn_steps([with_misses(one, missed) for one in true], sites, rng)

@@ -11,17 +11,17 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import pdtrc
 
-from occufit.datasets.tables import Array, FollowedTable
-from occufit.fitting.inference.deposits import Indices, Mask
+from occufit.datasets.sequences import Anneal, AreaHistory
+from occufit.datasets.tables import Array, FollowedTable, Indices
+from occufit.fitting.inference.deposits import Mask
 from occufit.fitting.inference.following import missed
-from occufit.fitting.inference.following.first_image import BEFORE_THE_ANNEAL, Setting, occupancy_at
-from occufit.fitting.inference.following.history import Step, log_likelihood
+from occufit.fitting.inference.following.first_image import Setting, occupancy_at
+from occufit.fitting.inference.following.history import Observed, log_likelihood
 from occufit.fitting.inference.following.outcomes import outcomes_at
 from occufit.fitting.inference.following.prior import SURFACES, AnnealPrior
-from occufit.fitting.inference.following.sequences import Anneal, History
-from occufit.fitting.inference.surfaces import distinct_in, prior_cells
-from occufit.models.departures import IDEAL, Departures
-from occufit.models.mechanisms import Mechanism, find_mechanism
+from occufit.fitting.inference.surfaces import prior_cells
+from occufit.models.departures import BEFORE_THE_LAST_STEP, IDEAL, Departures, distinct_in
+from occufit.models.mechanisms import MONOMERS_MOVE, Mechanism
 from occufit.models.stages import STAGE_OF_START, path_of, stages_on
 
 CROWDED = 0.7  # a fuller first image leaves too few empty sites to tell by
@@ -54,9 +54,8 @@ def setting_of(
 @lru_cache(maxsize=8)
 def _prior_surfaces(stated: tuple[tuple[str, float], ...]) -> tuple[Departures, ...]:
     """With the stated departures, and without them too: the verdict asks what if they are wrong."""
-    carrier = find_mechanism("monomer-diffusion")
-    cells = (prior_cells(carrier, given, SURFACES) for given in ({}, dict(stated)))
-    return distinct_in(BEFORE_THE_ANNEAL, tuple(one for own in cells for one in own.surfaces))[0]
+    cells = (prior_cells(MONOMERS_MOVE, given, SURFACES) for given in ({}, dict(stated)))
+    return distinct_in(BEFORE_THE_LAST_STEP, tuple(one for own in cells for one in own.surfaces))[0]
 
 
 @lru_cache(maxsize=64)
@@ -106,17 +105,17 @@ def anneal_has_moved(table: FollowedTable, anneal: Anneal) -> bool:
 
 def steps_of(
     table: FollowedTable,
-    history: History,
+    history: AreaHistory,
     setting: Setting,
     prior: AnnealPrior,
     *,
     as_stated: bool = True,
-) -> list[tuple[Anneal | None, Step]]:
+) -> list[tuple[Anneal | None, Observed]]:
     """The steps to weigh, each with its anneal; None for one that was not seen.
 
     The ideal surface knows no anneal in which nothing moves, and passes over it.
     """
-    steps: list[tuple[Anneal | None, Step]] = []
+    steps: list[tuple[Anneal | None, Observed]] = []
     for anneal in history.anneals:
         if prior.ideal and not anneal_has_moved(table, anneal):
             continue
@@ -124,19 +123,19 @@ def steps_of(
         outcomes = outcomes_at(setting, prior, tuple(occupancies))
         misses = stated_misses(table, anneal) if as_stated else None
         misses = misses or (missed.FEW if prior.ideal else missed.UNKNOWN)
-        unseen = Step(np.zeros((3, 1)), outcomes, misses)
+        unseen = Observed(np.zeros((3, 1)), outcomes, misses)
         if anneal.follows_a_gap:
             steps.append((None, unseen))
         if min(occupancies) > CROWDED:
             steps.append((None, unseen))
         else:
-            steps.append((anneal, Step(anneal.counts[:, None], outcomes, misses, anneal.pairs)))
+            steps.append((anneal, Observed(anneal.counts[:, None], outcomes, misses, anneal.pairs)))
     return steps if any(anneal for anneal, _ in steps) else []
 
 
 def log_evidence(
     table: FollowedTable,
-    histories: Sequence[History],
+    histories: Sequence[AreaHistory],
     setting: Setting,
     prior: AnnealPrior,
     *,

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from occufit.datasets.errors import listed
-from occufit.datasets.tables import Array, Labels, SizeTable
-from occufit.fitting.inference.deposits import Deposits, Indices, Mask
+from occufit.datasets.tables import Array, Indices, Labels, SizeTable
+from occufit.fitting.inference.deposits import Deposits, Mask
 from occufit.fitting.inference.estimates import Finding
 
 # A column with more values than this in one deposit describes clusters, not images.
@@ -147,7 +147,9 @@ def _images(table: SizeTable, deposit: Indices) -> Iterator[tuple[str, Indices]]
                 image, times = image + 1, Counter()
             numbers.append(times[key] if repeats else image)
             times[key] += 1
-        yield "", _groups(deposit, np.array(numbers, dtype=object))
+        group = _groups(deposit, np.array(numbers, dtype=object))
+        if _are_in_order(table.smallest, group):  # else the rows were sorted, and this cut is blind
+            yield "", group
     for name, cells in table.unused.items():
         group = _groups(deposit, _as_above(cells))
         count, deposits = group.max(initial=0) + 1, len(set(deposit.tolist()))
@@ -160,6 +162,14 @@ def _images(table: SizeTable, deposit: Indices) -> Iterator[tuple[str, Indices]]
         )
         if enough and whole_histograms and (in_blocks or not is_list):
             yield name, group
+
+
+def _are_in_order(sizes: Array, group: Indices) -> bool:
+    """Whether the sizes of each histogram only rise, or only fall. Empty sites may stand last."""
+    rows = np.argsort(group, kind="stable")
+    rows = rows[sizes[rows] > 0]
+    steps = np.diff(sizes[rows])[np.diff(group[rows]) == 0]
+    return bool((steps > 0).all() or (steps < 0).all())
 
 
 def _as_above(cells: Labels) -> Labels:

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, gammaln
 
-from occufit.datasets.tables import Array, Table
-from occufit.fitting.inference.deposits import Deposits, Indices, Mask
+from occufit.datasets.tables import Array, Indices, Table
+from occufit.fitting.inference.deposits import Deposits, Mask
 from occufit.fitting.inference.estimates import Finding, Histogram, Rows
 from occufit.fitting.inference.kinds.agreement import separating_shares, share_spread
 from occufit.fitting.inference.likelihood import Term
 from occufit.fitting.inference.parabolas import Ladder
 from occufit.fitting.inference.settings import Assumptions
+from occufit.models.chains import Step
 from occufit.models.departures import NAMES
 from occufit.models.distribution import Distribution
 from occufit.models.mechanisms import Mechanism
@@ -28,12 +29,14 @@ T = TypeVar("T", bound=Table)
 class Context:
     """Where a table stands in its series.
 
-    `deposit` is the deposit of each row. Rows that are not `used` are still reported, but have no
-    weight. `occupancy_known` marks the deposits whose empty sites another table has counted.
+    `deposit` is the deposit of each row, and `origin` the position of the table that it was read
+    in. Rows that are not `used` are still reported, but have no weight. `occupancy_known` marks the
+    deposits whose empty sites another kind of table has counted.
     """
 
     deposits: Deposits
     deposit: Indices
+    origin: Indices
     used: Mask
     occupancy_known: Mask
     assumptions: Assumptions
@@ -45,7 +48,7 @@ class Context:
 
 
 class Counts(ABC, Generic[T]):
-    """One table, ready for fitting.
+    """The rows of one kind, ready for fitting.
 
     `constant` is the part of the log-likelihood that no mechanism changes, and `cells` the number
     of independent counts. `sizes_needed` is how many sizes its likelihood reads, and
@@ -58,16 +61,28 @@ class Counts(ABC, Generic[T]):
     sizes_needed = 8
     departures_seen: tuple[str, ...] = NAMES
     start_stated: bool | None = None
+    # False if the likelihood is worked out on a few surfaces only, and others take the nearest's.
+    is_smooth = True
+    # Whether it shows the atoms in each cluster, and whether it shows what became of each.
+    shows_sizes = False
+    shows_fates = False
+    # What to check if no deposit explains the counts.
+    misfit_cause = ""
 
     def __init__(self, table: T, context: Context) -> None:
         self.table, self.context = table, context
         self.notes: list[str] = []
         self.warnings: list[Finding] = []
 
-    @staticmethod
+    @property
     @abstractmethod
-    def fingerprints(table: T) -> list[Array]:
-        """The columns that would be equal in a second copy of the same measurement."""
+    def in_words(self) -> str:
+        """The data as a sentence names them, such as "the 5 occupancies"."""
+
+    @property
+    def reported(self) -> Indices:
+        """The rows of the table that have a row in the results."""
+        return np.arange(len(self.table))
 
     @abstractmethod
     def terms(self, mechanism: Mechanism) -> list[Term]:
@@ -104,6 +119,19 @@ class Counts(ABC, Generic[T]):
         """Whether the counts show what the dimers did, and not just what other sizes did."""
         return True
 
+    def takes_losses_for(self, step: Step) -> bool:
+        """Whether clusters that were simply lost between two images would look like this step."""
+        return False
+
+    @property
+    def misses_are_open(self) -> bool:
+        """Whether the likelihood depends on a share missed that was not stated."""
+        return False
+
+    def with_trimers(self, leader: Mechanism, dimers: Step) -> float | None:
+        """The hops of trimers with which these `dimers` would fit too, if both moved at once."""
+        return None
+
     def problem(self, mechanism: Mechanism) -> Finding | None:
         """A failure of the best mechanism that only this kind of count can show."""
         return None
@@ -116,11 +144,9 @@ class Counts(ABC, Generic[T]):
         """Measured and expected sizes, given each mechanism's atoms per site for each deposit."""
         return []
 
-    def common_rows(
-        self, rows: Indices | slice, n: Array, low: Array, high: Array
-    ) -> dict[str, Any]:
+    def common_rows(self, n: Array, low: Array, high: Array) -> dict[str, Any]:
         """The columns that all kinds share, for recalculated atoms per site and their interval."""
-        table = self.table
+        table, rows = self.table, self.reported
         nominal = table.atoms_per_site[rows]
         divisor = np.where(nominal > 0, nominal, np.nan)
         return {

@@ -11,7 +11,6 @@ import numpy as np
 
 from occufit.datasets.tables import Array, BeforeAfterTable
 from occufit.fitting.inference.estimates import Rows
-from occufit.fitting.inference.following.first_image import BEFORE_THE_ANNEAL
 from occufit.fitting.inference.following.history import MOST_CLUSTERS
 from occufit.fitting.inference.following.prior import REAL
 from occufit.fitting.inference.following.totals import weighed_totals
@@ -25,7 +24,9 @@ from occufit.fitting.inference.kinds.base import (
 )
 from occufit.fitting.inference.likelihood import GRID, Term, shared_terms, spline
 from occufit.fitting.inference.parabolas import ON_GRID, Ladder
-from occufit.models.mechanisms import Mechanism, find_mechanism
+from occufit.models.chains import Step
+from occufit.models.departures import BEFORE_THE_LAST_STEP
+from occufit.models.mechanisms import NOTHING_MOVES, Mechanism, find_mechanism
 from occufit.models.real_steps import Sites
 from occufit.models.stages import (
     MONOMERS_GONE,
@@ -39,6 +40,9 @@ from occufit.models.stages import (
 LOW_COVERAGE = 1e-9
 # Departures have no useful limit at low coverage: clusters would never meet, or all sit in traps.
 UNSTATED_ON_REAL_SURFACE = 0.3
+# Areas are in sites, in nm² or in images. Densities of one deposit that differ by more than this
+# factor are in two of those units.
+_OTHER_UNIT = 0.5
 
 
 def first_count(mechanism: Mechanism, start: str, n: Array) -> Sites:
@@ -53,13 +57,13 @@ def _from_ideal_start(mechanism: Mechanism, start: str, n: Array) -> Array:
 
 def occupancy_before(start: str, n: Array, min_size: int = 1) -> Array:
     """The share of sites with a visible cluster at the first count."""
-    return _from_ideal_start(find_mechanism("poisson").seen_from(min_size), start, n)
+    return _from_ideal_start(NOTHING_MOVES.seen_from(min_size), start, n)
 
 
 def share_left(mechanism: Mechanism, start: str, n: Array, min_size: int = 1) -> Array:
     """Clusters after over clusters before. Where n is NaN, the limit at low coverage.
 
-    Unless the start is a cold deposit, it has no monomers, and diffuse1 changes nothing.
+    Unless the start is a cold deposit, it has no monomers, so their step changes nothing.
     """
     seen = mechanism.seen_from(min_size)
     unstated = LOW_COVERAGE if seen.is_ideal else UNSTATED_ON_REAL_SURFACE
@@ -92,7 +96,20 @@ def before_after_splines(
     return spline(np.array([-np.log1p(np.exp(sign * one)) for one in odds for sign in (-1, 1)]))
 
 
-class BeforeAfterCounts(Counts[BeforeAfterTable]):
+class _Totals(Counts[BeforeAfterTable]):
+    """What holds for totals, whatever the first count shows."""
+
+    misfit_cause = "the start is another one (`--start`) or the two areas differ"
+
+    @property
+    def in_words(self) -> str:
+        return "the counts before and after"
+
+    def takes_losses_for(self, step: Step) -> bool:
+        return True
+
+
+class BeforeAfterCounts(_Totals):
     """Two counts of clusters, between which the mechanism runs its course."""
 
     def __init__(self, table: BeforeAfterTable, context: Context) -> None:
@@ -100,7 +117,11 @@ class BeforeAfterCounts(Counts[BeforeAfterTable]):
         self.start_stated = table.start_stated
         self.row_ratio = table.exposure_after / table.exposure_before
         # The images of a deposit share its density, so their areas add up like their counts.
-        first, second = map(context.by_deposit, (table.exposure_before, table.exposure_after))
+        unit = self._units_of_area()
+        first, second = (
+            context.by_deposit(unit * area)
+            for area in (table.exposure_before, table.exposure_after)
+        )
         ratio: Array = np.divide(second, first, out=np.ones(len(first)), where=first > 0)
         self.ratio = ratio.round(6)
         self.share = table.after / (table.before + table.after)
@@ -111,6 +132,19 @@ class BeforeAfterCounts(Counts[BeforeAfterTable]):
         self.constant = log_binomial(self.after, self.total)
         self.cells = int(np.count_nonzero(self.total))
 
+    def _units_of_area(self) -> Array:
+        """Each row's unit of area. Only tables with plainly different densities have their own."""
+        context, table = self.context, self.table
+        part = np.unique(
+            context.origin * len(context.deposits) + context.deposit, return_inverse=True
+        )[1]
+        clusters = np.maximum(np.bincount(part, table.before), 0.5)
+        density = (clusters / np.bincount(part, table.exposure_before))[part]
+        highest = np.zeros(len(context.deposits))
+        np.maximum.at(highest, context.deposit, density)
+        relative = density / highest[context.deposit]
+        return np.where(relative < _OTHER_UNIT, relative, 1.0)
+
     def _as_on_pooled_areas(self) -> Array:
         """Each row's share, less what its own ratio of areas adds to its deposit's."""
         context, table = self.context, self.table
@@ -120,10 +154,6 @@ class BeforeAfterCounts(Counts[BeforeAfterTable]):
         own = odds * self.row_ratio / self.ratio[context.deposit]
         share: Array = self.share - (own / (1 + own) - odds / (1 + odds))
         return share
-
-    @staticmethod
-    def fingerprints(table: BeforeAfterTable) -> list[Array]:
-        return [table.before, table.after]
 
     def supposing(self, stage: Stage | None, usual_share: int | None) -> Counts[BeforeAfterTable]:
         stage = stage or STAGE_OF_START[self.table.start]
@@ -158,7 +188,7 @@ class BeforeAfterCounts(Counts[BeforeAfterTable]):
         left = np.divide(shares, 1 - shares, out=np.full(shares.shape, np.nan), where=shares < 1)
         left /= self.row_ratio
         unknown = np.full(len(table), np.nan)
-        return self.common_rows(slice(None), unknown, unknown, unknown) | {
+        return self.common_rows(unknown, unknown, unknown) | {
             "before": table.before,
             "after": table.after,
             "left": left[0],
@@ -170,20 +200,17 @@ class BeforeAfterCounts(Counts[BeforeAfterTable]):
         }
 
 
-class _FromAnotherStage(Counts[BeforeAfterTable]):
+class _FromAnotherStage(_Totals):
     """The same counts, if the first did not show the monomers just gone: any anneal may follow."""
 
-    departures_seen = BEFORE_THE_ANNEAL
+    departures_seen = BEFORE_THE_LAST_STEP
+    is_smooth = False
 
     def __init__(self, counts: BeforeAfterCounts, stage: Stage) -> None:
         super().__init__(counts.table, counts.context)
         self.counts, self.stage = counts, stage
         self.constant, self.cells = counts.constant, counts.cells
         self.warnings, self.start_stated = counts.warnings, counts.start_stated
-
-    @staticmethod
-    def fingerprints(table: BeforeAfterTable) -> list[Array]:
-        return BeforeAfterCounts.fingerprints(table)
 
     def _weighed(self, mechanism: Mechanism) -> tuple[Array, Array]:
         """`weighed_totals` on the mechanism's surfaces, at the nominal deposits."""

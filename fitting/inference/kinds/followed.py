@@ -13,14 +13,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from occufit.datasets.errors import listed
+from occufit.datasets.sequences import Anneal, histories
 from occufit.datasets.tables import Array, FollowedTable
 from occufit.fitting.inference.estimates import Finding, Rows
 from occufit.fitting.inference.following import missed, weighing
-from occufit.fitting.inference.following.first_image import BEFORE_THE_ANNEAL, Setting, occupancy_at
-from occufit.fitting.inference.following.history import MOST_CLUSTERS, Explanation, Step, explained
+from occufit.fitting.inference.following.first_image import Setting, occupancy_at
+from occufit.fitting.inference.following.history import MOST_CLUSTERS, Account, Observed, explained
 from occufit.fitting.inference.following.prior import IDEAL, REAL
-from occufit.fitting.inference.following.rows import DIMER, FATES, fitted_rows
-from occufit.fitting.inference.following.sequences import Anneal, fates_of, histories
+from occufit.fitting.inference.following.rows import DIMER, fitted_rows
 from occufit.fitting.inference.following.two_movers import best_with_trimers
 from occufit.fitting.inference.kinds.base import (
     Context,
@@ -32,19 +32,24 @@ from occufit.fitting.inference.kinds.base import (
 from occufit.fitting.inference.likelihood import GRID, Term, shared_terms, spline
 from occufit.fitting.inference.parabolas import Ladder
 from occufit.fitting.inference.priors import log_sum
-from occufit.fitting.inference.surfaces import distinct_in
+from occufit.models.chains import Step
+from occufit.models.departures import BEFORE_THE_LAST_STEP, distinct_in
 from occufit.models.mechanisms import Mechanism, spoken
 from occufit.models.stages import STAGE_OF_START, Stage, movers, stages_on
 
 _MISFIT = 0.003  # the chance below which fates are taken not to fit
 # Two fates are free, and an anneal's extent and its share missed take up some of that.
 _FREEDOM = 1.5
+# One step's fates fit if their ln likelihood is this near a perfect fit's. The truth gets about −1.
+_FITS = -3.0
 
 
 class FollowedCounts(Counts[FollowedTable]):
     """The fates of the sites between images. It is made for the ideal surface; see `supposing`."""
 
-    departures_seen = BEFORE_THE_ANNEAL
+    departures_seen = BEFORE_THE_LAST_STEP
+    is_smooth = False
+    shows_fates = True
 
     def __init__(self, table: FollowedTable, context: Context) -> None:
         super().__init__(table, context)
@@ -91,9 +96,16 @@ class FollowedCounts(Counts[FollowedTable]):
                 )
                 self.warnings.append(Finding("crowded", text))
 
-    @staticmethod
-    def fingerprints(table: FollowedTable) -> list[Array]:
-        return [table.stayed, table.vanished, table.appeared]
+    @property
+    def in_words(self) -> str:
+        return "the fates of the sites"
+
+    @property
+    def misses_are_open(self) -> bool:
+        return bool(np.isnan(self.table.missed).any())
+
+    def takes_losses_for(self, step: Step) -> bool:
+        return step.caught_share > 0
 
     def supposing(self, stage: Stage | None, usual_share: int | None) -> Self:
         other = copy.copy(self)
@@ -101,7 +113,6 @@ class FollowedCounts(Counts[FollowedTable]):
         return other
 
     def _setting(self, mechanism: Mechanism) -> Setting:
-        movers(mechanism)  # refuses a step that can't be followed
         stated, table = self.context.assumptions.stated, self.table
         return weighing.setting_of(mechanism, self.prior, stated, table.start, table.min_size)
 
@@ -134,7 +145,7 @@ class FollowedCounts(Counts[FollowedTable]):
 
     def _curves(self, mechanism: Mechanism, u: Array) -> Array:
         """The first image's ln R and ln (1 − R), and the fates' evidence: (curve, surface, u)."""
-        surfaces, which = distinct_in(BEFORE_THE_ANNEAL, mechanism.surfaces)
+        surfaces, which = distinct_in(BEFORE_THE_LAST_STEP, mechanism.surfaces)
         setting = replace(self._setting(mechanism), surfaces=surfaces)
         evidence, share = self._of_fates(mechanism)
         seen = occupancy_at(setting, self.stage, u)[which] * (1 - share[:, None])
@@ -163,7 +174,7 @@ class FollowedCounts(Counts[FollowedTable]):
         log_mass = self._by_usual_share(setting) + np.log(surfaces + 1e-300)[:, None]
         return surfaces, int(np.argmax(log_sum(log_mass.T)))
 
-    def _explained(self, mechanism: Mechanism) -> Iterator[tuple[Anneal, Step, Explanation]]:
+    def _explained(self, mechanism: Mechanism) -> Iterator[tuple[Anneal, Observed, Account]]:
         """What each anneal was, averaged over the surfaces that the fates allow."""
         setting, (surfaces, usual) = self._setting(mechanism), self._surfaces_and_share(mechanism)
         first = stages_on(setting.path).index(self.stage)
@@ -203,23 +214,24 @@ class FollowedCounts(Counts[FollowedTable]):
             found.append((anneal, step_of[anneal], beside))
         return self._rows(found)
 
-    def _rows(self, found: Iterable[tuple[Anneal, Step, Explanation]]) -> Rows:
-        rows = self.common_rows(slice(None), *np.full((3, len(self.table)), np.nan))
-        rows |= dict(zip(FATES, fates_of(self.table).T, strict=True))
-        prefactor = self.context.assumptions.prefactor
-        return {**rows, **fitted_rows(self.table, found, prefactor)}
+    def _rows(self, found: Iterable[tuple[Anneal, Observed, Account]]) -> Rows:
+        fitted = fitted_rows(self.table, found, self.context.assumptions.prefactor)
+        return self.common_rows(*np.full((3, len(self.table)), np.nan)) | vars(fitted)
 
     def dimers_moved(self, mechanism: Mechanism) -> bool:
-        return any(move.size in self.rows(mechanism)["mover"] for move in movers(mechanism)[:1])
+        moved = fitted_rows(self.table, self._explained(mechanism), None).mover
+        return any(step.size in moved for step in movers(mechanism)[:1])
 
-    def with_trimers(self, leader: Mechanism) -> tuple[float, float] | None:
+    def with_trimers(self, leader: Mechanism, dimers: Step) -> float | None:
         """`best_with_trimers`, for the first step in which the leader has dimers move."""
         for anneal, step, what in self._explained(leader):
             if np.argmax(np.bincount(step.outcomes.anneals.mover, what.anneals)) == DIMER:
                 setting = self._setting(leader)
                 surfaces = (setting.surfaces[0], setting.surfaces[int(np.argmax(what.surfaces))])
                 occupancy = np.median(weighing.first_occupancies(self.table, anneal, is_first=True))
-                return best_with_trimers(replace(setting, surfaces=surfaces), occupancy, step)
+                own = replace(setting, surfaces=surfaces)
+                hops, height = best_with_trimers(own, occupancy, step, dimers)
+                return hops if height > _FITS else None
         return None
 
 

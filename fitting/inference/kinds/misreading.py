@@ -39,15 +39,15 @@ def highest_rates(limit: float) -> Rates:
 
 
 @dataclass(frozen=True)
-class Reading:
+class BinChances:
     """The chance of each bin (first axis): for a size read rightly, one atom off, or wildly."""
 
     right: Array
     one_off: Array
     wild: Array
 
-    def __getitem__(self, index: Any) -> "Reading":
-        return Reading(self.right[index], self.one_off[index], self.wild[index])
+    def __getitem__(self, index: Any) -> "BinChances":
+        return BinChances(self.right[index], self.one_off[index], self.wild[index])
 
     def mixed(self, rates: Rates) -> Array:
         """The chance of each bin at these rates."""
@@ -95,7 +95,7 @@ def one_atom_off(shares: Array, min_size: int) -> Array:
     return moved
 
 
-def reading(shares: Array, smallest: Array, largest: Array, min_size: int) -> Reading:
+def reading(shares: Array, smallest: Array, largest: Array, min_size: int) -> BinChances:
     """The chances of these bins, from shares that reach two sizes beyond the last bin's edge."""
     sizes, is_open = np.arange(len(shares)), np.isinf(largest)[:, None]
     # An open bin holds all but the sizes below it. Both kinds are linear in the shares.
@@ -106,7 +106,7 @@ def reading(shares: Array, smallest: Array, largest: Array, min_size: int) -> Re
     flat, shape = shares.reshape(len(sizes), -1), (len(smallest), *shares.shape[1:])
     first, second = (np.maximum(way @ flat + is_open, 0).reshape(shape) for way in (right, one_off))
     wild = (from_here - beyond).reshape(-1, *[1] * (shares.ndim - 1))
-    return Reading(first, second, np.broadcast_to(wild, shape))
+    return BinChances(first, second, np.broadcast_to(wild, shape))
 
 
 @lru_cache(maxsize=16)

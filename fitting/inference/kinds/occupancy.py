@@ -52,9 +52,11 @@ class OccupancyCounts(Counts[OccupancyTable]):
             )
             self.warnings.append(Finding("background", text))
 
-    @staticmethod
-    def fingerprints(table: OccupancyTable) -> list[Array]:
-        return [table.occupancy.round(3)]
+    @property
+    def in_words(self) -> str:
+        return (
+            f"the {len(self.table):,} occupancies" if len(self.table) > 1 else "the one occupancy"
+        )
 
     def _effective_sites(self) -> Array:
         """The sites counted; for a stated error, the number of sites that would give it."""
@@ -94,7 +96,7 @@ class OccupancyCounts(Counts[OccupancyTable]):
 
     def rows(self, mechanism: Mechanism) -> Rows:
         seen = mechanism.seen_from(self.table.min_size)
-        return self.common_rows(slice(None), *invert(seen, self._bounds)) | {
+        return self.common_rows(*invert(seen, self._bounds)) | {
             "occupancy": self.table.occupancy,
             "predicted": seen.occupancy(self.table.atoms_per_site),
             "occupancy_low": self._bounds[1],

@@ -5,11 +5,12 @@ and a histogram of the clusters, and neither tells anything of the other's count
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln
 
-from occufit.datasets.tables import Array, SizeTable, bin_label
+from occufit.datasets.tables import Array, Indices, SizeTable, bin_label
 from occufit.fitting.inference.estimates import Histogram, Rows
 from occufit.fitting.inference.kinds.agreement import histogram_spread
 from occufit.fitting.inference.kinds.base import (
@@ -20,8 +21,8 @@ from occufit.fitting.inference.kinds.base import (
     weighted,
 )
 from occufit.fitting.inference.kinds.misreading import (
+    BinChances,
     Rates,
-    Reading,
     highest_rates,
     reading,
     shares_on,
@@ -39,6 +40,9 @@ _NEAR = 0.3
 
 class SizeCounts(Counts[SizeTable]):
     """Clusters by size, and empty sites if they were counted."""
+
+    shows_sizes = True
+    misfit_cause = "small clusters were missed (`--min-size`) or more were misread (`--misread`)"
 
     def __init__(self, table: SizeTable, context: Context) -> None:
         super().__init__(table, context)
@@ -102,14 +106,21 @@ class SizeCounts(Counts[SizeTable]):
                 "occupancy of the same deposit, so that no cluster counts twice."
             )
 
-    @staticmethod
-    def fingerprints(table: SizeTable) -> list[Array]:
-        return [table.smallest, table.count]
+    @property
+    def in_words(self) -> str:
+        return "the cluster sizes"
+
+    @cached_property
+    def reported(self) -> Indices:
+        """The first of each deposit, in each table that has sizes of it."""
+        context = self.context
+        pairs = context.origin * len(context.deposits) + context.deposit
+        return np.sort(np.unique(pairs, return_index=True)[1])
 
     def counted_sites(self) -> tuple[Array, Array]:
         return self.occupied, self.sites
 
-    def chances(self, shares: Array) -> Reading:
+    def chances(self, shares: Array) -> BinChances:
         """The chance of each bin, for these shares of the sizes."""
         return reading(shares, self.smallest, self.largest, self.table.min_size)
 
@@ -143,7 +154,7 @@ class SizeCounts(Counts[SizeTable]):
         return values
 
     def _misread_on(
-        self, chances: Reading, counts: Array, u: Array, reach: float
+        self, chances: BinChances, counts: Array, u: Array, reach: float
     ) -> tuple[Array, Rates]:
         """Log-likelihoods as (surface, deposit, u), and each surface's likeliest misread rates.
 
@@ -162,7 +173,7 @@ class SizeCounts(Counts[SizeTable]):
         values[:, 0] += gain[:, None]
         return values, rates
 
-    def likeliest_rates(self, chances: Reading) -> Rates:
+    def likeliest_rates(self, chances: BinChances) -> Rates:
         """The misread rates of each trial, for chances as (bin, trial, deposit)."""
         deposit, bin_ = np.nonzero(self.counts)
         limit = self.context.assumptions.misread
@@ -230,7 +241,7 @@ class SizeCounts(Counts[SizeTable]):
 
     def rows(self, mechanism: Mechanism) -> Rows:
         """One row for each deposit, recalculated from its histogram."""
-        first = np.sort(np.unique(self.context.deposit, return_index=True)[1])
+        first = self.reported
         deposit = self.context.deposit[first]
         likelihood = Likelihood(self.terms(mechanism), self.context.deposits.nominal)
         n, low, high = (np.exp(u[deposit]) for u in likelihood.interval())
@@ -238,7 +249,7 @@ class SizeCounts(Counts[SizeTable]):
         sites = np.where(self.all_sites > 0, self.all_sites, np.nan)[deposit]
         bounds = [np.where(sites > 0, end, np.nan) for end in share_interval(clusters, sites)]
         seen = mechanism.seen_from(self.table.min_size)
-        return self.common_rows(first, n, low, high) | {
+        return self.common_rows(n, low, high) | {
             "occupancy": clusters / sites,
             "predicted": seen.occupancy(self.table.atoms_per_site[first]),
             "occupancy_low": bounds[0],

@@ -6,7 +6,7 @@ each alone shows little but the clusters that were missed.
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -15,8 +15,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from occufit.datasets.errors import InputError, shown
-from occufit.datasets.tables import Array, FollowedTable
-from occufit.fitting.inference.deposits import Indices
+from occufit.datasets.tables import Array, FollowedTable, Indices
 
 # A run ends when this share of its first image's clusters has vanished. That is about where the
 # fates tell most, and a longer run would hide the hops that came before its end.
@@ -45,7 +44,7 @@ class Anneal:
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class AreaHistory:
     """The successive anneals of one deposit."""
 
     deposit: int
@@ -57,7 +56,7 @@ def fates_of(table: FollowedTable) -> Array:
     return np.column_stack([table.stayed, table.vanished, table.appeared])
 
 
-def histories(table: FollowedTable, deposit_of: Indices, notes: list[str]) -> list[History]:
+def histories(table: FollowedTable, deposit_of: Indices, notes: list[str]) -> list[AreaHistory]:
     """One history for each deposit that has steps, and else one for each anneal."""
     found, rows_of = [], defaultdict(list)
     for row, deposit in enumerate(deposit_of.tolist()):
@@ -65,11 +64,11 @@ def histories(table: FollowedTable, deposit_of: Indices, notes: list[str]) -> li
     for deposit, rows in rows_of.items():
         steps = _steps(table, rows, notes)
         if len(steps) > 1:
-            found.append(History(deposit, _with_gaps(table, _runs(table, steps, notes), notes)))
+            found.append(AreaHistory(deposit, _with_gaps(table, _runs(table, steps, notes), notes)))
             continue
         for alike in _by_heating(table, rows):
             for own in [alike] if _excess(table, alike) == 1 else [[row] for row in alike]:
-                found.append(History(deposit, (_areas(table, own),)))
+                found.append(AreaHistory(deposit, (_areas(table, own),)))
     return found
 
 
@@ -97,6 +96,11 @@ def _steps(table: FollowedTable, rows: list[int], notes: list[str]) -> list[list
     distinct = list(dict.fromkeys(labels))
     numbers = {label: step_number(label) for label in distinct}
     if None in numbers.values():
+        own = [
+            [r for r, label in zip(rows, labels, strict=True) if label == one] for one in distinct
+        ]
+        if order := _chain(table, own):
+            return order
         if len(distinct) > 1:
             notes.append(
                 f"The steps are not all numbers, so their order is that of the rows, from "
@@ -111,20 +115,42 @@ def _steps(table: FollowedTable, rows: list[int], notes: list[str]) -> list[list
 
 def _unlabelled_steps(table: FollowedTable, rows: list[int], notes: list[str]) -> list[list[int]]:
     """Rows are areas of one step, unless each begins with just the clusters that another left."""
-    before = (table.stayed + table.vanished)[rows]
-    after = (table.stayed + table.appeared)[rows]
-    forwards, backwards = slice(None), slice(None, None, -1)
-    # Two areas match by chance now and then, which is likelier than two steps in reverse.
-    for order in (forwards, backwards) if len(rows) > 2 else (forwards,):
-        if len(set(before)) > 1 and (after[order][:-1] == before[order][1:]).all():
-            first, *_, last = table.place[rows[order]]
-            notes.append(
-                f"From {first} to {last}, each row begins with the clusters that the one before "
-                "it left, so they are taken as steps of one area. If they are different areas, add "
-                "a column step that is 1 for all."
-            )
-            return [[row] for row in rows[order]]
-    return [rows]
+    if not (order := _chain(table, [[row] for row in rows])):
+        return [rows]
+    notes.append(
+        f"From {table.place[order[0][0]]} to {table.place[order[-1][0]]}, each row begins with the "
+        "clusters that another left, so they are taken as steps of one area. If they are different "
+        "areas, add a column step that is 1 for all."
+    )
+    return order
+
+
+def _chain(table: FollowedTable, steps: list[list[int]]) -> list[list[int]]:
+    """The order in which each step begins with the clusters that the one before it left.
+
+    It is empty if there is no such order. Where there are several, the rows' own decides.
+    """
+    before = [(table.stayed + table.vanished)[rows].sum() for rows in steps]
+    after = [(table.stayed + table.appeared)[rows].sum() for rows in steps]
+    if len(set(before)) == 1:
+        return []
+    for order in (slice(None), slice(None, None, -1)):
+        if after[order][:-1] == before[order][1:]:
+            return steps[order]
+    # Hierholzer's walk through the counts, which uses each step once.
+    waiting = defaultdict(list)
+    for index in sorted(range(len(steps)), key=lambda index: after[index]):
+        waiting[before[index]].append(index)
+    first = max(Counter(before) - Counter(after), default=before[0])
+    trail, backwards = [waiting[first].pop()], []
+    while trail:
+        following = waiting[after[trail[-1]]]
+        if following:
+            trail.append(following.pop())
+        else:
+            backwards.append(trail.pop())
+    is_chain = all(after[earlier] == before[later] for later, earlier in pairwise(backwards))
+    return [steps[i] for i in backwards[::-1]] if is_chain and len(backwards) == len(steps) else []
 
 
 def _by_heating(table: FollowedTable, rows: list[int]) -> list[list[int]]:

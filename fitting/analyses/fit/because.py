@@ -1,0 +1,102 @@
+"""Why the plausible mechanisms fit, in words: on which surface, and at which deposits."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from occufit.datasets.errors import listed
+from occufit.fitting.analyses.fit.explanation import Needs, is_off
+from occufit.fitting.analyses.fit.phrases import clause, deposits_off, in_short, supposed
+from occufit.fitting.analyses.fit.results import DepartureFit, MechanismFit
+from occufit.fitting.inference.estimates import Estimate
+from occufit.models.departures import Departures
+from occufit.models.mechanisms import spoken
+
+# The plausible mechanisms, each with its fit and its needs.
+Leaders = Mapping[str, tuple[MechanismFit, Needs]]
+
+
+def at_any_deposits(fit: MechanismFit, needs: Needs) -> tuple[MechanismFit, Needs]:
+    """The same for deposits that have no nominal size, and so can be neither off nor as given."""
+    real = fit.real and replace(fit.real, calibration=Estimate())
+    return replace(fit, real=real), Needs(() if needs.calibration else needs.departures)
+
+
+def what_fits(leaders: Leaders, measured: str, *, beats_rivals: bool) -> Iterator[str]:
+    """That they fit what was `measured`. The first condition stands in the same sentence."""
+    who = {1: "it fits", 2: "both fit"}.get(len(leaders), "they all fit")
+    cases = _cases(leaders)
+    if not cases:
+        given = " at the deposits you gave" * all(needs.as_given for _, needs in leaders.values())
+        yield f"{who} {measured}{given}" + (", and the others don't." if beats_rivals else ".")
+    else:
+        names, condition = cases[0]
+        some = f"{_named(names)} " * (len(names) < len(leaders))
+        which = _cannot_tell(leaders[names[0]][1])
+        yield f"{who} {measured}, but {some}only if {condition}.{which}"
+    yield from _sentences(leaders, cases[1:])
+
+
+def conditions(leaders: Leaders) -> Iterator[str]:
+    """The same conditions, each in a sentence of its own."""
+    return _sentences(leaders, _cases(leaders))
+
+
+def what_is_drawn(leaders: Leaders) -> Iterator[str]:
+    """The departures to which the curves and the recalculated deposits belong, if any."""
+    cases = []
+    for name, (fit, _) in leaders.items():
+        drawn = {key: one.value for key, one in _open_departures(fit).items()}
+        if (surface := Departures(**drawn)).present:
+            cases.append(f"for {spoken(name)}, that {supposed(name, surface)}")
+    if cases:
+        yield f"The tables and curves suppose, {'; and '.join(cases)}."
+
+
+def _sentences(leaders: Leaders, cases: Sequence[tuple[list[str], str]]) -> Iterator[str]:
+    for names, condition in cases:
+        verb = "fits" if len(names) == 1 else "fit"
+        yield f"{_named(names)} {verb} only if {condition}.{_cannot_tell(leaders[names[0]][1])}"
+    for name, (fit, needs) in leaders.items():
+        if fit.real and needs.calibration is None and is_off(fit.real.calibration):
+            yield f"Under {spoken(name)}, {deposits_off([fit.real.calibration.value])}."
+
+
+def _cases(leaders: Leaders) -> list[tuple[list[str], str]]:
+    """The mechanisms that have the same needs, and those needs as they follow "only if"."""
+    groups = defaultdict(list)
+    for name, (_, needs) in leaders.items():
+        side = None if needs.calibration is None else needs.calibration > 1
+        if needs.departures or side is not None:
+            groups[frozenset(needs.departures), side].append(name)
+    return [(names, _condition(leaders, names)) for names in groups.values()]
+
+
+def _condition(leaders: Leaders, names: Sequence[str]) -> str:
+    fit, needs = leaders[names[0]]
+    ranges = _open_departures(fit)
+
+    def words(departure: str) -> str:
+        if len(names) == 1 and ranges[departure].called_for:
+            return clause(names[0], departure, ranges[departure])
+        return in_short(departure)
+
+    ways = [listed([*map(words, way)]) for way in needs.departures]
+    if factors := [factor for name in names if (factor := leaders[name][1].calibration)]:
+        ways.append(deposits_off(factors))
+    return ", or if ".join(ways)
+
+
+def _cannot_tell(needs: Needs) -> str:
+    ways = len(needs.departures) + (needs.calibration is not None)
+    return " These counts can't tell which." * (ways > 1)
+
+
+def _open_departures(fit: MechanismFit) -> dict[str, DepartureFit]:
+    """Those that the user has not stated."""
+    found = fit.real.departures if fit.real else {}
+    return {name: one for name, one in found.items() if one.low != one.high}
+
+
+def _named(names: Sequence[str]) -> str:
+    return listed([*map(spoken, names)])
