@@ -35,7 +35,8 @@ RANGES = {
     "early_hops": [(0.3, 1000, 0.95), (1000, 1e5, 0.05)],
     "late_hops": [(1, 20, 0.9), (0.3, 1, 0.1)],
     "late_breaks": [(0.7, 3, 0.9), (0.2, 0.7, 0.1)],
-    "trimer_hops": [(0.5, 50, 1.0)],
+    "trimer_hops": [(0.5, 50, 0.9)],
+    "tetramer_hops": [(0.5, 50, 0.1)],  # the rest of the trimers' share, once those are gone
     "traps": [(0.01, 0.08, 0.75), (0.08, 0.6, 0.25)],
 }
 GROUPS = (("early_hops",), ("late_hops", "trimer_hops"), ("traps",))
@@ -74,9 +75,13 @@ def prior_grid(mechanism, open_departures, points):
         if names := [name for name in group if name in open_departures]:
             axes.append([({}, 0.6)])
             for name in names:
-                for low, high, share in ranges_of(name, mechanism):
+                parts = [({}, name, part) for part in ranges_of(name, mechanism)]
+                if name == "trimer_hops":
+                    parts.append(({name: 47.5}, "tetramer_hops", *RANGES["tetramer_hops"]))
+                for before, key, (low, high, share) in parts:
                     values = np.geomspace(low, high, 2 * points + 1)[1::2]
-                    axes[-1] += [({name: v}, 0.4 * share / len(names) / points) for v in values]
+                    weight = 0.4 * share / len(names) / points
+                    axes[-1] += [(before | {key: value}, weight) for value in values]
     picks = list(product(*axes))
     surfaces = [Departures(**{k: v for one, _ in pick for k, v in one.items()}) for pick in picks]
     return surfaces, np.array([math.prod(weight for _, weight in pick) for pick in picks])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from occufit.datasets.errors import listed
-from occufit.datasets.tables import Table
+from occufit.datasets.tables import FollowedTable, Table
 
 # What a row has in a column that only other tables have.
 _BLANK = {"conditions": np.nan, "labels": "", "unused": None}
@@ -37,6 +37,36 @@ def merged(tables: Sequence[Table]) -> Table:
     if len(sources) > 1:
         fields["place"] = np.concatenate([table.place + f" of {table.source}" for table in tables])
     return replace(tables[0], **fields)
+
+
+def with_shares_missed(tables: Sequence[Table], notes: list[str]) -> tuple[Table, ...]:
+    """The tables of a series, in which a share missed holds for the rows that state none too.
+
+    Those take the mean of their own deposit's rows, or else that of all rows.
+    """
+    stated = defaultdict(list)
+    for table in (one for one in tables if isinstance(one, FollowedTable)):
+        for row in np.flatnonzero(~np.isnan(table.missed)).tolist():
+            for deposit in (_deposit(table, row), None):
+                stated[deposit].append((table.missed[row], table.missed_error[row]))
+
+    def filled(table: Table) -> Table:
+        if not (stated and isinstance(table, FollowedTable) and np.isnan(table.missed).any()):
+            return table
+        both, blank = np.array([table.missed, table.missed_error]), np.isnan(table.missed)
+        for row in np.flatnonzero(blank).tolist():
+            both[:, row] = np.mean(stated.get(_deposit(table, row), stated[None]), axis=0)
+        notes.append(
+            f"{table.source}: rows with no share missed take that of their deposit's other rows, "
+            "or else the mean of the series."
+        )
+        return replace(table, missed=both[0], missed_error=both[1])
+
+    return tuple(map(filled, tables))
+
+
+def _deposit(table: Table, row: int) -> tuple[str, str]:
+    return table.sample[row], f"{table.atoms_per_site[row]:.7g}"
 
 
 def _merged_columns(tables: Sequence[Table], name: str) -> dict[str, NDArray[Any]]:

@@ -22,6 +22,7 @@ from occufit.datasets.layout.find import check_picked, find_tables
 from occufit.datasets.layout.located import Located
 from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.measure import measure
+from occufit.datasets.merging import with_shares_missed
 from occufit.datasets.options import Job, ReadOptions
 from occufit.datasets.quantities import COUNT_KINDS
 from occufit.datasets.series import Piece, described, joined, on_one_scale, settled, varying
@@ -105,9 +106,8 @@ def read(
         if errors := [piece.table for piece in pieces if isinstance(piece.table, InputError)]:
             failed.append(Failure(name, errors[0].message))
         else:
-            series.append(
-                Series(name, on_one_scale([p.table for p in pieces if isinstance(p.table, Table)]))
-            )
+            usable = on_one_scale([p.table for p in pieces if isinstance(p.table, Table)])
+            series.append(Series(name, with_shares_missed(usable, notes)))
     if not series:
         raise InputError(failed[0].error)
     notes += _idle_options(job, series, trail)

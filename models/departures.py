@@ -1,4 +1,4 @@
-"""The four ways in which a real surface departs from the paper's assumptions."""
+"""The ways in which a real surface departs from the paper's assumptions."""
 
 import math
 from collections.abc import Mapping
@@ -21,23 +21,27 @@ class Departures(NamedTuple):
     `late_hops`: the time that the mechanism's last step had, in moves per cluster.
     `trimer_hops`: the time that trimers had to move once the dimers were gone, in hops.
     `traps`: the share of the sites that release nothing.
+    `tetramer_hops`: the time that tetramers had after the trimers. It is weighed, but never stated.
     """
 
     early_hops: float = 0.0
     late_hops: float = math.inf
     trimer_hops: float = 0.0
     traps: float = 0.0
+    tetramer_hops: float = 0.0
 
     @property
     def present(self) -> dict[str, float]:
         """The departures that differ from the ideal surface."""
-        values = zip(NAMES, self, IDEAL, strict=True)
+        values = zip(self._fields, self, IDEAL, strict=True)
         return {name: value for name, value, ideal in values if value != ideal}
 
 
 IDEAL = Departures()
+# Those that a user can state, and all that are weighed.
 NAMES = ("early_hops", "late_hops", "trimer_hops", "traps")
-# The other two are about the last step. Between two images, the anneal takes its place.
+WEIGHED = Departures._fields
+# The others are about the last step. Between two images, the anneal takes its place.
 BEFORE_THE_LAST_STEP = ("early_hops", "traps")
 
 

@@ -91,14 +91,12 @@ class Mechanism:
     def _on_real_surfaces(self, n: Array, top: int) -> Distribution:
         # Up to the last step, many surfaces are the same.
         distinct, which = distinct_in(BEFORE_THE_LAST_STEP, self.surfaces)
-        sites = self._run_all_but_last(self.on(*distinct).deposited(n, top))
+        sites = self._run_all_but_last(self.on(*distinct).deposited(n, self.reach(top)))
         columns = (which[:, None] * len(n) + np.arange(len(n))).ravel()
-        late, trimers = (self._each(name, len(n)) for name in ("late_hops", "trimer_hops"))
+        times = self._times(len(n))
         size = _BLOCK_WITH_SIZES
         blocks = (slice(start, start + size) for start in range(0, max(len(columns), 1), size))
-        parts = [
-            self._run_last(sites.take(columns[b]), late[b], trimers[b]).together() for b in blocks
-        ]
+        parts = [self._run_last(sites.take(columns[b]), times[:, b]).together() for b in blocks]
         return Distribution(
             np.hstack([one.p for one in parts]), np.hstack([one.occupied for one in parts])
         )
@@ -130,7 +128,9 @@ class Mechanism:
 
     def reach(self, top: int) -> int:
         """The largest size on which the visible sizes up to `top` depend, on a real surface."""
-        return sizes_needed(self.steps, max(top, self.min_size, 3))
+        return sizes_needed(
+            self.steps, max(top, self.min_size, 4 if self._each("tetramer_hops").any() else 3)
+        )
 
     def _each(self, departure: str, repeats: int = 1) -> Array:
         values = [getattr(surface, departure) for surface in self.surfaces]
@@ -147,19 +147,26 @@ class Mechanism:
         return with_traps(tiled, self._each("traps", len(start.occupied)))
 
     def run(self, sites: Sites) -> Sites:
-        """Apply the steps. The last has `late_hops` of time, and then trimers have theirs."""
+        """Apply the steps. The last has `late_hops` of time, and then larger sizes have theirs."""
         each = len(sites.occupied) // len(self.surfaces)
-        times = (self._each(name, each) for name in ("late_hops", "trimer_hops"))
-        return self._run_last(self._run_all_but_last(sites), *times)
+        return self._run_last(self._run_all_but_last(sites), self._times(each))
 
     def _run_all_but_last(self, sites: Sites) -> Sites:
         for step in self.steps[:-1]:
             sites = step.advance(sites)
         return sites
 
-    def _run_last(self, sites: Sites, late_hops: Array, trimer_hops: Array) -> Sites:
-        sites = self.steps[-1].advance(sites, late_hops)
-        return hopping(3).advance(sites, trimer_hops) if trimer_hops.any() else sites
+    def _times(self, repeats: int) -> Array:
+        """Those of the last step, the trimers and the tetramers."""
+        names = ("late_hops", "trimer_hops", "tetramer_hops")
+        return np.array([self._each(name, repeats) for name in names])
+
+    def _run_last(self, sites: Sites, times: Array) -> Sites:
+        sites = self.steps[-1].advance(sites, times[0])
+        for size, hops in zip((3, 4), times[1:], strict=True):
+            if hops.any():
+                sites = hopping(size).advance(sites, hops)
+        return sites
 
     def occupancy(self, atoms_per_site: ArrayLike) -> Array:
         """R = 1 − P_0, in the shape of the input."""

@@ -32,6 +32,12 @@ def applicable(mechanism: Mechanism) -> tuple[str, ...]:
     return tuple(name for name in NAMES if possible.get(name, True))
 
 
+def weighed_departures(mechanism: Mechanism) -> tuple[str, ...]:
+    """The same with the tetramers, which can follow wherever trimers can."""
+    names = applicable(mechanism)
+    return (*names, "tetramer_hops") if "trimer_hops" in names else names
+
+
 def own_departures(mechanism: Mechanism, given: Mapping[str, float]) -> Departures:
     """Those of the given departures that apply to the mechanism."""
     return Departures(**{name: given[name] for name in applicable(mechanism) if name in given})

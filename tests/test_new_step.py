@@ -54,7 +54,7 @@ def test_it_is_simulated_and_fitted_with_its_departures(run):
     done = run(f"fit a.csv --mechanism {NAME} --mechanism poisson -o a.html -o a.xlsx -o a.json")
     assert "The data support dimer mixture" in done.out
     departures = occufit.load("a.json").mechanisms[NAME].real.departures
-    assert [*departures] == ["early_hops", "late_hops", "trimer_hops", "traps"]
+    assert [*departures] == ["early_hops", "late_hops", "trimer_hops", "traps", "tetramer_hops"]
     assert departures["traps"].low <= 0.05 <= departures["traps"].high
 
 

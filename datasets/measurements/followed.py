@@ -139,5 +139,4 @@ def _missed(body: Body) -> dict[str, Array]:
         stated = factors(body, errors, "occupancy")[0]
         error = np.abs(errors.values) * np.where(np.isnan(stated), factor, stated)
         body.use("missed_error", own)
-    body.fill_down(body.empty_cells("missed", column), "share missed", share, error)
     return {"missed": share, "missed_error": error}

@@ -199,7 +199,8 @@ def too_much_scatter(r: Residuals) -> Finding | None:
                 "scatter",
                 f"There is too much scatter: the deposits stray by {min(unbiased, 1):.0%} or more, "
                 f"and the verdict holds only up to {SCATTER_PRIOR[1]:.0%}. "
-                "Look for mistyped rows, mixed series or an unsteady evaporator.",
+                "Look for mistyped rows, mixed series or an unsteady evaporator; or else the "
+                "mechanism is not among the candidates.",
             )
     elif r.chance(r.scatter) < 0.003:
         return Finding(

@@ -22,7 +22,7 @@ from occufit.fitting.inference.kinds.sizes import SizeCounts
 from occufit.fitting.inference.likelihood import Likelihood
 from occufit.fitting.inference.parabolas import Ladder
 from occufit.fitting.inference.settings import Assumptions
-from occufit.models.departures import NAMES
+from occufit.models.departures import WEIGHED
 from occufit.models.mechanisms import Mechanism
 from occufit.models.stages import Stage, path_of
 
@@ -76,7 +76,7 @@ class Experiment:
     @property
     def departures_seen(self) -> list[str]:
         """The departures on which the likelihood depends."""
-        return [n for n in NAMES if any(n in counts.departures_seen for counts in self.counts)]
+        return [n for n in WEIGHED if any(n in counts.departures_seen for counts in self.counts)]
 
     def stages(self, mechanism: Mechanism) -> dict[Stage | None, float]:
         """The stages to weigh on a real surface, with their prior. None is what the user stated."""

@@ -13,7 +13,7 @@ from itertools import product, starmap
 import numpy as np
 
 from occufit.datasets.tables import Array, Indices
-from occufit.models.departures import NAMES, Departures
+from occufit.models.departures import WEIGHED, Departures
 from occufit.models.mechanisms import Mechanism
 from occufit.models.real import applicable, own_departures
 
@@ -72,6 +72,9 @@ class Prior:
     late_hops: Range = Range(1, 20, 4, tail=0.1, end=0.3)
     late_breaks: Range = Range(0.7, 3, 3, tail=0.1, end=0.2)
     trimer_hops: Range = Range(0.5, 50, 4)
+    tetramer_hops: Range = Range(0.5, 50, 4)
+    # The trimers' tail: with this chance they have run to their end, and the tetramers follow.
+    tetramers_follow: float = 0.1
     traps: Range = Range(0.01, 0.08, 3, tail=0.25, end=0.6, tail_cells=10)
 
     def range_of(self, name: str, mechanism: Mechanism) -> Range:
@@ -82,6 +85,7 @@ class Prior:
 
 
 PRIOR = Prior()
+_TRIMERS_GONE = Range(45, 50, cells=1)
 # A departure that is likeliest outside these presses against the end of its prior.
 LIMITS = {"early_hops": (0, 3e4), "late_hops": (0.4, math.inf), "traps": (0, 0.4)}
 
@@ -168,9 +172,13 @@ def _prior_cells(
 ) -> Cells:
     boxes = []
     for present, chance in _patterns(mechanism, free, prior):
-        centre, width, pieces = np.array(base, dtype=float), np.zeros(len(NAMES)), [1] * len(NAMES)
+        centre, width, pieces = (
+            np.array(base, dtype=float),
+            np.zeros(len(WEIGHED)),
+            [1] * len(WEIGHED),
+        )
         for name, span in present.items():
-            axis = NAMES.index(name)
+            axis = WEIGHED.index(name)
             centre[axis] = math.sqrt(span.low * span.high)
             width[axis] = math.log(span.high / span.low)
             pieces[axis] = span.cells
@@ -190,6 +198,11 @@ def _patterns(
                 for name in names
                 for span, share in prior.range_of(name, mechanism).parts()
             ]
+            if "trimer_hops" in names:
+                *present, (trimers, share) = present
+                both = {"trimer_hops": _TRIMERS_GONE, "tetramer_hops": prior.tetramer_hops}
+                follow = prior.tetramers_follow
+                present += [(trimers, share * (1 - follow)), (both, share * follow)]
             choices.append([({}, 1 - prior.chance), *present])
     for picked in product(*choices):
         ranges = {name: span for one, _ in picked for name, span in one.items()}

@@ -21,7 +21,7 @@ from occufit.fitting.inference.mesh import Mesh
 from occufit.fitting.inference.parabolas import LARGE_SCATTER, Ladder, Noise, Readings, touch
 from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.surfaces import PRIOR, Cells, joined, prior_cells
-from occufit.models.departures import NAMES, Departures, distinct_in
+from occufit.models.departures import WEIGHED, Departures, distinct_in
 from occufit.models.mechanisms import Mechanism
 
 # Curves are taken in groups, so that no array has more numbers than this.
@@ -164,7 +164,7 @@ def pooled(weighed: Sequence[Weighed]) -> Weighed:
 def read_surfaces(scales: Scales, mechanism: Mechanism, surfaces: Sequence[Departures]) -> Readings:
     """The readings of the mechanism's curve on each surface. Equal curves are read once."""
     seen = scales.experiment.departures_seen
-    if len(seen) == len(NAMES):
+    if len(seen) == len(WEIGHED):
         return _read(scales, mechanism, surfaces)
     distinct, which = distinct_in(tuple(seen), tuple(surfaces))
     return _read(scales, mechanism, distinct).take(which)

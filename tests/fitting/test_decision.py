@@ -1,6 +1,7 @@
 """The decision, and that the answer says what fitted. All counts are synthetic."""
 
 import math
+import re
 
 import numpy as np
 import openpyxl
@@ -76,6 +77,27 @@ def test_trimers_may_follow_either_mechanism_and_the_answer_says_so():
     np.testing.assert_allclose(rows["real_ratio"], 1, atol=0.06)
     for name in DIMERS:
         assert result.mechanisms[name].real.calibration.value == pytest.approx(1, abs=0.05)
+
+
+def test_tetramers_that_follow_an_explosion_do_not_pass_for_diffusion():
+    """From a lattice by another program: the trimers are gone, and tetramers had 1.5 hops."""
+    counts = {"coverage": [0.005, 0.01, 0.02, 0.03, 0.05], "sites": 2000}
+    counts["occupied"] = [138, 289, 535, 749, 1189]
+    sizes = {"coverage": 0.01, "size": range(3, 15)}
+    sizes["count"] = [0, 67, 44, 43, 45, 27, 19, 14, 6, 3, 2, 1]
+    result = occufit.fit([counts, sizes], template="gr-ir111")
+    assert EXPLOSION in result.verdict.real.plausible
+    found = result.mechanisms[EXPLOSION].real.departures["tetramer_hops"]
+    assert found.low < 1.5 < found.high and "tetramers" in result.verdict.text
+
+
+def test_a_curve_that_needs_departures_and_other_deposits_names_both():
+    n = np.geomspace(0.3, 5, 8)
+    occupied = np.round(20_000 * occufit.occupancy(0.8 * n, DIFFUSION, traps=0.2))
+    table = {"n": n, "occupied": occupied, "sites": 20_000}
+    known = {"early_hops": 0, "late_hops": "inf", "trimer_hops": 0, "scatter": 0.01}
+    text = occufit.fit(table, mechanisms=DIFFUSION, **known).verdict.text
+    assert re.search(r"are traps.* fits best if your deposits are (19|20|21)% smaller", text)
 
 
 @pytest.mark.parametrize("surface", ["real", "ideal"])

@@ -54,6 +54,10 @@ def numbered_steps(rng):
     return steps(rng).assign(step=[1, 2, 3])
 
 
+def steps_with_one_share_missed(rng):
+    return numbered_steps(rng).assign(missed=[None, 0.02, None])
+
+
 def named_steps(rng):
     return steps(rng).assign(step=["warm", "hot", "hotter"])
 
@@ -76,6 +80,7 @@ def assert_same_verdict(found, expected):
 
 
 QUICK = [[occupancies], [disagreeing_images], [sizes], [totals], [areas], [steps]]
+QUICK += [[steps_with_one_share_missed]]
 MORE = [[numbered_steps], [named_steps], [occupancies, sizes], [totals, occupancies]]
 MORE += [[numbered_steps, sizes], [areas, occupancies, totals, sizes]]
 

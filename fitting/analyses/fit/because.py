@@ -2,13 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 from occufit.datasets.errors import listed
-from occufit.fitting.analyses.fit.explanation import Needs, is_off
-from occufit.fitting.analyses.fit.phrases import clause, deposits_off, in_short, supposed
+from occufit.fitting.analyses.fit.explanation import Needs
+from occufit.fitting.analyses.fit.phrases import (
+    clause,
+    deposits_off,
+    in_short,
+    supposed,
+    worth_naming,
+)
 from occufit.fitting.analyses.fit.results import DepartureFit, MechanismFit
-from occufit.fitting.inference.estimates import Estimate
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import spoken
 
@@ -16,25 +20,20 @@ from occufit.models.mechanisms import spoken
 Leaders = Mapping[str, tuple[MechanismFit, Needs]]
 
 
-def at_any_deposits(fit: MechanismFit, needs: Needs) -> tuple[MechanismFit, Needs]:
-    """The same for deposits that have no nominal size, and so can be neither off nor as given."""
-    real = fit.real and replace(fit.real, calibration=Estimate())
-    return replace(fit, real=real), Needs(() if needs.calibration else needs.departures)
-
-
 def what_fits(leaders: Leaders, measured: str, *, beats_rivals: bool) -> Iterator[str]:
-    """That they fit what was `measured`. The first condition stands in the same sentence."""
+    """That they fit what was `measured`, and on which conditions."""
     who = {1: "it fits", 2: "both fit"}.get(len(leaders), "they all fit")
     cases = _cases(leaders)
+    needy = [name for names, _ in cases for name in names]
+    some = f"{_named(needy)} " * (len(needy) < len(leaders))
     if not cases:
         given = " at the deposits you gave" * all(needs.as_given for _, needs in leaders.values())
         yield f"{who} {measured}{given}" + (", and the others don't." if beats_rivals else ".")
+    elif len(cases) == 1:
+        yield f"{who} {measured}, but {some}only if {cases.pop()[1]}"
     else:
-        names, condition = cases[0]
-        some = f"{_named(names)} " * (len(names) < len(leaders))
-        which = _cannot_tell(leaders[names[0]][1])
-        yield f"{who} {measured}, but {some}only if {condition}.{which}"
-    yield from _sentences(leaders, cases[1:])
+        yield f"{who} {measured}, but {some}only with other deposits or on a less ideal surface."
+    yield from _sentences(leaders, cases)
 
 
 def conditions(leaders: Leaders) -> Iterator[str]:
@@ -55,15 +54,15 @@ def what_is_drawn(leaders: Leaders) -> Iterator[str]:
 
 def _sentences(leaders: Leaders, cases: Sequence[tuple[list[str], str]]) -> Iterator[str]:
     for names, condition in cases:
-        verb = "fits" if len(names) == 1 else "fit"
-        yield f"{_named(names)} {verb} only if {condition}.{_cannot_tell(leaders[names[0]][1])}"
-    for name, (fit, needs) in leaders.items():
-        if fit.real and needs.calibration is None and is_off(fit.real.calibration):
-            yield f"Under {spoken(name)}, {deposits_off([fit.real.calibration.value])}."
+        yield f"{_named(names)} {'fits' if len(names) == 1 else 'fit'} only if {condition}"
+    for name, (_, needs) in leaders.items():
+        if needs.calibration_too:
+            off = deposits_off([needs.calibration_too])
+            yield f"Even with departures, {spoken(name)} fits best if {off}."
 
 
 def _cases(leaders: Leaders) -> list[tuple[list[str], str]]:
-    """The mechanisms that have the same needs, and those needs as they follow "only if"."""
+    """The mechanisms that have the same needs, and those needs from "only if" to the full stop."""
     groups = defaultdict(list)
     for name, (_, needs) in leaders.items():
         side = None if needs.calibration is None else needs.calibration > 1
@@ -81,15 +80,10 @@ def _condition(leaders: Leaders, names: Sequence[str]) -> str:
             return clause(names[0], departure, ranges[departure])
         return in_short(departure)
 
-    ways = [listed([*map(words, way)]) for way in needs.departures]
+    ways = [listed([*map(words, worth_naming(way))]) for way in needs.departures]
     if factors := [factor for name in names if (factor := leaders[name][1].calibration)]:
         ways.append(deposits_off(factors))
-    return ", or if ".join(ways)
-
-
-def _cannot_tell(needs: Needs) -> str:
-    ways = len(needs.departures) + (needs.calibration is not None)
-    return " These counts can't tell which." * (ways > 1)
+    return f"{', or if '.join(ways)}." + " These counts can't tell which." * (len(ways) > 1)
 
 
 def _open_departures(fit: MechanismFit) -> dict[str, DepartureFit]:

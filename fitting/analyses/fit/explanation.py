@@ -5,7 +5,7 @@ departures that they have, and each group is judged by its mean likelihood.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from occufit.fitting.inference.estimates import CONFIDENCE, Estimate
 from occufit.fitting.inference.posterior import Candidate
 from occufit.fitting.inference.priors import log_sum
 from occufit.fitting.inference.weighing import Weighed
-from occufit.models.departures import NAMES, Departures
+from occufit.models.departures import WEIGHED, Departures
 
 # In ln likelihood. One explanation fits about as well as another if it is less than `NEAR` behind,
 # and it is preferred from twice the likelihood on.
@@ -33,12 +33,13 @@ class Needs:
     """The ways in which a mechanism fits, if it doesn't fit as it is. Any one of them will do.
 
     Each of the `departures` is a set that would have to be present together. The `calibration`
-    would do instead, on the plain surface. `as_given` says that the curve drawn needs no other
-    deposits than the nominal ones.
+    would do instead, on the plain surface. The curve drawn may need a `calibration_too`, besides
+    its departures; `as_given` says that it needs neither.
     """
 
     departures: tuple[tuple[str, ...], ...] = ()
     calibration: float | None = None
+    calibration_too: float | None = None
     as_given: bool = False
 
     @classmethod
@@ -47,6 +48,10 @@ class Needs:
         if is_off(calibration):
             return cls(calibration=calibration.value)
         return cls(as_given=abs(math.log(calibration.value)) <= _SMALL)
+
+    def at_any_deposits(self) -> "Needs":
+        """The same for deposits that have no nominal size, and so are neither off nor as given."""
+        return Needs(() if self.calibration else self.departures)
 
 
 class Explained(NamedTuple):
@@ -89,6 +94,8 @@ def explain(own: Candidate, weighed: Weighed, on_ideal: Estimate | None) -> Expl
         # Other deposits are named if the counts allow them, however unlikely the user makes them.
         fits_if_free = drawn == 0 or readings.free[0] > readings.free[drawn] - NEAR
         needs = Needs(tuple(ways), of_plain.calibration if fits_if_free else None)
+    if drawn and is_off(calibration) and abs(math.log(calibration.value)) > _SMALL:
+        needs = replace(needs, calibration_too=calibration.value)
     if len(own.pooled.cells) > 1:
         calibration = _widened(calibration, _calibration(own.pooled, own.pooled.posterior))
     return Explained(cells.surface(drawn), calibration, needs)
@@ -100,14 +107,14 @@ def _is_settled(own: Candidate) -> bool:
 
 def _has(weighed: Weighed, departures: tuple[str, ...]) -> Mask:
     """The cells in which just these of the open departures are present."""
-    wanted = [name in departures for name in NAMES]
+    wanted = [name in departures for name in WEIGHED]
     members: Mask = ((weighed.cells.width > 0) == wanted).all(axis=1)
     return members
 
 
 def _ways(weighed: Weighed) -> list[tuple[str, ...]]:
     """The smallest sets of departures that the data prefer to none; the likeliest first."""
-    sets = (group for count in range(len(NAMES)) for group in combinations(NAMES, count))
+    sets = (group for count in range(len(WEIGHED)) for group in combinations(WEIGHED, count))
     groups = [group for group in sets if _has(weighed, group).any()]
     mass, likelihood = {}, {}
     for group in groups:

@@ -82,8 +82,13 @@ def against_missed(tables: Sequence[Table], share: float) -> str:
 
 def followed_the_recipe(tables: Sequence[Table], stages: Mapping[str, float]) -> bool:
     """Whether the share missed and the stage of the first image are both known."""
+    return _misses_are_known(tables) and _is_settled(stages)
+
+
+def _misses_are_known(tables: Sequence[Table]) -> bool:
+    """Whether sites were followed, and all with a stated or measured share missed."""
     known = [np.isfinite(table.missed).all() for table in _followed(tables)]
-    return bool(known) and all(known) and _is_settled(stages)
+    return bool(known) and all(known)
 
 
 def _is_settled(stages: Mapping[str, float]) -> bool:
@@ -97,6 +102,8 @@ def may_be_reversed(tables: Sequence[Table]) -> bool:
 
 def next_step(tables: Sequence[Table], rows: FollowedRows, stages: Mapping[str, float]) -> str:
     """The whole recipe, or for those who followed it, the one thing to change."""
+    if _misses_are_known(tables) and not _is_settled(stages):
+        return f"say what the first image shows (`--start`), or follow a fresh area: {_RECIPE}"
     if not followed_the_recipe(tables, stages):
         return f"follow one area: {_RECIPE}"
     mover, stayed, vanished = rows.mover, rows.weighed_stayed, rows.weighed_vanished
@@ -136,7 +143,9 @@ def what_was_seen(
 
     details = []
     if len(set(steps[np.isfinite(counts[0])])) > 1:
-        seen += f" in step {steps[telling][0].removeprefix('step').strip()}"
+        is_run = (counts[0] != own.stayed)[telling].any()
+        number = steps[telling][0].removeprefix("step").strip()
+        seen += f" in the steps up to {number}" if is_run else f" in step {number}"
     elif (left_out := np.isfinite(counts[0]) & ~telling).any():
         seen += f" in {telling.sum()} of the {telling.sum() + left_out.sum()} rows"
     if other_sizes := sorted(set(mover[(mover > 0) & (mover != DIMER)].tolist())):
@@ -144,7 +153,7 @@ def what_was_seen(
         if DIMER not in mover:
             how = "Most likely" if _is_settled(stages) else "Perhaps only"
             return Seen([f"{seen}. {how} {names} moved, which says nothing about the dimers."])
-        details.append(f"In other steps it was most likely {names} that moved.")
+        details.append(f"In some other steps it was most likely {names} that moved.")
     if decision.chosen and (rivals := [n for n in rows if n != best and movers(find_mechanism(n))]):
         theirs = rows[rivals[0]]
         expected = [

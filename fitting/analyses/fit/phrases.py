@@ -1,7 +1,7 @@
 """Probabilities, departures and stages in words."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from occufit.datasets.errors import listed
 from occufit.datasets.tables import SHOWN
@@ -17,18 +17,21 @@ _CLAUSES = {
     "late_hops": "the last step was cut short, after {} {moves}",
     "trimer_hops": "trimers had time for {} hops",
     "traps": "{} of the sites are traps",
+    "tetramer_hops": "the trimers went and tetramers had time for {} hops",
 }
 _IN_SHORT = {
     "early_hops": "monomers moved during deposition",
     "late_hops": "the last step was cut short",
     "trimer_hops": "trimers moved too",
     "traps": "some sites are traps",
+    "tetramer_hops": "trimers and tetramers moved too",
 }
-_ATTRIBUTES = {
-    "early_hops": "whose monomers hop {} times while one atom per site lands",
+_ATTRIBUTES = {  # in the order in which they read well
     "late_hops": "cut short after {} {moves}",
-    "trimer_hops": "whose trimers had time for {} hops",
     "traps": "with {} of the sites as traps",
+    "early_hops": "whose monomers hop {} times while one atom per site lands",
+    "trimer_hops": "whose trimers had time for {} hops",
+    "tetramer_hops": "whose trimers went and whose tetramers had time for {} hops",
 }
 
 
@@ -71,11 +74,19 @@ def deposits_off(factors: Sequence[float]) -> str:
     return f"your deposits are {numbers}% {'smaller' if ends[0] < 1 else 'larger'} than you think"
 
 
+def worth_naming(departures: Collection[str]) -> list[str]:
+    """Of departures that are present together. The words for tetramers take in the trimers."""
+    implied = "trimer_hops" if "tetramer_hops" in departures else ""
+    return [name for name in departures if name != implied]
+
+
 def supposed(mechanism: str, surface: Departures) -> str:
     """A surface, as in "about 5% of the sites are traps"."""
     clauses = (
-        _CLAUSES[name].format(f"about {amount(name, value)}", moves=_moves(mechanism))
-        for name, value in surface.present.items()
+        _CLAUSES[name].format(
+            f"about {amount(name, surface.present[name])}", moves=_moves(mechanism)
+        )
+        for name in worth_naming(surface.present)
     )
     return listed([*clauses]).replace("about unlimited", "unlimited")
 
@@ -114,7 +125,8 @@ def clause(mechanism: str, name: str, found: DepartureFit) -> str:
 def with_surface(mechanism: str, surface: Departures, *, about: bool = True) -> str:
     """A mechanism with its departures, as in "dimer diffusion cut short after about 5 hops"."""
     attributes = []
-    for name, value in surface.present.items():
+    for name in (name for name in _ATTRIBUTES if name in worth_naming(surface.present)):
+        value = surface.present[name]
         how_many = (
             f"about {amount(name, value)}" if about and value < math.inf else amount(name, value)
         )

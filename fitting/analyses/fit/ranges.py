@@ -8,8 +8,8 @@ from occufit.fitting.analyses.fit.results import DepartureFit
 from occufit.fitting.inference.estimates import CONFIDENCE
 from occufit.fitting.inference.surfaces import LATTICE_FACTOR, LIMITS, PRIOR, Range
 from occufit.fitting.inference.weighing import Weighed
-from occufit.models.departures import IDEAL, NAMES, Departures
-from occufit.models.real import applicable
+from occufit.models.departures import IDEAL, WEIGHED, Departures
+from occufit.models.real import weighed_departures
 
 
 def departure_ranges(weighed: Weighed, drawn: Departures) -> dict[str, DepartureFit]:
@@ -17,12 +17,12 @@ def departure_ranges(weighed: Weighed, drawn: Departures) -> dict[str, Departure
     mechanism = weighed.mechanism
     return {
         name: _departure(weighed, name, getattr(drawn, name), PRIOR.range_of(name, mechanism))
-        for name in applicable(mechanism)
+        for name in weighed_departures(mechanism)
     }
 
 
 def _departure(weighed: Weighed, name: str, value: float, span: Range) -> DepartureFit:
-    axis, posterior, ideal = NAMES.index(name), weighed.posterior, getattr(IDEAL, name)
+    axis, posterior, ideal = WEIGHED.index(name), weighed.posterior, getattr(IDEAL, name)
     present = weighed.cells.width[:, axis] > 0
     if not present.any():  # stated
         return DepartureFit(float(value != ideal), value, value, value)

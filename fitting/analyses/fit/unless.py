@@ -22,7 +22,7 @@ from occufit.fitting.inference.priors import FREE_WIDTH, log_sum
 from occufit.fitting.inference.weighing import Weighed, read_surfaces, weigh
 from occufit.models.departures import Departures
 from occufit.models.mechanisms import Mechanism
-from occufit.models.real import applicable, own_departures
+from occufit.models.real import own_departures, weighed_departures
 from occufit.models.stages import Stage, movers, path_of, stage_name
 
 # The values tried for each departure, from the mildest on. They go beyond the ends of the prior.
@@ -31,6 +31,7 @@ _TRIED = {
     "early_hops": np.geomspace(0.3, 1e5, 24),
     "late_hops": np.geomspace(20, 0.1, 24),
     "trimer_hops": np.geomspace(0.5, 50, 9),
+    "tetramer_hops": np.geomspace(0.5, 50, 9),
 }
 # Where the likelihood levels off, the mildest value within this of the highest is given.
 _AS_GOOD = 0.3
@@ -135,7 +136,7 @@ def _departures(rival: Candidate, best: Candidate, stated: Mapping[str, float]) 
     """Each departure by itself, besides the other stated ones, against the best's typical fit."""
     mechanism, own = rival.mechanism, rival.by_stage.get(best.stage, rival.likeliest)
     typical = float(best.likeliest.posterior @ best.likeliest.readings.stated)
-    for name in applicable(mechanism):
+    for name in weighed_departures(mechanism):
         if name not in rival.experiment.departures_seen:
             continue
         values = _TRIED[name]
@@ -155,6 +156,8 @@ def _heights(
     own: Weighed, mechanism: Mechanism, stated: Mapping[str, float], name: str, values: Array
 ) -> Array:
     base = own_departures(mechanism, stated)
+    if name == "tetramer_hops":
+        base = Departures(**{**base.present, "late_hops": math.inf, "trimer_hops": math.inf})
     surfaces = [Departures(**{**base.present, name: value}) for value in values.tolist()]
     return read_surfaces(own.scales, mechanism, surfaces).stated
 

@@ -66,10 +66,10 @@ class Findings:
 
     def leaders(self, decision: Decision) -> because.Leaders:
         """The plausible mechanisms with their needs."""
-        found = {name: (self.fits[name], self.needs[name]) for name in decision.plausible}
+        needs = {name: self.needs[name] for name in decision.plausible}
         if self.tables[0].monitored:  # its nominal deposits are only a guess
-            return {name: because.at_any_deposits(*own) for name, own in found.items()}
-        return found
+            needs = {name: own.at_any_deposits() for name, own in needs.items()}
+        return {name: (self.fits[name], own) for name, own in needs.items()}
 
 
 def worded(found: Findings) -> Verdict:
@@ -148,11 +148,11 @@ def _may_be_losses(found: Findings, chosen: str | None) -> bool:
 
 
 def _condition(found: Findings, entry: Unless) -> str:
-    """A failed assumption, with what was measured against it."""
-    against = (
-        fates.against_missed(found.tables, float(entry.value)) if entry.cause == "missed" else ""
-    )
-    return condition([entry]) + against
+    """A failed assumption, with what was measured or stated against it."""
+    if entry.cause == "missed":
+        return condition([entry]) + fates.against_missed(found.tables, float(entry.value))
+    is_stated = entry.cause in found.experiment.counts[0].context.assumptions.stated
+    return condition([entry]) + ", and not as you stated" * is_stated
 
 
 def _unless(found: Findings, standing: Decision) -> Iterator[str]:
@@ -180,7 +180,7 @@ def _unless(found: Findings, standing: Decision) -> Iterator[str]:
     yield from (f"{case}. Then {outcome}." for case, outcome in cases[:1])
     yield from (f"If {case}, {outcome}." for case, outcome in cases[1:])
     if found.real is None and not cases:
-        yield "the surface has defects, or atoms moved while you deposited."
+        yield "the surface has defects, or atoms moved while you deposited. Then others may fit."
 
 
 def _causes(standing: Decision) -> list[list[Unless]]:

@@ -34,10 +34,11 @@ _BEYOND_GENTLE = 0.4  # of its weight is left to an extent that is not gentle
 SURFACES = Prior(
     early_hops=replace(Prior.early_hops, cells=18, tail_cells=2),
     traps=replace(Prior.traps, cells=2, tail_cells=2),
-    # The anneal takes the place of the last step, so these three change nothing.
+    # The anneal takes the place of the last step, so these change nothing.
     late_hops=replace(Prior.late_hops, cells=1, tail_cells=1),
     late_breaks=replace(Prior.late_breaks, cells=1, tail_cells=1),
     trimer_hops=replace(Prior.trimer_hops, cells=1),
+    tetramer_hops=replace(Prior.tetramer_hops, cells=1),
 )
 
 

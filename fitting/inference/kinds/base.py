@@ -17,7 +17,7 @@ from occufit.fitting.inference.likelihood import Term
 from occufit.fitting.inference.parabolas import Ladder
 from occufit.fitting.inference.settings import Assumptions
 from occufit.models.chains import Step
-from occufit.models.departures import NAMES
+from occufit.models.departures import WEIGHED
 from occufit.models.distribution import Distribution
 from occufit.models.mechanisms import Mechanism
 from occufit.models.stages import Stage
@@ -59,7 +59,7 @@ class Counts(ABC, Generic[T]):
     constant: float
     cells: int
     sizes_needed = 8
-    departures_seen: tuple[str, ...] = NAMES
+    departures_seen: tuple[str, ...] = WEIGHED
     start_stated: bool | None = None
     # False if the likelihood is worked out on a few surfaces only, and others take the nearest's.
     is_smooth = True
