@@ -245,6 +245,12 @@ def _idle_options(job: Job, series: list[Series], trail: Trail) -> list[str]:
         "max_coverage": "no row lies above it",
         "sheet": "no input has sheets",
     }
+    if options.start == "dimers":
+        why["start"] += (
+            ". Occupancies and sizes are fitted as if single atoms had landed. For a deposit of "
+            "dimers, count the clusters before and after an anneal (columns before and after), or "
+            "follow their sites, and fit that table with `--start dimers`"
+        )
     idle = {
         f"--{name.replace('_', '-')}": reason
         for name, reason in why.items()

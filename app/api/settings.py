@@ -19,8 +19,9 @@ from occufit.models.departures import NAMES, Stated, stated
 from occufit.models.distribution import ModelError
 from occufit.models.mechanisms import Mechanism, checked
 from occufit.models.real import recorded
+from occufit.results.series.named import AllSeries, HasName
 
-Analysed = TypeVar("Analysed")
+Analysed = TypeVar("Analysed", bound=HasName)
 
 
 class ReadKeywords(TypedDict, total=False):
@@ -128,7 +129,7 @@ def each_series(
     dataset: Dataset,
     work: Callable[[Series], Analysed],
     progress: Callable[[int, int], None] | None = None,
-) -> tuple[tuple[Analysed, ...], tuple[Failure, ...]]:
+) -> tuple[AllSeries[Analysed], tuple[Failure, ...]]:
     """Work on each series. One that fails is listed and doesn't lose the others."""
     done, failed = [], list(dataset.failed)
     for number, series in enumerate(dataset.series, 1):
@@ -140,7 +141,7 @@ def each_series(
             progress(number, len(dataset.series))
     if not done:
         raise InputError(failed[0].error)
-    return tuple(done), tuple(failed)
+    return AllSeries(done), tuple(failed)
 
 
 def checked_seed(seed: int) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
@@ -25,6 +26,21 @@ class Picture:
     flag: str = ""
     caption: str = ""
     height: float = 0.0  # in inches, for panels that need the page's full width
+
+
+def letter(index: int) -> str:
+    """The letter of a panel: a to z, and then aa, ab and so on."""
+    return (letter(index // 26 - 1) if index >= 26 else "") + chr(ord("a") + index % 26)
+
+
+def captioned(panels: Sequence[tuple[Panel, str]], flag: str = "", closing: str = "") -> Picture:
+    """Panels with a sentence on each. Neighbours that have the same one share it."""
+    sentences = []
+    for text, run in groupby(enumerate(text for _, text in panels), key=lambda item: item[1]):
+        first, *others = (letter(index) for index, _ in run)
+        letters = f"({first}–{others[-1]}) " if others else f"({first}) "
+        sentences.append(letters * (len(panels) > 1) + text)
+    return Picture([panel for panel, _ in panels], flag, " ".join([*sentences, closing]).strip())
 
 
 @dataclass(frozen=True)

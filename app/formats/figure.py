@@ -3,22 +3,35 @@
 import math
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, BinaryIO
 
-from matplotlib import rc_context
+from matplotlib import rc_context, rcParams, rcParamsDefault
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch
 
-from occufit.content.outline import Content, Picture
+from occufit.content.outline import Content, Picture, letter
 from occufit.content.text import clipped, printable
 
 COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
-FONT_SIZE = 8
+# Lettering and lines that stay legible at a column's width.
+_SIZES: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.labelsize": "medium",
+    "axes.titlesize": "medium",
+    "xtick.labelsize": "small",
+    "ytick.labelsize": "small",
+    "legend.fontsize": "small",
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "figure.figsize": (COLUMN, 3.0),
+}
 MAX_SERIES = 20
 # Publishers refuse Type 3 fonts, and authors edit the text of an SVG file. Our labels are not TeX.
 _SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "svg.fonttype": "none", "text.usetex": False}
@@ -66,7 +79,22 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
     return entries
 
 
-@rc_context(_SETTINGS)
+def legend_columns(labels: Iterable[str], inches: float) -> int:
+    """As many as the longest labels allow. A letter takes up to 0.6 em, and a handle 5."""
+    em = FontProperties(size=rcParams["legend.fontsize"]).get_size_in_points() / 72
+    longest = sorted((em * (5 + 0.6 * len(label)) for label in labels), reverse=True)
+    return max((count for count in range(1, 6) if sum(longest[:count]) < inches), default=1)
+
+
+def sizes_left_to_us() -> dict[Any, Any]:
+    """Our sizes, for those of matplotlib's settings that the user has not changed."""
+    ours = {key: size for key, size in _SIZES.items() if rcParams[key] == rcParamsDefault[key]}
+    if list(rcParams["figure.figsize"]) == [6, 4]:  # what some notebooks set by themselves
+        ours["figure.figsize"] = _SIZES["figure.figsize"]
+    return ours
+
+
+@rc_context(_SETTINGS | _SIZES)
 def compose(pictures: Sequence[Picture], band: float = 0.6) -> Figure:
     """Pictures one below the other, under one legend in a `band` of at least so many inches."""
     most = max(1, *(len(picture.panels) for picture in pictures))
@@ -84,13 +112,11 @@ def compose(pictures: Sequence[Picture], band: float = 0.6) -> Figure:
     axes = []
     for part, rows, picture in zip(parts[1:], down, pictures, strict=True):
         axes += _fill(part, picture, rows, across)
+    for index, ax in enumerate(axes if len(axes) > 1 else ()):
+        ax.set_title(f"({letter(index)})", loc="left")
     entries = legend_entries(axes)
-    width = drawn.get_figwidth()
-    # As many columns as the longest labels allow: a letter takes up to 0.058 inches, a handle 0.5.
-    longest = sorted((0.5 + 0.058 * len(label) for label in entries), reverse=True)
-    fitting = [count for count in range(1, 6) if sum(longest[:count]) < width]
-    legend_columns = max(fitting, default=1)
-    needed = 0.16 * math.ceil(len(entries) / legend_columns) + 0.1
+    columns = legend_columns(entries, drawn.get_figwidth())
+    needed = 0.16 * math.ceil(len(entries) / columns) + 0.1
     if needed > band:
         return compose(pictures, needed)
     drawn.legend(  # over parts[0], which is kept empty for it
@@ -98,9 +124,7 @@ def compose(pictures: Sequence[Picture], band: float = 0.6) -> Figure:
         entries.keys(),
         loc="center",
         bbox_to_anchor=(0.5, 1 - band / 2 / drawn.get_figheight()),
-        ncols=legend_columns,
-        fontsize=FONT_SIZE - 1,
-        frameon=False,
+        ncols=columns,
         handlelength=3.2,
         columnspacing=1.2,
     )
@@ -111,22 +135,19 @@ def _fill(part: SubFigure, picture: Picture, rows: int, across: int) -> list[Axe
     title, found = picture.flag, picture.panels
     if title:
         title = textwrap.fill(title, round(12 * part.figure.get_figwidth()))
-        part.suptitle(printable(title), fontsize=FONT_SIZE + 1, fontweight="bold", parse_math=False)
+        part.suptitle(printable(title), fontsize="large", fontweight="bold", parse_math=False)
     grid = part.add_gridspec(rows, across)
     axes = []
     for index, panel in enumerate(found):
         ax = part.add_subplot(grid[index // across, index % across])
         panel(ax)
-        set_font_size(ax)
-        if len(found) > 1:
-            ax.set_title(f"({chr(97 + index)})", loc="left", fontsize=FONT_SIZE)
+        keep_tick_sizes(ax)
         axes.append(ax)
     return axes
 
 
-def set_font_size(ax: Axes) -> None:
-    """Lettering that stays legible at a column's width."""
-    ax.tick_params(labelsize=FONT_SIZE - 1)
+def keep_tick_sizes(ax: Axes) -> None:
+    """Fix them as they are now. Ticks are made when a figure is drawn, under other settings."""
     for axis in (ax.xaxis, ax.yaxis):
-        axis.label.set_fontsize(FONT_SIZE)
-        axis.get_offset_text().set_fontsize(FONT_SIZE - 1)
+        size = axis.get_major_ticks(1)[0].label1.get_fontsize()
+        axis.set_tick_params(labelsize=size)

@@ -1,19 +1,21 @@
 """The tables that are fit for a paper, in LaTeX that needs no package."""
 
+from collections import defaultdict
+
 from occufit.content.outline import Content
-from occufit.content.tables import Grid
+from occufit.content.tables import Grid, Listing, stacked
 from occufit.formats.tex_text import FALLBACK, FALLBACK_DEFINITION, escape
 
 
 def latex(content: Content) -> str:
-    """One `table` for each, or several if it is too wide for a page."""
-    tables = [
-        _table(grid, listing.paper_caption)
-        for section in content.sections
-        for listing in section.tables
-        if listing.paper_caption
-        for grid in listing.page_grids()
-    ]
+    """One `table` for each topic and all series, or several if one series' is too wide."""
+    topics: dict[object, list[tuple[str, Listing]]] = defaultdict(list)
+    for section in content.sections:
+        for listing in (one for one in section.tables if one.paper_caption):
+            has_company = len(content.sections) > 1 and listing.topic
+            topics[listing.topic if has_company else id(listing)].append((section.title, listing))
+    listings = [stacked(own) if len(own) > 1 else own[0][1] for own in topics.values()]
+    tables = [_table(grid, one.paper_caption) for one in listings for grid in one.page_grids()]
     if any(FALLBACK in table for table in tables):
         tables.insert(0, FALLBACK_DEFINITION)
     return f"% Written by occufit {escape(content.record.version)}.\n" + "\n".join(tables)

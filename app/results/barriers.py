@@ -33,9 +33,10 @@ from occufit.models.mechanisms import spoken
 from occufit.results import outdated
 from occufit.results.base import Result, record_of, shown_answer
 from occufit.results.commands import repeat_command
-from occufit.results.drawing import error_bars
+from occufit.results.drawing import PLAIN, Look, error_bars, from_zero
 from occufit.results.series.base import own_notes, series_notes
 from occufit.results.series.methods import REFERENCES
+from occufit.results.series.named import AllSeries
 from occufit.results.series.tables import ASSUMED_SITES, described
 from occufit.results.stored import Data, revived, table_keys
 
@@ -56,7 +57,7 @@ _FORMATS = {
 class BarriersResult(Result):
     """What `barriers` returns: the barriers of each of the `series`, and those that `failed`."""
 
-    series: tuple[SeriesBarriers, ...]
+    series: AllSeries[SeriesBarriers]
     failed: tuple[Failure, ...]
 
     @property
@@ -87,7 +88,9 @@ def _keys(series: SeriesBarriers) -> Data:
 
 def as_barriers(data: Data) -> BarriersResult:
     """Saved barriers."""
-    series = tuple(revived(SeriesBarriers, one | {"tables": one["data"]}) for one in data["series"])
+    series = AllSeries(
+        revived(SeriesBarriers, one | {"tables": one["data"]}) for one in data["series"]
+    )
     return revived(BarriersResult, data, notes=own_notes(data), series=series)
 
 
@@ -163,7 +166,9 @@ def _barrier_listing(series: SeriesBarriers, paper: str) -> Listing:
         in_paper += f" Ten times that would add {shift_per_decade(falls)} eV to a barrier."
         caption += "; the moves per second hold for any"
     headers = ("what moves", "barrier, eV", "95% interval", "moves per cluster")
-    return replace(of_rows(caption, headers, rows, "<>>>"), paper_caption=in_paper)
+    return replace(
+        of_rows(caption, headers, rows, "<>>>"), paper_caption=in_paper, topic="barriers"
+    )
 
 
 def _step_listing(points: Points, key: str) -> Listing:
@@ -242,7 +247,9 @@ def _methods(result: BarriersResult) -> str:
     )
 
 
-def against_temperature(ax: "Axes", points: Points, key: str = "occupancy") -> None:
+def against_temperature(
+    ax: "Axes", points: Points, key: str = "occupancy", look: Look = PLAIN
+) -> None:
     """The occupancy, or the share of `small` clusters, with the fit."""
     predicted = points.predicted if key == "occupancy" else points.predicted_small
     heated = points.temperature[~np.isnan(points.temperature)]
@@ -251,13 +258,13 @@ def against_temperature(ax: "Axes", points: Points, key: str = "occupancy") -> N
     curves = list(dict.fromkeys(points.curve))
     for index, curve in enumerate(curves):
         colour, marker = _COLOURS[index % len(_COLOURS)], _MARKERS[index % len(_MARKERS)]
+        colour = look.colour_or(colour)
         own = np.flatnonzero(points.curve == curve)
         own = own if curve.endswith("annealed") else own[np.argsort(x[own])]
         ax.plot(
             x[own],
             100 * predicted[own],
             color=colour,
-            linewidth=1.2,
             marker="_" if len(own) == 1 else "",
         )
         label = (
@@ -270,7 +277,10 @@ def against_temperature(ax: "Axes", points: Points, key: str = "occupancy") -> N
             (own[points.temperature[own] > 0], colour),
         ):
             columns = {key + end: getattr(points, key + end)[rows] for end in ("", "_low", "_high")}
-            look = {"color": colour, "marker": marker, "mfc": face}
+            name = "made cold" if face == "white" else label
+            style = look.points(name, colour, marker) | {"mfc": face}
+            if len(curves) > 1 or face == "white":
+                style |= {"label": look.named(name), "marker": marker}
             if rows.size:
                 error_bars(
                     ax,
@@ -278,9 +288,9 @@ def against_temperature(ax: "Axes", points: Points, key: str = "occupancy") -> N
                     columns,
                     key,
                     100,
-                    label="made cold" if face == "white" else label,
-                    **look,
+                    **style,
                 )
-    ax.plot([], [], color="black", linewidth=1.2, label="fit")
-    ax.set(xlabel="Temperature (K)", ylim=(0, None))
+    ax.plot([], [], color="black", label="fit")
+    ax.set_xlabel("Temperature (K)")
+    from_zero(ax)
     ax.set_ylabel("Occupancy (%)" if key == "occupancy" else "Clusters that can move (%)")

@@ -18,7 +18,7 @@ from occufit.fitting.analyses.deconvolution import Response
 from occufit.formats.strict_json import plain
 from occufit.models.mechanisms import spoken
 from occufit.results.base import Result, record_of
-from occufit.results.drawing import POINTS, deposit_axis, error_bars
+from occufit.results.drawing import PLAIN, Look, deposit_axis, error_bars, width
 from occufit.results.stored import Data, revived, table_keys
 
 if TYPE_CHECKING:
@@ -136,17 +136,18 @@ def _determination(result: DeconvolutionResult) -> str:
     return " ".join(sentences)
 
 
-def responses(ax: "Axes", result: DeconvolutionResult) -> None:
+def responses(ax: "Axes", result: DeconvolutionResult, look: Look = PLAIN) -> None:
     """The response of each size, with its interval."""
     top = len(result.sizes)
-    ax.axhline(0, color="black", linewidth=0.6)
+    ax.axhline(0, color="black", linewidth=width(0.5))
     beyond = np.array([top + 0.6, top + 2.4])
-    ax.plot(beyond, result.larger.value * beyond, color="#0072B2", label="larger sizes")
+    colour = look.colour_or("#0072B2")
+    ax.plot(beyond, result.larger.value * beyond, color=colour, label=look.named("larger sizes"))
     if math.isfinite(result.larger.high):
         ends = (result.larger.low * beyond, result.larger.high * beyond)
-        ax.fill_between(beyond, *ends, color="#0072B2", alpha=0.2, linewidth=0)
+        ax.fill_between(beyond, *ends, color=colour, alpha=0.2, linewidth=0)
     for label, face in (
-        ("determined", "black"),
+        ("determined", look.colour_or("black")),
         ("may be zero", "0.7"),
         ("not determined", "white"),
     ):
@@ -158,18 +159,26 @@ def responses(ax: "Axes", result: DeconvolutionResult) -> None:
         size, *numbers = np.reshape(found, (-1, 4)).T
         if np.isfinite(numbers[0]).any():
             rows = dict(zip(("r", "r_low", "r_high"), numbers, strict=True))
-            error_bars(ax, size, rows, "r", color="black", marker="o", mfc=face, label=label)
+            error_bars(
+                ax, size, rows, "r", **look.points() | {"mfc": face, "label": look.named(label)}
+            )
     ax.locator_params("x", integer=True)
     ax.set(xlim=(0.5, top + 2.5), xlabel="Cluster size (atoms)")
     ax.set_ylabel("Response per cluster (signal units)")
 
 
-def signal(ax: "Axes", result: DeconvolutionResult) -> None:
+def signal(ax: "Axes", result: DeconvolutionResult, look: Look = PLAIN) -> None:
     """The measured signal and the fitted one."""
     table = result.table
     x = table.atoms_per_site / deposit_axis(ax, table)
     order = np.argsort(x)
-    ax.plot(x[order], result.fitted[order], color="#D55E00", linestyle="--", label="fitted signal")
+    ax.plot(
+        x[order],
+        result.fitted[order],
+        color=look.colour_or("#D55E00"),
+        linestyle="--",
+        label=look.named("fitted signal"),
+    )
     errors = np.nan_to_num(table.signal_error)
-    ax.errorbar(x, table.signal, errors, color="0.3", marker="s", label="measured signal", **POINTS)
+    ax.errorbar(x, table.signal, errors, **look.points("measured signal", "0.3", "s"))
     ax.set_ylabel(f"Signal per {table.per or 'site'}")

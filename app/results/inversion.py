@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from occufit.content.outline import Content, Picture, Section, WriteUp
+from occufit.content.outline import Content, Panel, Picture, Section, WriteUp, captioned
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.formats.strict_json import plain
 from occufit.models.departures import NAMES, Departures, stated
@@ -24,6 +24,7 @@ from occufit.results.series.base import (
     with_assumed_sites,
 )
 from occufit.results.series.methods import REFERENCES, methods
+from occufit.results.series.named import AllSeries
 from occufit.results.series.sheets import deposit_sheets, deposits
 from occufit.results.series.tables import deposit_listings, described
 from occufit.results.stored import Data, revived
@@ -65,7 +66,7 @@ def as_inversion(data: Data) -> InversionResult:
         InversionResult,
         data,
         notes=own_notes(data),
-        series=tuple(with_assumed_sites(one, data) for one in series),
+        series=AllSeries(with_assumed_sites(one, data) for one in series),
     )
 
 
@@ -73,11 +74,14 @@ def _section(series: Recalculation) -> Section:
     def picture() -> Picture:
         from occufit.results.series import panels  # matplotlib is slow to import
 
-        drawn = {"occupancy": panels.occupancy, "ratio_low": panels.ratios}
-        possible = [panel for key, panel in drawn.items() if panels.tables_with(series, key)]
-        return Picture(
-            [partial(panel, series=series) for panel in possible], "", panels.caption(series)
-        )
+        found: list[tuple[Panel, str]] = []
+        if panels.tables_with(series, "occupancy"):
+            found.append(
+                (partial(panels.occupancy, series=series), panels.occupancy_caption(series))
+            )
+        if panels.tables_with(series, "ratio_low"):
+            found.append((partial(panels.ratios, series=series), panels.ratios_caption(series)))
+        return captioned(found)
 
     return Section(deposit_listings(series, None), picture, series.name, described(series.tables))
 

@@ -21,6 +21,7 @@ from occufit.formats.strict_json import plain
 from occufit.models.mechanisms import spoken
 from occufit.results import outdated, recipe
 from occufit.results.base import Result, record_of
+from occufit.results.drawing import marker_size, width
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -134,17 +135,21 @@ def power(ax: "Axes", result: PlanResult) -> None:
         "os^Dv",
         strict=True,
     )
-    ax.set_title("real surface" if result.real else "ideal surface", fontsize=8, loc="right")
-    ax.axhline(100 * result.settings["power"], color="0.88", linewidth=4, label="target")
+    ax.set_title("real surface" if result.real else "ideal surface", size="medium", loc="right")
+    ax.axhline(100 * result.settings["power"], color="0.88", linewidth=width(3.3), label="target")
     for option, (colour, dashes, marker) in zip(result.real or result.options, looks, strict=False):
         if option.curve:
             counts, powers = np.transpose(option.curve)
             deposits = len(option.atoms_per_site)
             label = f"{option.measure}, {deposits} {plural('deposit', deposits)}"
-            ax.plot(
-                counts, 100 * powers, color=colour, linestyle=dashes, linewidth=1.2, label=label
-            )
+            ax.plot(counts, 100 * powers, color=colour, linestyle=dashes, label=label)
         if option.count:
-            ax.plot(option.count, 100 * option.power, color=colour, marker=marker, markersize=5)
+            ax.plot(
+                option.count,
+                100 * option.power,
+                color=colour,
+                marker=marker,
+                markersize=marker_size(1.4),
+            )
     ax.set(xscale="log", ylim=(0, 102), xlabel="Sites or clusters counted per deposit")
     ax.set_ylabel("True mechanism chosen (%)")

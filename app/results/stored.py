@@ -9,6 +9,7 @@ from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 import numpy as np
 
 from occufit.datasets.tables import Array, Labels, Table
+from occufit.results.series.named import AllSeries
 
 Data = dict[str, Any]
 T = TypeVar("T")
@@ -39,6 +40,8 @@ def _value(kind: Any, data: Any, null: float) -> Any:
         return np.array([null if item is None else item for item in data], dtype=float)
     if kind == Labels:
         return np.array(data, dtype=object)
+    if origin is AllSeries:
+        return AllSeries(_value(inner[0], item, null) for item in data)
     if origin is tuple:
         return tuple(_value(inner[0], item, null) for item in data)
     if origin is Mapping:

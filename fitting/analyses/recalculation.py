@@ -59,6 +59,10 @@ class Recalculation:
         """The mechanism and the calibration of the best fit, if there is one."""
         return None
 
+    def fitted_calibration(self, name: str) -> float | None:
+        """That of a mechanism's `featured` curve, or else of its other; None if none was fitted."""
+        return None
+
 
 def recalculate(
     series: Series, mechanisms: Sequence[Mechanism], assumptions: Assumptions

@@ -59,6 +59,16 @@ class Experiment:
         return int(np.sum(self.dosed & np.isnan(self.deposits.error)))
 
     @property
+    def constant(self) -> float:
+        """What the ln likelihoods lack to be those of probabilities. No mechanism changes it."""
+        return sum(counts.constant for counts in self.counts)
+
+    @property
+    def rows_used(self) -> int:
+        """The rows that have weight."""
+        return sum(int(counts.context.used.sum()) for counts in self.counts)
+
+    @property
     def has_first_image(self) -> bool:
         """Whether some table compares two images or counts."""
         return any(counts.start_stated is not None for counts in self.counts)

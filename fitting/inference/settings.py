@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.options import share
@@ -70,7 +71,14 @@ def assumptions(
 
 def candidates(names: str | Iterable[str] | None) -> tuple[Mechanism, ...]:
     """The mechanisms to compare; the default ones if none is named."""
-    listed = [names] if isinstance(names, str) else list(names or default_mechanisms())
+    is_one = isinstance(names, str) or not isinstance(names, Iterable | None)
+    listed: list[Any] = [names] if is_one else list(names or default_mechanisms())
+    if other := next((name for name in listed if not isinstance(name, str)), None):
+        raise ModelError(
+            f"A mechanism is a name or a chain of steps, not a {type(other).__name__}. To fit a "
+            "formula or an lmfit.Model of your own, take the points and their weights from "
+            "result.mechanisms[name].lmfit_result(); docs/lmfit.md shows how."
+        )
     # A chain and its name are one candidate. Twice, it would tie with itself.
     mechanisms = tuple(dict.fromkeys(find_mechanism(name) for name in listed))
     for mechanism in mechanisms:

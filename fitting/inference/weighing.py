@@ -121,26 +121,29 @@ def refined(weighed: Sequence[Weighed]) -> list[Weighed]:
             if len(indices):
                 found[index], meshes[index] = _cut(found[index], meshes[index], indices)
     return [
-        replace(one, unresolved=float(log_sum(mesh.log_errors.ravel())) - _constant(one))
+        replace(
+            one, unresolved=float(log_sum(mesh.log_errors.ravel())) - one.scales.experiment.constant
+        )
         for one, mesh in zip(found, meshes, strict=True)
     ]
 
 
-def _constant(weighed: Weighed) -> float:
-    """What the ln likelihoods lack to be those of probabilities."""
-    return sum(counts.constant for counts in weighed.scales.experiment.counts)
-
-
 def _mesh(weighed: Weighed) -> Mesh:
     height, log_prior = weighed.readings.by_scatter
-    mesh = Mesh.of(weighed.cells, height + _constant(weighed), log_prior + math.log(weighed.prior))
+    mesh = Mesh.of(
+        weighed.cells,
+        height + weighed.scales.experiment.constant,
+        log_prior + math.log(weighed.prior),
+    )
     return mesh if weighed.scales.experiment.is_smooth else mesh.as_exact()
 
 
 def _cut(weighed: Weighed, mesh: Mesh, indices: Indices) -> tuple[Weighed, Mesh]:
     pieces, parent = mesh.pieces(indices)
     readings = read_surfaces(weighed.scales, weighed.mechanism, pieces.surfaces)
-    mesh = mesh.with_pieces(pieces, parent, readings.by_scatter[0] + _constant(weighed))
+    mesh = mesh.with_pieces(
+        pieces, parent, readings.by_scatter[0] + weighed.scales.experiment.constant
+    )
     both = Readings.joined([weighed.readings, readings])
     return replace(weighed, cells=mesh.cells, readings=both), mesh
 

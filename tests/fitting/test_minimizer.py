@@ -1,10 +1,12 @@
 """A mechanism's fit, handed over as an lmfit.Minimizer."""
 
 import math
+import tracemalloc
 from functools import cache
 
 import lmfit
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 from scipy.stats import binom
@@ -74,3 +76,77 @@ def test_a_loaded_result_says_what_its_minimizer_needs(tmp_path):
     table1().save(tmp_path / "r.json")
     with pytest.raises(occufit.InputError, match=r"Run occufit\.fit"):
         occufit.load(tmp_path / "r.json").mechanisms["poisson"].minimizer()
+
+
+def test_the_report_counts_the_rows_and_its_aic_is_the_likelihoods():
+    mechanism = table1().mechanisms["dimer-diffusion"]
+    found = mechanism.minimizer().minimize()
+    assert "# data points      = 5\n" in lmfit.fit_report(found)
+    assert found.aic == pytest.approx(-2 * mechanism.log_likelihood + 4, abs=0.01)
+
+
+def test_conf_interval_works_once_the_scatter_is_fixed():
+    minimizer = table1().mechanisms["dimer-diffusion"].minimizer()
+    minimizer.params["scatter"].set(value=0.1, vary=False)
+    (_, low), _, (_, high) = lmfit.conf_interval(minimizer, minimizer.minimize(), sigmas=[0.95])[
+        "calibration"
+    ]
+    assert math.log(high / low) / 2 == pytest.approx(1.96 * 0.1 / 5**0.5, rel=0.15)
+
+
+@pytest.mark.filterwarnings("ignore:(rel_change|Bound reached|maxiter)")
+@pytest.mark.parametrize("deposit", [{}, {"n": [0.001]}], ids=["no coverage", "a tiny one"])
+def test_conf_interval_works_where_the_calibration_is_undetermined(deposit):
+    result = occufit.fit({"before": [300], "after": [180], **deposit}, surface="ideal")
+    assert math.isnan(result.mechanisms["dimer-diffusion"].calibration.value)
+    minimizer = result.mechanisms["dimer-diffusion"].minimizer()
+    ends = lmfit.conf_interval(minimizer, found := minimizer.minimize(), sigmas=[0.95])
+    assert ("calibration" in ends) == bool(deposit)
+    if deposit:
+        assert ends["calibration"][0][1] == -math.inf
+        assert math.isnan(found.params["calibration"].stderr)
+
+
+def test_another_method_gives_the_same_fit_and_errors():
+    minimizer = table1().mechanisms["dimer-diffusion"].minimizer()
+    first, second = (minimizer.minimize(method).params for method in ("leastsq", "nelder"))
+    for name in ("calibration", "scatter"):
+        assert second[name].value == pytest.approx(first[name].value, abs=2e-3)
+        assert second[name].stderr == pytest.approx(first[name].stderr, rel=0.1)
+
+
+def random_table(kind, seed):
+    rng = np.random.default_rng([seed, *kind.encode()])
+    truth = rng.choice(["monomer-diffusion", "dimer-diffusion", "dimer-explosion"])
+    n = np.sort(rng.uniform(0.2, 1 if kind == "followed" else 4, rng.choice([1, 2, 6])))
+    options = {"count": round(100 * 100 ** rng.random()), "scatter": rng.choice([0, 0.05, 0.15])}
+    return occufit.simulate(truth, atoms_per_site=n, kind=kind, seed=seed, **options)
+
+
+def check_every_candidate(table, **options):
+    for mechanism in occufit.fit(table, surface="ideal", **options).mechanisms.values():
+        minimizer = mechanism.minimizer()
+        tracemalloc.start()
+        found = minimizer.minimize()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 20e6 and len(found.residual) < 40 + 3 * len(table) * 6
+        assert found.ndata == len(table)
+        assert found.chisqr - 1000 == pytest.approx(-2 * mechanism.log_likelihood, abs=0.2)
+        for name, ends in lmfit.conf_interval(minimizer, found, sigmas=[0.683]).items():
+            sides = [abs(end - ends[1][1]) for _, end in ends[::2] if math.isfinite(end)]
+            if not math.isnan(error := found.params[name].stderr):
+                assert error == pytest.approx(np.mean(sides), rel=0.2), name
+
+
+@pytest.mark.filterwarnings("ignore:(rel_change|Bound reached|maxiter)")
+def test_one_pair_of_totals_that_a_candidate_misses_wholly():
+    table = {"coverage": [0.01], "before": [312], "after": [185], "start": "monomer-diffusion"}
+    check_every_candidate(pd.DataFrame(table), template="gr-ir111")
+
+
+@pytest.mark.filterwarnings("ignore:(rel_change|Bound reached|maxiter)")
+@pytest.mark.parametrize("kind", ["occupancy", "sizes", "joint", "before-after", "followed"])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 3))])
+def test_random_tables_get_the_errors_of_their_profiles_in_little_memory(kind, seed):
+    check_every_candidate(random_table(kind, seed))

@@ -1,7 +1,6 @@
-"""Followed sites in tables and in a panel."""
+"""Followed sites in tables."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +11,7 @@ from occufit.fitting.analyses.answer import continued
 from occufit.fitting.analyses.fit.fates import movers_name, span
 from occufit.fitting.analyses.fit.results import SeriesFit
 from occufit.fitting.inference.following.rows import FollowedRows
-from occufit.fitting.inference.kinds.base import share_interval
 from occufit.models.kinetics import DEFAULT_PREFACTOR
-from occufit.results.drawing import POINTS, line_look
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FORMS = (".2g", ".2g", ".2f")  # of the moves, the rate and the barrier
 
@@ -46,7 +40,7 @@ def listings(series: SeriesFit, prefactor: float | None) -> Iterator[Listing]:
         if decision.adequate and own[decision.best].was_weighed:
             moved = [*map(movers_name, own[decision.best].mover)]
             columns.append(ListedColumn("most likely moved", moved, align="<"))
-        yield Listing(caption, columns, f"{series.name}: {continued(caption)}.")
+        yield Listing(caption, columns, f"{series.name}: {continued(caption)}.", topic="fates")
         extents: dict[tuple[str, ...], str] = {}
         for name in decision.plausible if decision.adequate else ():
             for row in np.flatnonzero(np.isfinite(own[name].moves_low)).tolist():
@@ -63,34 +57,3 @@ def listings(series: SeriesFit, prefactor: float | None) -> Iterator[Listing]:
                 )
             columns = [*of_rows(caption, headers, lines, "<<<<<").columns]
             yield Listing(caption, [columns[i] for i in (0, 1, *shown)][len(first["line"]) == 1 :])
-
-
-def fates(ax: "Axes", series: SeriesFit) -> None:
-    """Vanished and appeared clusters: as counted, and the nearest that each mechanism comes."""
-    rows = {name: FollowedRows.of(series.tables, own) for name, own in series.rows.items()}
-    stayed, vanished, appeared = rows[series.verdict.standing.best].fates
-    before = stayed + vanished
-    for name, own in rows.items():
-        x, y = 100 * own.predicted_vanished / before, 100 * own.predicted_appeared / before
-        look = line_look(name, marker=True)
-        look.update(linestyle="none", markersize=7)
-        ax.plot(x, y, **look)
-    points, bars = [], []
-    for hits, total in ((vanished, before), (appeared, before + appeared)):
-        ends = np.array(share_interval(hits, total))
-        ends = ends if hits is vanished else ends / np.maximum(1 - ends, 0.1)
-        points.append(100 * hits / before)
-        bars.append(np.abs(100 * ends - points[-1]))
-    ax.errorbar(
-        points[0],
-        points[1],
-        bars[1],
-        bars[0],
-        color="black",
-        marker="o",
-        label="measured",
-        **POINTS,
-    )
-    ax.margins(0.08)
-    ax.set(xlim=(-1, None), ylim=(-1, None), xlabel="Vanished (% of the clusters)")
-    ax.set_ylabel("Appeared (% of the clusters)")

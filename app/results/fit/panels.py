@@ -1,55 +1,82 @@
 """The panels of a fit."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from occufit.content.outline import Panel, Picture
+from occufit.content.numbers import number
+from occufit.content.outline import Panel, Picture, captioned
 from occufit.content.text import clipped, printable
+from occufit.fitting.analyses.fit.phrases import with_surface
 from occufit.fitting.analyses.fit.results import SeriesFit
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.fitting.inference.estimates import Histogram
-from occufit.results.drawing import error_bars, line_look, real_look
-from occufit.results.fit.followed import fates
+from occufit.results.drawing import PLAIN, Look, error_bars, from_zero, width
+from occufit.results.fit.fates import fates, fates_caption
 from occufit.results.series import panels
 
 _MAX_HISTOGRAMS = 12
+# Probabilities that change by less than this make a flat panel, which says nothing.
+_FLAT = 0.03
 
 
 def picture(series: SeriesFit, stated: float | str) -> Picture:
     """All panels of a series. `stated` is the calibration uncertainty."""
-    found: list[Panel] = []
-    if panels.tables_with(series, "occupancy"):
-        found.append(partial(panels.occupancy, series=series))
-    found += [partial(histogram, found=one) for one in series.histograms[:_MAX_HISTOGRAMS]]
-    if panels.tables_with(series, "before"):
-        found.append(partial(before_after, series=series))
-    if panels.tables_with(series, "stayed"):
-        found.append(partial(fates, series=series))
-    if panels.tables_with(series, "ratio_low"):
-        found.append(partial(panels.ratios, series=series))
-    if series.verdict.standing.adequate:
-        found.append(partial(sensitivity, series=series, stated=stated))
     flags = [] if series.verdict.standing.adequate else ["No candidate describes these data"]
     if len(series.histograms) > _MAX_HISTOGRAMS:
         flags.append(f"(the first {_MAX_HISTOGRAMS} of {len(series.histograms)} histograms)")
-    return Picture(found, " ".join(flags), panels.caption(series))
+    surfaces = [with_surface(name, series.departed[name]) for name in series.more_curves]
+    real = f'"Real" stands for {"; and for ".join(surfaces)}.' * bool(surfaces)
+    return captioned([*_panels(series, stated)], " ".join(flags), real)
 
 
-def sensitivity(ax: Axes, series: SeriesFit, stated: float | str) -> None:
+def _panels(series: SeriesFit, stated: float | str) -> Iterator[tuple[Panel, str]]:
+    if panels.tables_with(series, "occupancy"):
+        yield partial(_occupancy, series=series), panels.occupancy_caption(series)
+    for one in series.histograms[:_MAX_HISTOGRAMS]:
+        caption = (
+            "Cluster sizes, ± the root of the count, and each mechanism at its fitted deposit."
+        )
+        yield partial(histogram, series=series, found=one), caption
+    if panels.tables_with(series, "before"):
+        caption = "The share of the clusters that is left, with 95% intervals, and as predicted."
+        yield partial(before_after, series=series), caption
+    if panels.tables_with(series, "stayed"):
+        yield partial(fates, series=series), fates_caption(series)
+    if panels.tables_with(series, "ratio_low"):
+        yield partial(panels.ratios, series=series), panels.ratios_caption(series)
+    swept = (series.sensitivity.real or series.sensitivity.probability).values()
+    if series.verdict.standing.adequate and max(map(np.ptp, swept)) > _FLAT:
+        caption = "The probabilities, had the calibration been known better or less well."
+        yield partial(sensitivity, series=series, stated=stated), caption
+
+
+def _occupancy(ax: Axes, series: SeriesFit) -> None:
+    """With the fitted calibrations written on it, since a figure's file has no caption."""
+    panels.occupancy(ax, series)
+    if factors := sorted(filter(None, map(series.fitted_calibration, series.featured))):
+        span = " to ".join(dict.fromkeys(number(one, ".2f") for one in (factors[0], factors[-1])))
+        text = f"full: as fitted, with\ndeposits × {span}"
+        text = "faint: nominal\n" * bool(panels.receding(series, PLAIN)) + text
+        ax.text(0.97, 0.03, text, transform=ax.transAxes, ha="right", fontsize="small")
+
+
+def sensitivity(ax: Axes, series: SeriesFit, stated: float | str, look: Look = PLAIN) -> None:
     """Each mechanism's probability against the calibration uncertainty."""
     percent = 100 * series.sensitivity.uncertainty[:-1]
     free = 1.2 * percent[-1]
-    for name in series.mechanisms:
+    for name in series.mechanisms if look.mechanisms is None else look.mechanisms:
         probability = (series.sensitivity.real or series.sensitivity.probability)[name]
         x, y = [*percent, np.nan, free], [*probability[:-1], np.nan, probability[-1]]
-        ax.plot(x, y, markevery=[0, -1], **line_look(name, marker=True))
+        style = look.curve(name, real=name in series.more_curves, marker=True)
+        ax.plot(x, y, markevery=[0, -1], **style)
     position = free if isinstance(stated, str) else 100 * stated
-    ax.axvline(position, color="#F0E442", alpha=0.45, linewidth=6, zorder=0)
-    ax.text(position, 0.76, "stated", rotation=90, ha="center", va="center", fontsize=6, zorder=1)
+    ax.axvline(position, color="#F0E442", alpha=0.45, linewidth=width(5), zorder=0)
+    ax.text(position, 0.76, "stated", rotation=90, ha="center", va="center", fontsize="small")
     ticks = np.arange(0, percent[-1] + 1, 10 if percent[-1] <= 50 else 20)
     ax.set_xticks([*ticks, free], [*(f"{tick:g}" for tick in ticks), "free"])
     ax.set(
@@ -61,40 +88,41 @@ def sensitivity(ax: Axes, series: SeriesFit, stated: float | str) -> None:
     )
 
 
-def histogram(ax: Axes, found: Histogram) -> None:
+def histogram(ax: Axes, series: SeriesFit, found: Histogram, look: Look = PLAIN) -> None:
     """Counted sizes with √count error bars, and what each mechanism expects."""
     x = np.arange(len(found.bins))
-    ax.bar(x, found.counts, 0.8, color="0.85", label="counted")
-    ax.errorbar(x, found.counts, np.sqrt(found.counts), fmt="none", ecolor="black", elinewidth=0.8)
-    for rank, (name, expected) in enumerate(found.expected.items()):
-        look = line_look(name, marker=len(x) < 25)
-        look.update(linewidth=0.9, zorder=2 + 1 / (1 + rank))
-        ax.plot(x, expected, **look)
-    for name, expected in found.real.items():
-        ax.plot(x, expected, **real_look(name))
+    points = look.points("counted")
+    bars = {"color": "0.85"} if look.color is None else {"color": look.color, "alpha": 0.3}
+    ax.bar(x, found.counts, 0.8, label=points.pop("label"), **bars)
+    ax.errorbar(x, found.counts, np.sqrt(found.counts), **points | {"marker": look.marker or ""})
+    for name in panels.leading(series, look):
+        style = look.curve(name, real=name in found.real, marker=len(x) < 25)
+        ax.plot(x, found.real.get(name, found.expected[name]), **style)
+    for name in panels.receding(series, look):
+        ax.plot(x, found.expected[name], **look.receding(name))
     step = math.ceil(sum(len(label) + 1 for label in found.bins) / 24)
     ax.set_xticks(x[::step], found.bins[::step])
-    ax.set(xlabel="Cluster size (atoms)", ylabel="Clusters", ylim=(0, None))
-    ax.set_title(printable(clipped(found.label, 34)), parse_math=False, fontsize=8, loc="right")
+    ax.set(xlabel="Cluster size (atoms)", ylabel="Clusters")
+    from_zero(ax)
+    ax.set_title(printable(clipped(found.label, 34)), parse_math=False, size="medium", loc="right")
 
 
-def before_after(ax: Axes, series: Recalculation) -> None:
+def before_after(ax: Axes, series: Recalculation, look: Look = PLAIN) -> None:
     """The share of clusters left in each row, against each mechanism's prediction."""
     indices = panels.tables_with(series, "before")
 
     def joined(name: str, key: str) -> Any:
-        return np.concatenate([series.rows[name][index][key] for index in indices])
+        return np.concatenate([panels.rows_of(series, name)[index][key] for index in indices])
 
     first = next(iter(series.rows))
     rows = {key: joined(first, key) for key in ("left", "left_low", "left_high", "place")}
     x = np.arange(len(rows["left"]), dtype=float)
-    for name in series.rows:
+    styles = {n: look.curve(n, real=n in series.more_curves) for n in panels.leading(series, look)}
+    styles |= {name: look.receding(name) for name in panels.receding(series, look)}
+    for name, style in styles.items():
         levels = np.repeat(joined(name, "predicted_left"), 2)
-        ax.plot(np.add.outer(x, [-0.5, 0.5]).ravel(), levels, **line_look(name))
-    for name in series.more_curves:
-        levels = np.concatenate([series.featured[name][i]["predicted_left"] for i in indices])
-        ax.plot(np.add.outer(x, [-0.5, 0.5]).ravel(), np.repeat(levels, 2), **real_look(name))
-    error_bars(ax, x, rows, "left", color="black", marker="o", label="measured")
+        ax.plot(np.add.outer(x, [-0.5, 0.5]).ravel(), levels, **style)
+    error_bars(ax, x, rows, "left", **look.points())
     step = math.ceil(len(x) / 5)
     coverage = joined(first, "coverage")
     if np.isnan(coverage).any():
@@ -104,4 +132,5 @@ def before_after(ax: Axes, series: Recalculation) -> None:
         labels = [f"{value:.3g}" for value in coverage]
         ax.set_xlabel("Nominal coverage (ML), by row")
     ax.set_xticks(x[::step], labels[::step], parse_math=False)
-    ax.set(xlim=(-0.5, len(x) - 0.5), ylim=(0, None), ylabel="Clusters after / before")
+    ax.set(xlim=ax.dataLim.intervalx, ylabel="Clusters after / before")
+    from_zero(ax)

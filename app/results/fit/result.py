@@ -29,6 +29,7 @@ from occufit.results.series.base import (
     with_assumed_sites,
 )
 from occufit.results.series.methods import REFERENCES, methods
+from occufit.results.series.named import AllSeries
 from occufit.results.series.sheets import deposits
 from occufit.results.stored import Data, revived
 
@@ -36,6 +37,21 @@ from occufit.results.stored import Data, revived
 @dataclass(frozen=True, eq=False, repr=False)
 class FitResult(SeriesResult[SeriesFit]):
     """What `fit` returns."""
+
+    @property
+    def chosen(self) -> str | None:
+        """The mechanism that the printed answer supports, if there is one series."""
+        return self._only().chosen
+
+    @property
+    def plausible(self) -> tuple[str, ...]:
+        """The mechanisms that the printed answer leaves open, if there is one series."""
+        return self._only().plausible
+
+    @property
+    def probability(self) -> dict[str, float]:
+        """Each candidate's printed probability, if there is one series."""
+        return self._only().probability
 
     @property
     def verdict(self) -> Verdict:
@@ -73,7 +89,7 @@ class FitResult(SeriesResult[SeriesFit]):
 
     def _only(self) -> SeriesFit:
         if len(self.series) + len(self.failed) > 1:
-            raise InputError("This result has several series. Pick one from result.series.")
+            raise InputError("This result has several series. Pick one, as in result.series[name].")
         return self.series[0]
 
 
@@ -88,7 +104,7 @@ def _to_barriers(result: FitResult) -> NextStep | None:
 
 def as_fit(data: Data) -> FitResult:
     """A saved fit."""
-    series = tuple(with_assumed_sites(as_series_fit(one), data) for one in data["series"])
+    series = AllSeries(with_assumed_sites(as_series_fit(one), data) for one in data["series"])
     return revived(FitResult, data, notes=own_notes(data), series=series)
 
 

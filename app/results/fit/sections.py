@@ -156,7 +156,7 @@ def _probabilities(series: SeriesFit, fits: Sequence[MechanismFit | RealFit]) ->
 
 def _ranking(series: SeriesFit) -> list[Listing]:
     """One probability and one calibration for each candidate. If none fits, no probabilities."""
-    names = sorted(series.mechanisms, key=lambda name: -series.shown(name).probability)
+    names = list(series.probability)
     fits = [series.shown(name) for name in names]
     columns = [ListedColumn("mechanism", names, align="<")]
     if adequate := series.verdict.standing.adequate:

@@ -21,6 +21,7 @@ _FORMATS = {
     "scatter": "0.0%",
     "aicc": "0.0",
 }
+_FORMATS |= {f"ideal_{name}": form for name, form in _FORMATS.items()}
 _CHARTED_HISTOGRAMS = 3
 
 
@@ -32,7 +33,7 @@ def sheets(
     lines += [(failure.name, "failed", failure.error) for failure in failed]
     verdicts = Worksheet("Verdict", pd.DataFrame(lines, columns=["series", "item", "text"]))
     ranked = Worksheet("Candidates", _candidates(series), _FORMATS)
-    ideal = Worksheet("Ranking", ranking(series), _FORMATS)
+    ideal = Worksheet("Ranking", _headed(ranking(series)), _FORMATS)
     histograms = Worksheet(
         "Histograms",
         _histograms(series),
@@ -50,14 +51,14 @@ def _candidates(all_series: Sequence[SeriesFit]) -> pd.DataFrame:
         {
             "series": series.name,
             "mechanism": name,
-            "probability": fit.probability if series.verdict.standing.adequate else None,
+            "probability": probability,
             "calibration": calibration.value,
             "calibration_low": calibration.low,
             "calibration_high": calibration.high,
         }
         for series in all_series
-        for name in sorted(series.mechanisms, key=lambda name: -series.shown(name).probability)
-        for fit, calibration in [(series.shown(name), series.shown_calibration(name))]
+        for name, probability in series.probability.items()
+        for calibration in [series.shown_calibration(name)]
     )
 
 
@@ -84,6 +85,14 @@ def ranking(all_series: Sequence[SeriesFit]) -> pd.DataFrame:
         for series in all_series
         for name, fit in series.mechanisms.items()
     )
+
+
+def _headed(ranked: pd.DataFrame) -> pd.DataFrame:
+    """The ranking with the verdict's own columns first, and the ideal surface's headed as such."""
+    names = ["series", "mechanism"]
+    real = [name for name in ranked if str(name).startswith("real_")]
+    ideal = ranked.drop(columns=[*names, *real])
+    return ranked[[*names, *real]].join(ideal.add_prefix("ideal_")) if real else ranked
 
 
 def _real_ranking(series: SeriesFit, name: str) -> dict[str, object]:
@@ -117,7 +126,7 @@ def _verdict(series: SeriesFit, settings: Mapping[str, Any]) -> Iterator[tuple[s
     if command := plan_command(series, settings):
         yield series.name, "next", command
     if series.verdict.real:
-        where = "The sheet Ranking compares the verdict (real_…) with Sitja's ideal formulas."
+        where = "The sheet Ranking compares the verdict (real_…) with the ideal formulas (ideal_…)."
         yield series.name, "comparison", where
 
 

@@ -12,6 +12,7 @@ from occufit.datasets.tables import Failure, Series
 from occufit.fitting.analyses.recalculation import Recalculation, assumes_sites
 from occufit.fitting.inference.estimates import Rows
 from occufit.results.base import Result
+from occufit.results.series.named import AllSeries
 from occufit.results.stored import Data, table_keys
 
 _BLOCK = 2000
@@ -25,7 +26,7 @@ S = TypeVar("S", bound=Recalculation, covariant=True)
 class SeriesResult(Result, Generic[S]):
     """A result for each of the `series`, and the series that `failed`."""
 
-    series: tuple[S, ...]
+    series: AllSeries[S]
     failed: tuple[Failure, ...]
 
 

@@ -1,6 +1,7 @@
 """The panels of recalculated deposits."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,22 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from occufit.content.style import style_of
+from occufit.datasets.errors import listed
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.recalculation import Recalculation
-from occufit.results.drawing import deposit_axis, error_bars, line_look, real_look
+from occufit.fitting.inference.estimates import Rows
+from occufit.models.mechanisms import spoken
+from occufit.results.drawing import PLAIN, Look, deposit_axis, error_bars, marker_size, width
 from occufit.results.series.sheets import curve_deposits
 from occufit.results.series.tables import ASSUMED_SITES
-
-
-def caption(series: Recalculation) -> str:
-    """What the curves and the error bars of a series' panels are."""
-    sites = f", with {ASSUMED_SITES} where none were given" if series.sites_assumed else ""
-    if series.kind == "followed":
-        return "Each mechanism is drawn as near as it can come. Error bars are 95% intervals."
-    return (
-        "Occupancy curves are for the nominal deposit, expected histograms for the fitted one. "
-        f"Error bars are 95% counting intervals{sites}; on histograms, the root of the count."
-    )
 
 
 def tables_with(series: Recalculation, key: str) -> list[int]:
@@ -32,78 +25,127 @@ def tables_with(series: Recalculation, key: str) -> list[int]:
     return [i for i, table in enumerate(rows) if key in table and not np.isnan(table[key]).all()]
 
 
-def occupancy(ax: Axes, series: Recalculation) -> None:
-    """Measured occupancy, each mechanism at the nominal deposit, and the best one's fitted band."""
+def leading(series: Recalculation, look: Look) -> list[str]:
+    """The mechanisms that stand out: the user's, or else those that the report features."""
+    return list(series.featured if look.mechanisms is None else look.mechanisms)
+
+
+def receding(series: Recalculation, look: Look) -> list[str]:
+    """The others. A panel that is made the user's own does without them."""
+    return [name for name in series.rows if name not in series.featured] if look == PLAIN else []
+
+
+def rows_of(series: Recalculation, name: str) -> Sequence[Rows]:
+    """A mechanism's rows, under its departures if it is featured with some."""
+    return series.featured.get(name, series.rows[name])
+
+
+def occupancy_caption(series: Recalculation) -> str:
+    """What the panel `occupancy` shows."""
+    sites = f" ({ASSUMED_SITES} where none were given)" if series.sites_assumed else ""
+    caption = f"Occupancy, with 95% counting intervals{sites}."
+    factors = {name: series.fitted_calibration(name) for name in series.featured}
+    if not (fitted := [f"{x:.2f} for {spoken(name)}" for name, x in factors.items() if x]):
+        return f"{caption} The curves are for the nominal deposits."
+    caption += (
+        f" Full curves are as fitted: the deposits are the nominal ones times {listed(fitted)}."
+    )
+    caption += " The band is the best one's 95% interval." * bool(series.band)
+    return caption + " Faint curves are for the nominal deposits." * bool(receding(series, PLAIN))
+
+
+def occupancy(ax: Axes, series: Recalculation, look: Look = PLAIN) -> None:
+    """Measured occupancy, the leading mechanisms as they were fitted, and the best one's band."""
     indices = tables_with(series, "occupancy")
     table = series.tables[indices[0]]
     n = curve_deposits([series.tables[index] for index in indices])
     unit = deposit_axis(ax, table, n)
 
-    def curve(name: str, calibration: float = 1.0, featured: bool = True) -> Array:
-        return 100 * series.curve(name, table.min_size, featured=featured).occupancy(
-            calibration * n
-        )
+    def curve(name: str, calibration: float = 1.0) -> Array:
+        mechanism = series.curve(name, table.min_size, featured=name in series.featured)
+        return 100 * mechanism.occupancy(calibration * n)
 
-    for name in series.rows:
-        ax.plot(n / unit, curve(name, featured=False), **line_look(name))
-    for name in series.more_curves:
-        ax.plot(n / unit, curve(name), **real_look(name))
-    if band := series.band:
+    for name in leading(series, look):
+        style = look.curve(name, real=name in series.more_curves)
+        ax.plot(n / unit, curve(name, series.fitted_calibration(name) or 1.0), **style)
+    for name in receding(series, look):
+        ax.plot(n / unit, curve(name), **look.receding(name))
+    if (band := series.band) and band[0] in leading(series, look):
         best, fitted = band
-        if math.isfinite(fitted.high - fitted.low):
-            ax.fill_between(
-                n / unit,
-                curve(best, fitted.low),
-                curve(best, fitted.high),
-                color=style_of(best).colour,
-                alpha=0.2,
-                linewidth=0,
-                label="best fit, 95% band",
-            )
-    label = f"measured ({ASSUMED_SITES})" if series.sites_assumed else "measured"
+        ax.fill_between(
+            n / unit,
+            curve(best, fitted.low),
+            curve(best, fitted.high),
+            color=look.colour_or(style_of(best).colour),
+            alpha=0.15,
+            linewidth=0,
+            label="best fit, 95% band" if look == PLAIN else None,
+        )
+    points = look.points(f"measured ({ASSUMED_SITES})" if series.sites_assumed else "measured")
     for index in indices:
         rows = next(iter(series.rows.values()))[index]
-        x = rows["atoms_per_site"] / unit
-        error_bars(ax, x, rows, "occupancy", 100, color="black", marker="o", label=label)
+        error_bars(ax, rows["atoms_per_site"] / unit, rows, "occupancy", 100, **points)
+        points["label"] = None
     ax.set(ylim=(0, 102), ylabel="Occupancy (%)")
 
 
-def ratios(ax: Axes, series: Recalculation) -> None:
+def ratios_caption(series: Recalculation) -> str:
+    """What the panel `ratios` shows."""
+    caption = (
+        "The deposit that each count needs, over the nominal one, with 95% counting intervals."
+    )
+    if any(map(series.fitted_calibration, series.featured)):
+        caption += " They are the residuals about each mechanism's level line, its calibration."
+    return caption
+
+
+def ratios(ax: Axes, series: Recalculation, look: Look = PLAIN) -> None:
     """Recalculated over nominal deposit. An arrow marks a row that gives only a bound."""
     indices = tables_with(series, "ratio_low")
     n = curve_deposits([series.tables[index] for index in indices])
     unit = deposit_axis(ax, series.tables[indices[0]], n)
-    ax.axhline(1, color="black", linewidth=0.6)
-    names = series.featured
+    ax.axhline(1, color="0.6", linewidth=width(0.5), zorder=1)
+    names = leading(series, look)
     for place, name in enumerate(names):
-        style = style_of(name)
+        line = look.curve(name, real=name in series.more_curves, marker=True)
+        # The user's marker is for one mechanism. Several need their own to be told apart.
+        if look.marker is not None and len(names) == 1:
+            line["marker"] = look.marker
+        points = look.points() | {"color": line["color"], "marker": line["marker"], "label": None}
+        if level := series.fitted_calibration(name):
+            ax.axhline(
+                level, color=line["color"], linestyle=line["linestyle"], linewidth=width(0.6)
+            )
         for index in indices:
-            rows = names[name][index]
+            rows = rows_of(series, name)[index]
             # Side by side, or the bars of tied mechanisms would hide each other.
             shift = (place - (len(names) - 1) / 2) * 0.018
             x = rows["atoms_per_site"] / unit
             x = x * (n[-1] / n[0]) ** shift if n[0] else x + shift * n[-1] / unit
-            lower, upper = np.isinf(rows["ratio_high"]), rows["ratio_low"] == 0
-            bounded = {**rows, "ratio": np.where(lower | upper, np.nan, rows["ratio"])}
-            face = "white" if "clusters" in rows and len(indices) > 1 else style.colour
-            error_bars(ax, x, bounded, "ratio", color=style.colour, marker=style.marker, mfc=face)
-            for only, end, arrow in ((lower & ~upper, "low", "↑"), (upper & ~lower, "high", "↓")):
-                if only.any():
-                    look: dict[str, Any] = {"linestyle": "none", "marker": f"${arrow}$", "mew": 0.3}
-                    ax.plot(x[only], rows[f"ratio_{end}"][only], color=style.colour, **look)
-                    bound = "lower bound" if end == "low" else "upper bound"
-                    ax.plot([], [], color="black", label=bound, **look)
-        if name in series.more_curves:
-            ax.plot([], [], marker=style.marker, markersize=4.5, **real_look(name))
-        else:
-            ax.plot([], [], **line_look(name, marker=True))
+            face = "white" if "clusters" in rows and len(indices) > 1 else line["color"]
+            _ratio_points(ax, x, rows, points | {"mfc": face})
+        ax.plot([], [], **line)
     low, high = ax.dataLim.intervaly
     if high > 8 * low > 0:
         ax.set_yscale("log")
         ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         ax.yaxis.set_minor_formatter(NullFormatter())
-    else:
+    elif math.isfinite(high - low):
         half = 1.1 * max(high - 1, 1 - low, 0.05)
         ax.set_ylim(max(1 - half, 0), 1 + half)
     ax.set(ylabel="Deposit: recalc. / nominal")
+
+
+def _ratio_points(ax: Axes, x: Array, rows: Rows, style: dict[str, Any]) -> None:
+    lower, upper = np.isinf(rows["ratio_high"]), rows["ratio_low"] == 0
+    bounded = {**rows, "ratio": np.where(lower | upper, np.nan, rows["ratio"])}
+    error_bars(ax, x, bounded, "ratio", **style)
+    for only, end, arrow in ((lower & ~upper, "low", "↑"), (upper & ~lower, "high", "↓")):
+        if only.any():
+            mark: dict[str, Any] = {"linestyle": "none", "marker": f"${arrow}$", "mew": 0.3}
+            mark["markersize"] = marker_size(1.7)
+            ax.plot(x[only], rows[f"ratio_{end}"][only], color=style["color"], **mark)
+            ax.plot(
+                [], [], color="black", label=f"{'lower' if end == 'low' else 'upper'} bound", **mark
+            )

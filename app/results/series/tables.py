@@ -85,7 +85,9 @@ def deposit_listings(
             caption += f'. Here, "real" stands for {"; and for ".join(surfaces)}'
         sentences = (f"{series.name}: {described(series.tables)}.", f"{caption}.", key, flag)
         paper_caption = " ".join(filter(None, sentences))
-        listings.append(Listing(caption, columns, paper_caption, whole=predicted is None))
+        listings.append(
+            Listing(caption, columns, paper_caption, whole=predicted is None, topic=table.kind)
+        )
     return listings
 
 
@@ -112,7 +114,7 @@ def pooled_listings(series: Recalculation) -> Iterator[Listing]:
             "from the spread of the images if that is larger"
         )
         listing = of_rows(caption, ("deposit", "images", "occupancy, %", "error, %"), rows, "<>>>")
-        yield replace(listing, paper_caption=f"{series.name}: {caption}.")
+        yield replace(listing, paper_caption=f"{series.name}: {caption}.", topic="pooled")
 
 
 def _numbers(header: str, values: Array, form: str, **look: Any) -> ListedColumn:

@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from occufit.datasets.tables import Table
+from occufit.datasets.tables import Array, Table
 from occufit.fitting.analyses.barriers.explanations import Fit
 from occufit.fitting.analyses.barriers.likelihood import SeriesLikelihood
 from occufit.fitting.analyses.barriers.parameters import PRESENT, Fitter
 from occufit.fitting.analyses.barriers.trials import SIZES, barrier_name
 from occufit.fitting.inference.estimates import CALIBRATION_RANGE
-from occufit.fitting.inference.minimizer import Misfit, as_minimizer
 from occufit.fitting.inference.settings import Assumptions
 
 if TYPE_CHECKING:
@@ -37,6 +36,8 @@ class BestExplanation:
         """A new one, at the best fit."""
         import lmfit
 
+        from occufit.fitting.inference.minimizer import LikelihoodMinimizer
+
         likelihood, trial = SeriesLikelihood(self.tables, self.assumptions), self.fit.trial
         fitted = Fitter(likelihood, self.free_prefactor).parameters(self.fit.explanation, trial)
         never = float(likelihood.heat.scan(trial.prefactor * _PREFACTOR_SPAN)[-1])
@@ -51,7 +52,8 @@ class BestExplanation:
         params.add("prefactor", trial.prefactor, "ln_prefactor" in fitted, *ends)
         for name, (_, highest) in PRESENT.items():
             params.add(name, getattr(trial, name), getattr(trial, name) > 0, 0.0, highest)
-        return as_minimizer(_SeriesMisfit(likelihood, self.fit), params)
+        misfit = _SeriesMisfit(likelihood, self.fit)
+        return LikelihoodMinimizer(misfit, params, likelihood.experiment.rows_used)
 
 
 class _SeriesMisfit:
@@ -62,8 +64,10 @@ class _SeriesMisfit:
 
     def __init__(self, likelihood: SeriesLikelihood, fit: Fit) -> None:
         self.likelihood, self.latest = likelihood, fit.best
+        # The value is known up to a constant. Counted from here, −2 ln L is about the squares.
+        self.perfect = fit.best.value + float(fit.best.residuals @ fit.best.residuals) / 2
 
-    def __call__(self, values: Mapping[str, float]) -> Misfit:
+    def __call__(self, values: Mapping[str, float]) -> tuple[float, Array]:
         barriers = {size: values.get(barrier_name(size), math.inf) for size in SIZES}
         others = {name: values[name] for name in ("prefactor", *PRESENT)}
         trial = replace(self.latest.trial.with_barriers(barriers), **others)  # type: ignore[arg-type]
@@ -71,4 +75,4 @@ class _SeriesMisfit:
             (self.latest,) = self.likelihood.weigh([trial], self.latest.deposits)
         found = self.latest
         pull = (math.log(values["calibration"]) - found.c) / max(found.c_error, _LEAST_ERROR)
-        return Misfit(pull**2 - 2 * found.value, np.append(found.residuals, pull))
+        return pull**2 - 2 * (found.value - self.perfect), np.append(found.residuals, pull)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from occufit.datasets.tables import Array, Labels, Table
 from occufit.fitting.analyses.answer import Answer
+from occufit.fitting.analyses.source import Refittable, kept
 from occufit.fitting.inference.estimates import Estimate, Finding
-from occufit.fitting.inference.minimizer import Refittable, minimizer_of
 
 if TYPE_CHECKING:
     import lmfit
@@ -93,7 +93,7 @@ class SeriesBarriers:
         Its parameters are barrier_1, barrier_2, … (eV), calibration, prefactor (per second), traps
         and early_hops. Only those that occufit fitted vary.
         """
-        return minimizer_of(self.source, "barriers")
+        return kept(self.source, "barriers").minimizer()
 
     def __repr__(self) -> str:
         return f"<SeriesBarriers {self.name!r}: {self.text}>"

@@ -93,7 +93,7 @@ def _on_ideal_surface(
     fits = {
         m.name: replace(
             mechanism_fit(work.experiment, work.curve(m), probability[m.name]),
-            source=FittedMechanism(work.experiment.tables, work.assumptions, m),
+            source=FittedMechanism(work.experiment.tables, work.assumptions, m, tuple(ranked)),
         )
         for m in ranked
     }

@@ -21,6 +21,11 @@ class Curve:
         self.optimum = find_optimum(landscape, fit_scatter)
         self.summary = landscape.summary()
 
+    @property
+    def log_likelihood(self) -> float:
+        """At the maximum, without the experiment's constant."""
+        return self.optimum.log_likelihood + float(self.landscape.model.likelihood.top.sum())
+
     def deposits(self) -> Array:
         """The likeliest true atoms per site of each deposit."""
         model, likelihood = self.landscape.model, self.landscape.model.likelihood
@@ -56,8 +61,7 @@ def mechanism_fit(experiment: Experiment, curve: Curve, probability: float) -> M
         if value in (0, MAX_SCATTER):
             at_bound.append("scatter")
 
-    constant = sum(counts.constant for counts in experiment.counts)
-    log_likelihood = optimum.log_likelihood + float(landscape.model.likelihood.top.sum()) + constant
+    log_likelihood = curve.log_likelihood + experiment.constant
     k = sum(
         [edges.size < 2, curve.fit_scatter and math.isfinite(scatter.value)]
     )  # parameters fitted

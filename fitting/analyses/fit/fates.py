@@ -13,7 +13,7 @@ from occufit.fitting.analyses.fit.phrases import percent, stage_shown
 from occufit.fitting.analyses.fit.results import Decision
 from occufit.fitting.inference.deposits import Mask
 from occufit.fitting.inference.estimates import CONFIDENCE, SUREST_FROM_FATES, Estimate
-from occufit.fitting.inference.following.rows import DIMER, FollowedRows
+from occufit.fitting.inference.following.rows import DIMER, FollowedRows, step_labels
 from occufit.fitting.inference.following.weighing import has_moved
 from occufit.models.mechanisms import find_mechanism, spoken
 from occufit.models.stages import movers
@@ -128,8 +128,8 @@ def what_was_seen(
     if not len(own):
         return Seen()
     mover, weighed, counts = own.mover, own.was_weighed, own.fates
-    steps = np.concatenate([t.labels.get("step", np.full(len(t), "")) for t in _followed(tables)])
-    telling = _most_telling(mover, steps, counts)
+    steps = step_labels(tables)
+    telling = most_telling(own, steps)
     stayed, vanished, appeared = counts[:, telling].sum(axis=1)
     before = stayed + vanished
     seen = f"{vanished:,.0f} of {before:,.0f} clusters vanished and {appeared:,.0f} appeared"
@@ -188,8 +188,9 @@ def _under_rival(rival: str, counted: Array, expected: Array) -> str:
     return f"; {spoken(rival)} fits the counts as a whole less well"
 
 
-def _most_telling(mover: Array, steps: Labels, counts: Array) -> Mask:
+def most_telling(own: FollowedRows, steps: Labels) -> Mask:
     """The rows of one step: the one with the most change, among those in which dimers moved."""
+    mover, counts = own.mover, own.fates
     rows: Mask = mover == DIMER if DIMER in mover else np.isfinite(counts[0])
     step = steps[np.argmax(np.where(rows, counts[1:].sum(axis=0), -1))]
     telling: Mask = rows & (steps == step)

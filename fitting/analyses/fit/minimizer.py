@@ -13,10 +13,11 @@ import numpy as np
 
 from occufit.datasets.tables import Array, Table
 from occufit.fitting.analyses.fit.curve import Curve, mechanism_fit
+from occufit.fitting.analyses.fit.plain import plain_fit
+from occufit.fitting.inference.estimates import CALIBRATION_RANGE
 from occufit.fitting.inference.evidence import Landscape
 from occufit.fitting.inference.experiment import Experiment, prepare, scatter_setting
 from occufit.fitting.inference.kinds.sizes import SizeCounts
-from occufit.fitting.inference.minimizer import Misfit, as_minimizer
 from occufit.fitting.inference.residuals import size_residuals
 from occufit.fitting.inference.settings import Assumptions
 from occufit.fitting.inference.surfaces import PRIOR
@@ -29,8 +30,8 @@ if TYPE_CHECKING:
     import lmfit
 
 _HIGHEST = {"early_hops": MAX_EARLY_HOPS, "traps": PRIOR.traps.end}
-# lmfit can't leave a bound, so a scatter of none starts here.
-_LEAST_SCATTER = 1e-4
+# The likelihood is flat at a scatter of none, so a search starts here.
+_LEAST_SCATTER = 0.01
 _TOLERANCE = 1e-12  # of each deposit's integral, since lmfit's derivatives take tiny steps
 
 
@@ -41,9 +42,16 @@ class FittedMechanism:
     tables: tuple[Table, ...]
     assumptions: Assumptions
     mechanism: Mechanism
+    candidates: tuple[Mechanism, ...]
+
+    def lmfit_result(self) -> "lmfit.model.ModelResult":
+        """The plain fit of the occupancies."""
+        return plain_fit(self.tables, self.assumptions, self.mechanism, self.candidates)
 
     def minimizer(self) -> "lmfit.Minimizer":
         """A new one, at the best fit on the ideal surface, or on the one that was stated."""
+        from occufit.fitting.inference.minimizer import LikelihoodMinimizer
+
         experiment = prepare(self.tables, self.assumptions)
         surface = own_departures(self.mechanism, self.assumptions.stated)
         scatter, fit_scatter, _ = scatter_setting(experiment, self.assumptions)
@@ -52,17 +60,22 @@ class FittedMechanism:
         best = mechanism_fit(experiment, curve, math.nan)
 
         params = best.params
-        params["calibration"].set(vary=math.isfinite(best.calibration.value))
-        if params["scatter"].vary:
-            params["scatter"].set(value=max(best.scatter.value, _LEAST_SCATTER))
+        if experiment.dosed.any():  # also where it has no best value: it may have a limit
+            inside = 0.999 * CALIBRATION_RANGE
+            params["calibration"].set(value=math.exp(np.clip(curve.optimum.c, -inside, inside)))
+        else:
+            params["calibration"].set(vary=False)
+        if fit_scatter and experiment.sharing:
+            params["scatter"].set(value=curve.optimum.scatter, vary=True)
         for name in applicable(self.mechanism):
             value = getattr(surface, name)
             params.add(name, value, False, 0.0, max(_HIGHEST.get(name, math.inf), value))
-        return as_minimizer(_MechanismMisfit(experiment, self.mechanism), params)
+        misfit, least = _MechanismMisfit(experiment, self.mechanism), {"scatter": _LEAST_SCATTER}
+        return LikelihoodMinimizer(misfit, params, experiment.rows_used, least)
 
 
 class _MechanismMisfit:
-    """−2 ln L. The curves of the latest surface are kept, since most steps leave it as it is."""
+    """−2 ln L and residuals. The curves of the latest surface are kept: most steps leave it."""
 
     def __init__(self, experiment: Experiment, mechanism: Mechanism) -> None:
         self.experiment, self.mechanism = experiment, mechanism
@@ -74,18 +87,19 @@ class _MechanismMisfit:
             self.model = self.experiment.model(curve)
             self.of_sizes = _of_sizes(self.experiment, curve, np.exp(self.model.likelihood.peak))
 
-    def __call__(self, values: Mapping[str, float]) -> Misfit:
+    def __call__(self, values: Mapping[str, float]) -> tuple[float, Array]:
         self._move_to(own_departures(self.mechanism, values))
         likelihood = self.model.likelihood
         sigma = self.model.sigma(likelihood.everyone, values["scatter"])
         mean = likelihood.nominal + math.log(values["calibration"])
         each = likelihood.condition(likelihood.everyone, mean, sigma, _TOLERANCE).marginal
-        # How far each deposit is off, in standard errors; and what the scatter costs, which is
-        # ln (1 + σ² · precision) for each.
-        off = each.slope / np.sqrt(each.curvature + 1e-9)
-        widened = np.arcsinh(sigma * np.sqrt(likelihood.precision))
-        cost = -2 * float(each.value.sum() + likelihood.top.sum())
-        return Misfit(cost, np.concatenate([off, widened, self.of_sizes]))
+        cost = -2 * (float(each.value.sum() + likelihood.top.sum()) + self.experiment.constant)
+        # Were each likelihood normal in ln n, these would be its squares: how far the deposit is
+        # off, and what the scatter costs, which is about ln (1 + σ² · precision).
+        precision = likelihood.precision
+        off = (likelihood.peak - mean) * np.sqrt(precision / (1 + sigma**2 * precision))
+        widened = np.arcsinh(sigma * np.sqrt(precision))
+        return cost, np.concatenate([off, widened, self.of_sizes])
 
 
 def _of_sizes(experiment: Experiment, curve: Mechanism, n: Array) -> Array:

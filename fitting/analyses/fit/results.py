@@ -10,6 +10,7 @@ import numpy as np
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.answer import Answer
 from occufit.fitting.analyses.recalculation import Recalculation
+from occufit.fitting.analyses.source import PlainlyRefittable, kept
 from occufit.fitting.inference.estimates import (
     CALIBRATION_RANGE,
     CONFIDENCE,
@@ -19,7 +20,6 @@ from occufit.fitting.inference.estimates import (
     Histogram,
     Rows,
 )
-from occufit.fitting.inference.minimizer import Refittable, minimizer_of
 from occufit.models.departures import Departures
 
 if TYPE_CHECKING:
@@ -78,9 +78,17 @@ class MechanismFit:
     scatter: Estimate
     at_bound: tuple[str, ...]
     real: RealFit | None = None
-    source: Refittable | None = field(
+    source: PlainlyRefittable | None = field(
         default=None, repr=False, compare=False, metadata={"saved": False}
     )
+
+    def lmfit_result(self) -> "lmfit.model.ModelResult":
+        """The plain fit of the occupancies against `coverage`, with the parameter `calibration`.
+
+        Each deposit is one point, weighted by its counting error and the scatter together. All
+        candidates have the same weights. The surface is the ideal one, or as you stated it.
+        """
+        return kept(self.source, "fit", "lmfit_result").lmfit_result()
 
     def minimizer(self) -> "lmfit.Minimizer":
         """A new `lmfit.Minimizer` of this mechanism's likelihood, at its best fit.
@@ -88,7 +96,7 @@ class MechanismFit:
         The calibration and the scatter vary, if the data can fit them. The departures stand at
         their ideal values, or as stated, until you free them.
         """
-        return minimizer_of(self.source, "fit")
+        return kept(self.source, "fit").minimizer()
 
     @property
     def params(self) -> "lmfit.Parameters":
@@ -193,6 +201,23 @@ class SeriesFit(Recalculation):
     stages: Mapping[str, float] = field(default_factory=dict)
 
     @property
+    def chosen(self) -> str | None:
+        """The mechanism that the printed answer supports, if it supports one."""
+        return self.verdict.standing.chosen
+
+    @property
+    def plausible(self) -> tuple[str, ...]:
+        """Those that the printed answer leaves open, the likeliest first; none, if none fits."""
+        return self.verdict.standing.plausible if self.verdict.standing.adequate else ()
+
+    @property
+    def probability(self) -> dict[str, float]:
+        """Of each candidate as it is printed, the likeliest first; NaN if none fits."""
+        found = {name: self.shown(name).probability for name in self.mechanisms}
+        ranked = sorted(found, key=lambda name: -found[name])
+        return {name: found[name] if self.plausible else math.nan for name in ranked}
+
+    @property
     def featured(self) -> Mapping[str, tuple[Rows, ...]]:
         """The plausible mechanisms' rows, under their departures if they have any."""
         reals = {name: self.mechanisms[name].real for name in self.verdict.standing.plausible}
@@ -205,8 +230,17 @@ class SeriesFit(Recalculation):
 
     @property
     def band(self) -> tuple[str, Estimate] | None:
-        decision = self.verdict.standing
-        return (decision.best, self.shown(decision.best).calibration) if decision.adequate else None
+        best = self.verdict.standing.best
+        fitted = self.mechanisms[best].calibration
+        # The interval of a curve with departures is not that curve's own, but that of all surfaces.
+        is_ideal = self.plausible and best not in self.departed
+        return (best, fitted) if is_ideal and math.isfinite(fitted.high - fitted.low) else None
+
+    def fitted_calibration(self, name: str) -> float | None:
+        if not self.plausible:
+            return None
+        value = self.shown_calibration(name, ideal=name not in self.featured).value
+        return value if math.isfinite(value) else None
 
     def shown(self, name: str) -> MechanismFit | RealFit:
         """The fit whose probability and calibration people are given."""

@@ -67,7 +67,7 @@ class Findings:
     def leaders(self, decision: Decision) -> because.Leaders:
         """The plausible mechanisms with their needs."""
         needs = {name: self.needs[name] for name in decision.plausible}
-        if self.tables[0].monitored:  # its nominal deposits are only a guess
+        if any(table.monitored for table in self.tables):  # its nominal deposits are only a guess
             needs = {name: own.at_any_deposits() for name, own in needs.items()}
         return {name: (self.fits[name], own) for name, own in needs.items()}
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from occufit.datasets.sequences import Anneal
-from occufit.datasets.tables import Array, FollowedTable, Table
+from occufit.datasets.tables import Array, FollowedTable, Labels, Table
 from occufit.fitting.inference.estimates import Estimate, Rows
 from occufit.fitting.inference.following.history import Account, Observed
 from occufit.fitting.inference.surfaces import LATTICE_FACTOR
@@ -22,7 +22,8 @@ class FollowedRows:
 
     All but the first three are NaN in a row that was not weighed. A run of steps has its values in
     its last row, with the fates that were `weighed` for all of it. `mover` is the likeliest size to
-    have moved first, and 0 for none. The `moves` per cluster, their `rate` per second and the
+    have moved first, and 0 for none. `then_larger` is the chance that the dimers went to their end,
+    and trimers followed. The `moves` per cluster, their `rate` per second and the
     `barrier` in eV are the dimers'.
     """
 
@@ -35,6 +36,7 @@ class FollowedRows:
     predicted_vanished: Array
     predicted_appeared: Array
     mover: Array
+    then_larger: Array
     moves: Array
     moves_low: Array
     moves_high: Array
@@ -79,6 +81,12 @@ class FollowedRows:
         )
 
 
+def step_labels(tables: Sequence[Table]) -> Labels:
+    """The step of each of the `FollowedRows`; "" where it has none."""
+    own = (table for table in tables if isinstance(table, FollowedTable))
+    return np.concatenate([one.labels.get("step", np.full(len(one), "", object)) for one in own])
+
+
 def fitted_rows(
     table: FollowedTable,
     explained: Iterable[tuple[Anneal, Observed, Account]],
@@ -86,8 +94,8 @@ def fitted_rows(
 ) -> FollowedRows:
     """The table's rows, given what each anneal was."""
     counted = np.array([table.stayed, table.vanished, table.appeared])
-    weighed, predicted, mover, estimates = (
-        np.full((columns, len(table)), np.nan) for columns in (3, 2, 1, 9)
+    weighed, predicted, mover, then_larger, estimates = (
+        np.full((columns, len(table)), np.nan) for columns in (3, 2, 1, 1, 9)
     )
     for anneal, step, what in explained:
         is_run = anneal.rows != anneal.first_rows
@@ -98,14 +106,16 @@ def fitted_rows(
         mover[:, own] = size = np.argmax(np.bincount(anneals.mover, what.anneals))
         if size == DIMER:
             of_dimers = anneals.mover == DIMER
-            moves = _moves(anneals.extent[of_dimers], what.anneals[of_dimers])
+            extent, chance = anneals.extent[of_dimers], what.anneals[of_dimers]
+            then_larger[:, own] = chance[np.isinf(extent)].sum() / chance.sum()
+            moves = _moves(extent, chance)
             seconds, kelvin = _heating(table, anneal)
             rate = moves / seconds
             with np.errstate(divide="ignore"):
                 barrier = BOLTZMANN * kelvin * np.log((prefactor or DEFAULT_PREFACTOR) / rate)
             estimates[:, own] = np.concatenate([moves, rate, barrier[[0, 2, 1]]])[:, None]
     estimates[np.isinf(estimates)] = np.nan
-    return FollowedRows(*counted, *weighed, *predicted, *mover, *estimates)
+    return FollowedRows(*counted, *weighed, *predicted, *mover, *then_larger, *estimates)
 
 
 def _heating(table: FollowedTable, anneal: Anneal) -> tuple[float, float]:
