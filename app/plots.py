@@ -119,10 +119,11 @@ def histogram(
 ) -> Axes:
     """Counted and expected sizes of one deposit, picked by its position among the histograms."""
     picked = _pick(result, series, "clusters", "size histograms")
-    if not 0 <= deposit < len(picked.histograms):
-        raise InputError(f"deposit must be 0 to {len(picked.histograms) - 1}, not {deposit}.")
+    if deposit not in range(len(picked.histograms)):
+        known = (f"{place} for {one.label}" for place, one in enumerate(picked.histograms))
+        raise InputError(f"deposit must be a position, not {deposit!r}: {', '.join(known)}.")
     look = _apart(Look(_among(mechanisms, picked.rows), color, marker, label), ax, result, picked)
-    found = picked.histograms[deposit]
+    found = picked.histograms[int(deposit)]
     return _draw(lambda ax: fit_panels.histogram(ax, picked, found, look), ax, legend)
 
 

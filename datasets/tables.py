@@ -61,6 +61,13 @@ class Table:
         """What holds for all its rows, and changes what they mean."""
         return self.kind, self.min_size
 
+    def starting_from(self, start: str) -> Self:
+        """The table with this for the start, if it has one that was not stated."""
+        if getattr(self, "start_stated", True):
+            return self
+        changed: dict[str, Any] = {"start": start}
+        return replace(self, **changed)
+
     def take(self, rows: NDArray[Any]) -> Self:
         """The table with only these rows, given as a mask or as indices."""
         taken: dict[str, Any] = {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,14 @@ from occufit.fitting.inference.settings import Assumptions
 from occufit.models.departures import IDEAL, Departures
 from occufit.models.mechanisms import Mechanism, find_mechanism
 from occufit.models.real import with_departures
+
+
+class AsFitted(NamedTuple):
+    """A mechanism's `surface`, its `rows` there, and its `calibration`; None if none was fitted."""
+
+    surface: Departures
+    rows: tuple[Rows, ...]
+    calibration: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,9 +68,9 @@ class Recalculation:
         """The mechanism and the calibration of the best fit, if there is one."""
         return None
 
-    def fitted_calibration(self, name: str) -> float | None:
-        """That of a mechanism's `featured` curve, or else of its other; None if none was fitted."""
-        return None
+    def as_fitted(self, name: str) -> AsFitted:
+        """A mechanism as the summary gives it."""
+        return AsFitted(self.stated, self.rows[name], None)
 
 
 def recalculate(

@@ -84,10 +84,10 @@ def test_no_panel_letter_comes_twice(metals):
 def test_mechanisms_colour_marker_and_label_are_the_users(table1_fit):
     look = {"color": "red", "marker": "x", "label": "Ir"}
     ax = occufit.plots.occupancy(table1_fit, mechanisms=["diffuse1"], **look)
-    (points,) = ax.containers
+    (points,), fitted = ax.containers, "Ir: monomer diffusion (deposits × 0.70)"
     assert (points.get_label(), points[0].get_marker()) == ("Ir", "x")
-    assert [text.get_text() for text in ax.get_legend().texts] == ["Ir: monomer diffusion", "Ir"]
-    curve = lines(ax)["Ir: monomer diffusion"]
+    assert [text.get_text() for text in ax.get_legend().texts] == [fitted, "Ir"]
+    curve = lines(ax)[fitted]
     assert same_color([points[0].get_color(), curve.get_color()], ["red", "red"])
     assert np.interp(0.02, *curve.get_data()) == pytest.approx(42.6, abs=3)  # as fitted
     with pytest.raises(occufit.InputError, match="trimer-diffusion was not fitted"):
@@ -131,6 +131,31 @@ def test_a_second_result_on_the_same_axes_keeps_the_first_in_view():
     ax = occufit.plots.occupancy(narrow, occufit.plots.occupancy(wide))
     assert ax.get_xlim()[1] > N[-1]
     assert not same_color(*(points[0].get_color() for points in ax.containers))
+
+
+def test_a_ruled_out_candidate_is_drawn_with_its_printed_calibration():
+    table = {"n": 0.87 * np.array([0.5, 1, 2, 3, 4]), "occupied": [159, 306, 566, 757, 844]}
+    result = occufit.fit(table | {"sites": 1000})
+    printed = result.mechanisms[DIFFUSION].real.calibration.value
+    levels = [
+        line.get_ydata()[0] for line in occufit.plots.ratios(result, mechanisms=DIFFUSION).lines[:2]
+    ]
+    assert levels == [1, printed] and f"{printed:.2f} (" in str(result)
+
+
+def test_the_totals_of_two_results_keep_their_own_coverages():
+    first = {"coverage": [0.004, 0.01, 0.02], "before": [306, 641, 1101], "after": [190, 420, 790]}
+    second = {"coverage": [0.02, 0.03], "before": [1100, 1500], "after": [800, 1150]}
+    ax = None
+    for table in (first, second):
+        ax = occufit.plots.before_after(
+            occufit.fit(table, template="gr-ir111", surface="ideal"), ax
+        )
+    label_at = {
+        x: text.get_text() for x, text in zip(ax.get_xticks(), ax.get_xticklabels(), strict=True)
+    }
+    labels = [[label_at[x] for x in points[0].get_xdata()] for points in ax.containers]
+    assert labels == [["0.004", "0.01", "0.02"], ["0.02", "0.03"]]
 
 
 def test_several_series_go_into_one_latex_table(metals, tmp_path):

@@ -115,6 +115,37 @@ def test_another_method_gives_the_same_fit_and_errors():
         assert second[name].stderr == pytest.approx(first[name].stderr, rel=0.1)
 
 
+def test_it_takes_the_first_image_for_what_the_verdict_found():
+    """Synthetic explosion, from another program's simulation with a calibration of 1."""
+    fates = {"stayed": [449, 388], "vanished": [548, 115], "appeared": [55, 7], "step": [1, 2]}
+    result = occufit.fit(fates | {"n": 0.696, "sites": 2000, "missed": 0.02})
+    found = {
+        name: result.mechanisms[f"dimer-{name}"].minimizer().minimize()
+        for name in ("diffusion", "explosion")
+    }
+    assert found["explosion"].params["calibration"].value == pytest.approx(1, abs=0.07)
+    assert found["explosion"].aic < found["diffusion"].aic
+
+
+def test_a_first_image_that_is_no_start_gets_a_warning():
+    fates = {"stayed": [190, 190], "vanished": [620, 49], "appeared": [49, 43], "step": [1, 2]}
+    result = occufit.fit(pd.DataFrame(fates)[1:].assign(sites=2700, n=0.4, missed=0.01), scatter=0)
+    with pytest.warns(UserWarning, match="most likely shows the (di|tri)mers gone"):
+        result.mechanisms["dimer-explosion"].minimizer()
+
+
+@pytest.mark.parametrize("method", ["minimizer", "lmfit_result"])
+def test_both_warn_where_the_printed_fit_needs_departures(method):
+    """Synthetic, from another program's simulation in which trimers and tetramers moved too."""
+    table = {"n": 0.87 * np.array([0.5, 1, 2, 3, 4, 5]), "occupied": [89, 169, 331, 489, 614, 796]}
+    mechanism = occufit.fit(table | {"sites": 1500}).mechanisms["dimer-diffusion"]
+    with pytest.warns(
+        UserWarning, match=r"tetramers.*diffuse1\+diffuse2\+diffuse3\+diffuse4"
+    ) as said:
+        getattr(mechanism, method)()
+    assert said[0].filename == __file__
+
+
 def random_table(kind, seed):
     rng = np.random.default_rng([seed, *kind.encode()])
     truth = rng.choice(["monomer-diffusion", "dimer-diffusion", "dimer-explosion"])
@@ -133,7 +164,9 @@ def check_every_candidate(table, **options):
         assert peak < 20e6 and len(found.residual) < 40 + 3 * len(table) * 6
         assert found.ndata == len(table)
         assert found.chisqr - 1000 == pytest.approx(-2 * mechanism.log_likelihood, abs=0.2)
-        for name, ends in lmfit.conf_interval(minimizer, found, sigmas=[0.683]).items():
+        for name, ends in lmfit.conf_interval(
+            minimizer, found, sigmas=[0.683], maxiter=1000
+        ).items():
             sides = [abs(end - ends[1][1]) for _, end in ends[::2] if math.isfinite(end)]
             if not math.isnan(error := found.params[name].stderr):
                 assert error == pytest.approx(np.mean(sides), rel=0.2), name

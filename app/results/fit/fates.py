@@ -12,7 +12,7 @@ from occufit.fitting.inference.following.rows import DIMER, FollowedRows, step_l
 from occufit.fitting.inference.kinds.base import share_interval
 from occufit.models.mechanisms import find_mechanism, spoken
 from occufit.models.stages import movers
-from occufit.results.drawing import PLAIN, Look, marker_size
+from occufit.results.drawing import PLAIN, Look, marker_size, width
 from occufit.results.series import panels
 
 _MOST_LABELS = 8  # more would hide the points
@@ -53,7 +53,7 @@ def fates_caption(series: SeriesFit) -> str:
     """What the panel shows, and what each rival had to suppose."""
     caption = (
         "The clusters that vanished and appeared in each step, with 95% intervals. Each mechanism "
-        "is drawn as near as it can come."
+        "is drawn as near as it can come; where there are several steps, a line leads to its own."
     )
     cases = [
         f"for {spoken(name)}, that {what}" for name, (_, what) in _suppositions(series).items()
@@ -77,11 +77,16 @@ def fates(ax: Axes, series: SeriesFit, look: Look = PLAIN) -> None:
         for name in panels.leading(series, look)
     }
     styles |= {name: look.receding(name, marker=True) for name in panels.receding(series, look)}
+    x, y = 100 * vanished / before, 100 * appeared / before
     for name, style in styles.items():
         style.update(linestyle="none", markersize=marker_size(1.8))
+        if look.color is not None:  # the measured points have that colour too
+            style.update(markerfacecolor="none")
         ax.plot(*nearest[name], **style)
+        if np.isfinite(x).sum() > 1 and movers(find_mechanism(name)):  # to which step it belongs
+            ends = np.stack([nearest[name], [x, y]], axis=1)
+            ax.plot(*ends, color=style["color"], linewidth=width(0.3), alpha=0.5, zorder=1)
 
-    x, y = 100 * vanished / before, 100 * appeared / before
     x_ends = np.array(share_interval(vanished, before))
     new = np.array(share_interval(appeared, before + appeared))
     y_ends = new / np.maximum(1 - new, 0.1)

@@ -58,7 +58,7 @@ def _panels(series: SeriesFit, stated: float | str) -> Iterator[tuple[Panel, str
 def _occupancy(ax: Axes, series: SeriesFit) -> None:
     """With the fitted calibrations written on it, since a figure's file has no caption."""
     panels.occupancy(ax, series)
-    if factors := sorted(filter(None, map(series.fitted_calibration, series.featured))):
+    if factors := sorted(panels.calibrations(series).values()):
         span = " to ".join(dict.fromkeys(number(one, ".2f") for one in (factors[0], factors[-1])))
         text = f"full: as fitted, with\ndeposits × {span}"
         text = "faint: nominal\n" * bool(panels.receding(series, PLAIN)) + text
@@ -109,15 +109,21 @@ def histogram(ax: Axes, series: SeriesFit, found: Histogram, look: Look = PLAIN)
 
 def before_after(ax: Axes, series: Recalculation, look: Look = PLAIN) -> None:
     """The share of clusters left in each row, against each mechanism's prediction."""
-    indices = panels.tables_with(series, "before")
+    indices, leading = panels.tables_with(series, "before"), panels.leading(series, look)
+    # The rows of an earlier series on these axes keep their places and their labels.
+    has_earlier = bool(ax.containers)
+    ticks = [*ax.get_xticks()] * has_earlier
+    texts = [text.get_text() for text in ax.get_xticklabels()] * has_earlier
+    start = round(ax.dataLim.x1 + 0.5) if has_earlier else 0
 
     def joined(name: str, key: str) -> Any:
-        return np.concatenate([panels.rows_of(series, name)[index][key] for index in indices])
+        rows = series.as_fitted(name).rows if name in leading else series.rows[name]
+        return np.concatenate([rows[index][key] for index in indices])
 
     first = next(iter(series.rows))
     rows = {key: joined(first, key) for key in ("left", "left_low", "left_high", "place")}
-    x = np.arange(len(rows["left"]), dtype=float)
-    styles = {n: look.curve(n, real=n in series.more_curves) for n in panels.leading(series, look)}
+    x = start + np.arange(len(rows["left"]), dtype=float)
+    styles = {name: panels.fitted_look(series, name, look) for name in leading}
     styles |= {name: look.receding(name) for name in panels.receding(series, look)}
     for name, style in styles.items():
         levels = np.repeat(joined(name, "predicted_left"), 2)
@@ -131,6 +137,6 @@ def before_after(ax: Axes, series: Recalculation, look: Look = PLAIN) -> None:
     else:
         labels = [f"{value:.3g}" for value in coverage]
         ax.set_xlabel("Nominal coverage (ML), by row")
-    ax.set_xticks(x[::step], labels[::step], parse_math=False)
+    ax.set_xticks([*ticks, *x[::step]], texts + labels[::step], parse_math=False)
     ax.set(xlim=ax.dataLim.intervalx, ylabel="Clusters after / before")
     from_zero(ax)

@@ -1,7 +1,6 @@
 """The panels of recalculated deposits."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,13 @@ from occufit.datasets.errors import listed
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.recalculation import Recalculation
 from occufit.fitting.inference.estimates import Rows
-from occufit.models.mechanisms import spoken
+from occufit.models.departures import Departures
+from occufit.models.mechanisms import find_mechanism, spoken
 from occufit.results.drawing import PLAIN, Look, deposit_axis, error_bars, marker_size, width
 from occufit.results.series.sheets import curve_deposits
 from occufit.results.series.tables import ASSUMED_SITES
+
+_FAR_OFF = 0.1  # in ln: a curve with a calibration further from 1 says so in a panel of the user's
 
 
 def tables_with(series: Recalculation, key: str) -> list[int]:
@@ -35,17 +37,22 @@ def receding(series: Recalculation, look: Look) -> list[str]:
     return [name for name in series.rows if name not in series.featured] if look == PLAIN else []
 
 
-def rows_of(series: Recalculation, name: str) -> Sequence[Rows]:
-    """A mechanism's rows, under its departures if it is featured with some."""
-    return series.featured.get(name, series.rows[name])
+def fitted_look(series: Recalculation, name: str, look: Look, *, marker: bool = False) -> Any:
+    """The style of a mechanism as it was fitted."""
+    return look.curve(name, real=series.as_fitted(name).surface != series.stated, marker=marker)
+
+
+def calibrations(series: Recalculation) -> dict[str, float]:
+    """Those of the featured mechanisms, where they were fitted."""
+    found = {name: series.as_fitted(name).calibration for name in series.featured}
+    return {name: factor for name, factor in found.items() if factor}
 
 
 def occupancy_caption(series: Recalculation) -> str:
     """What the panel `occupancy` shows."""
     sites = f" ({ASSUMED_SITES} where none were given)" if series.sites_assumed else ""
     caption = f"Occupancy, with 95% counting intervals{sites}."
-    factors = {name: series.fitted_calibration(name) for name in series.featured}
-    if not (fitted := [f"{x:.2f} for {spoken(name)}" for name, x in factors.items() if x]):
+    if not (fitted := [f"{x:.2f} for {spoken(name)}" for name, x in calibrations(series).items()]):
         return f"{caption} The curves are for the nominal deposits."
     caption += (
         f" Full curves are as fitted: the deposits are the nominal ones times {listed(fitted)}."
@@ -61,21 +68,23 @@ def occupancy(ax: Axes, series: Recalculation, look: Look = PLAIN) -> None:
     n = curve_deposits([series.tables[index] for index in indices])
     unit = deposit_axis(ax, table, n)
 
-    def curve(name: str, calibration: float = 1.0) -> Array:
-        mechanism = series.curve(name, table.min_size, featured=name in series.featured)
+    def curve(name: str, surface: Departures, calibration: float = 1.0) -> Array:
+        mechanism = find_mechanism(name).on(surface).seen_from(table.min_size)
         return 100 * mechanism.occupancy(calibration * n)
 
     for name in leading(series, look):
-        style = look.curve(name, real=name in series.more_curves)
-        ax.plot(n / unit, curve(name, series.fitted_calibration(name) or 1.0), **style)
+        (surface, _, factor), style = series.as_fitted(name), fitted_look(series, name, look)
+        if factor and look != PLAIN and abs(math.log(factor)) > _FAR_OFF:
+            style["label"] += f" (deposits × {factor:.2f})"
+        ax.plot(n / unit, curve(name, surface, factor or 1.0), **style)
     for name in receding(series, look):
-        ax.plot(n / unit, curve(name), **look.receding(name))
+        ax.plot(n / unit, curve(name, series.stated), **look.receding(name))
     if (band := series.band) and band[0] in leading(series, look):
         best, fitted = band
         ax.fill_between(
             n / unit,
-            curve(best, fitted.low),
-            curve(best, fitted.high),
+            curve(best, series.stated, fitted.low),
+            curve(best, series.stated, fitted.high),
             color=look.colour_or(style_of(best).colour),
             alpha=0.15,
             linewidth=0,
@@ -94,7 +103,7 @@ def ratios_caption(series: Recalculation) -> str:
     caption = (
         "The deposit that each count needs, over the nominal one, with 95% counting intervals."
     )
-    if any(map(series.fitted_calibration, series.featured)):
+    if calibrations(series):
         caption += " They are the residuals about each mechanism's level line, its calibration."
     return caption
 
@@ -107,17 +116,17 @@ def ratios(ax: Axes, series: Recalculation, look: Look = PLAIN) -> None:
     ax.axhline(1, color="0.6", linewidth=width(0.5), zorder=1)
     names = leading(series, look)
     for place, name in enumerate(names):
-        line = look.curve(name, real=name in series.more_curves, marker=True)
+        line = fitted_look(series, name, look, marker=True)
         # The user's marker is for one mechanism. Several need their own to be told apart.
         if look.marker is not None and len(names) == 1:
             line["marker"] = look.marker
         points = look.points() | {"color": line["color"], "marker": line["marker"], "label": None}
-        if level := series.fitted_calibration(name):
+        if level := series.as_fitted(name).calibration:
             ax.axhline(
                 level, color=line["color"], linestyle=line["linestyle"], linewidth=width(0.6)
             )
         for index in indices:
-            rows = rows_of(series, name)[index]
+            rows = series.as_fitted(name).rows[index]
             # Side by side, or the bars of tied mechanisms would hide each other.
             shift = (place - (len(names) - 1) / 2) * 0.018
             x = rows["atoms_per_site"] / unit

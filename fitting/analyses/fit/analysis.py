@@ -13,8 +13,8 @@ from occufit.fitting.analyses.fit.curve import mechanism_fit
 from occufit.fitting.analyses.fit.decision import Evidence, decide
 from occufit.fitting.analyses.fit.explanation import Needs
 from occufit.fitting.analyses.fit.minimizer import FittedMechanism
-from occufit.fitting.analyses.fit.real import OnIdealSurface, on_real_surface
-from occufit.fitting.analyses.fit.results import Sensitivity, SeriesFit, Verdict
+from occufit.fitting.analyses.fit.real import OnIdealSurface, OnRealSurface, on_real_surface
+from occufit.fitting.analyses.fit.results import MechanismFit, Sensitivity, SeriesFit, Verdict
 from occufit.fitting.analyses.fit.verdict import Findings, worded
 from occufit.fitting.analyses.recalculation import recalculation
 from occufit.fitting.inference.estimates import Histogram, Rows
@@ -54,7 +54,7 @@ def analyse(
     if work.weighs_real_surface:
         found = on_real_surface(work, ranked, ideal)
         real, needs, stages = found.decision, found.needs, found.posterior.stages
-        fits = {name: replace(fit, real=found.fits[name]) for name, fit in fits.items()}
+        fits = {name: _with_real_fit(fit, name, found) for name, fit in fits.items()}
         rows = {name: _with_real_fates(series, rows[name], found.fits[name].rows) for name in rows}
         sensitivity = _with_real(sensitivity, found.posterior)
         drawn = (m.on(found.fits[m.name].surface) for m in ranked if m.name in real.plausible)
@@ -100,6 +100,16 @@ def _on_ideal_surface(
     decision = decide(Evidence(probability), work.problems(ranked[0]))
     warnings = work.warnings(ranked[0], decision, lambda verdict: verdict)
     return OnIdealSurface(replace(decision, warnings=warnings), fits, rows, sensitivity.at(FREE))
+
+
+def _with_real_fit(fit: MechanismFit, name: str, found: OnRealSurface) -> MechanismFit:
+    """The fit with its real part. What it hands to lmfit learns of the stage and the departures."""
+    real, source = found.fits[name], fit.source
+    assert isinstance(source, FittedMechanism)
+    source = replace(source, stage=next(iter(found.posterior.stages), source.stage))
+    if name in found.decision.plausible and found.decision.adequate:
+        source = replace(source, needed=real.fitted_surface)
+    return replace(fit, real=real, source=source)
 
 
 def _with_real(ideal: Sensitivity, posterior: Posterior) -> Sensitivity:

@@ -12,8 +12,7 @@ from occufit.fitting.analyses.fit.phrases import (
     supposed,
     worth_naming,
 )
-from occufit.fitting.analyses.fit.results import DepartureFit, MechanismFit
-from occufit.models.departures import Departures
+from occufit.fitting.analyses.fit.results import MechanismFit
 from occufit.models.mechanisms import spoken
 
 # The plausible mechanisms, each with its fit and its needs.
@@ -43,11 +42,11 @@ def conditions(leaders: Leaders) -> Iterator[str]:
 
 def what_is_drawn(leaders: Leaders) -> Iterator[str]:
     """The departures to which the curves and the recalculated deposits belong, if any."""
-    cases = []
-    for name, (fit, _) in leaders.items():
-        drawn = {key: one.value for key, one in _open_departures(fit).items()}
-        if (surface := Departures(**drawn)).present:
-            cases.append(f"for {spoken(name)}, that {supposed(name, surface)}")
+    cases = [
+        f"for {spoken(name)}, that {supposed(name, fit.real.fitted_surface)}"
+        for name, (fit, _) in leaders.items()
+        if fit.real and fit.real.fitted_surface.present
+    ]
     if cases:
         yield f"The tables and curves suppose, {'; and '.join(cases)}."
 
@@ -73,7 +72,7 @@ def _cases(leaders: Leaders) -> list[tuple[list[str], str]]:
 
 def _condition(leaders: Leaders, names: Sequence[str]) -> str:
     fit, needs = leaders[names[0]]
-    ranges = _open_departures(fit)
+    ranges = fit.real.open_departures if fit.real else {}
 
     def words(departure: str) -> str:
         if len(names) == 1 and ranges[departure].called_for:
@@ -84,12 +83,6 @@ def _condition(leaders: Leaders, names: Sequence[str]) -> str:
     if factors := [factor for name in names if (factor := leaders[name][1].calibration)]:
         ways.append(deposits_off(factors))
     return f"{', or if '.join(ways)}." + " These counts can't tell which." * (len(ways) > 1)
-
-
-def _open_departures(fit: MechanismFit) -> dict[str, DepartureFit]:
-    """Those that the user has not stated."""
-    found = fit.real.departures if fit.real else {}
-    return {name: one for name, one in found.items() if one.low != one.high}
 
 
 def _named(names: Sequence[str]) -> str:

@@ -5,14 +5,16 @@ the departures are left out: this is what the data alone say.
 """
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from occufit.datasets.tables import Array, Table
+from occufit.datasets.tables import STARTS, Array, Table
 from occufit.fitting.analyses.fit.curve import Curve, mechanism_fit
+from occufit.fitting.analyses.fit.phrases import stage_shown, supposed
 from occufit.fitting.analyses.fit.plain import plain_fit
 from occufit.fitting.inference.estimates import CALIBRATION_RANGE
 from occufit.fitting.inference.evidence import Landscape
@@ -21,9 +23,10 @@ from occufit.fitting.inference.kinds.sizes import SizeCounts
 from occufit.fitting.inference.residuals import size_residuals
 from occufit.fitting.inference.settings import Assumptions
 from occufit.fitting.inference.surfaces import PRIOR
-from occufit.models.departures import MAX_EARLY_HOPS, Departures
+from occufit.models.chains import hopping
+from occufit.models.departures import IDEAL, MAX_EARLY_HOPS, Departures
 from occufit.models.distribution import Distribution
-from occufit.models.mechanisms import Mechanism
+from occufit.models.mechanisms import Mechanism, spoken
 from occufit.models.real import applicable, own_departures
 
 if TYPE_CHECKING:
@@ -37,22 +40,54 @@ _TOLERANCE = 1e-12  # of each deposit's integral, since lmfit's derivatives take
 
 @dataclass(frozen=True, eq=False)
 class FittedMechanism:
-    """All that it takes to set the fit up again."""
+    """All that it takes to set the fit up again.
+
+    The verdict may have found a `stage` of the first image, and departures that are `needed`.
+    """
 
     tables: tuple[Table, ...]
     assumptions: Assumptions
     mechanism: Mechanism
     candidates: tuple[Mechanism, ...]
+    stage: str = STARTS[0]
+    needed: Departures = IDEAL
+
+    def _warn_of_departures(self, cure: str) -> None:
+        if self.needed.present:
+            text = (
+                f"The printed fit of {spoken(self.mechanism.name)} supposes that "
+                f"{supposed(self.mechanism.name, self.needed)}. This one doesn't, so its "
+                f"calibration may be far off. {cure}"
+            )
+            if self.needed.tetramer_hops:
+                chain = "+".join(
+                    step.name for step in (*self.mechanism.steps, *map(hopping, (3, 4)))
+                )
+                text += f" For tetramers that ran to their end, fit the mechanism {chain}."
+            warnings.warn(text, stacklevel=4)
+
+    def _tables_at_stage(self) -> list[Table]:
+        """Where the user has not said what the first image shows, the verdict says it."""
+        if self.stage not in STARTS:
+            warnings.warn(
+                f"The first image most likely shows {stage_shown(self.stage)}, but the minimizer "
+                f"takes it to show {stage_shown(STARTS[0])}. Don't rely on its numbers.",
+                stacklevel=4,
+            )
+            return list(self.tables)
+        return [table.starting_from(self.stage) for table in self.tables]
 
     def lmfit_result(self) -> "lmfit.model.ModelResult":
         """The plain fit of the occupancies."""
+        self._warn_of_departures("State the departures in occufit.fit.")
         return plain_fit(self.tables, self.assumptions, self.mechanism, self.candidates)
 
     def minimizer(self) -> "lmfit.Minimizer":
         """A new one, at the best fit on the ideal surface, or on the one that was stated."""
         from occufit.fitting.inference.minimizer import LikelihoodMinimizer
 
-        experiment = prepare(self.tables, self.assumptions)
+        self._warn_of_departures("Set or free the departures among its params.")
+        experiment = prepare(self._tables_at_stage(), self.assumptions)
         surface = own_departures(self.mechanism, self.assumptions.stated)
         scatter, fit_scatter, _ = scatter_setting(experiment, self.assumptions)
         mechanism = self.mechanism.on(surface)

@@ -9,7 +9,7 @@ import numpy as np
 
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.answer import Answer
-from occufit.fitting.analyses.recalculation import Recalculation
+from occufit.fitting.analyses.recalculation import AsFitted, Recalculation
 from occufit.fitting.analyses.source import PlainlyRefittable, kept
 from occufit.fitting.inference.estimates import (
     CALIBRATION_RANGE,
@@ -60,6 +60,16 @@ class RealFit:
     calibration: Estimate
     departures: Mapping[str, DepartureFit] = field(hash=False)
     rows: tuple[Rows, ...] = field(repr=False, compare=False)
+
+    @property
+    def open_departures(self) -> dict[str, DepartureFit]:
+        """Those that the user has not stated."""
+        return {name: one for name, one in self.departures.items() if one.low != one.high}
+
+    @property
+    def fitted_surface(self) -> Departures:
+        """The `surface`, less what the user has stated."""
+        return Departures(**{name: one.value for name, one in self.open_departures.items()})
 
     @property
     def surface(self) -> Departures:
@@ -236,11 +246,12 @@ class SeriesFit(Recalculation):
         is_ideal = self.plausible and best not in self.departed
         return (best, fitted) if is_ideal and math.isfinite(fitted.high - fitted.low) else None
 
-    def fitted_calibration(self, name: str) -> float | None:
-        if not self.plausible:
-            return None
-        value = self.shown_calibration(name, ideal=name not in self.featured).value
-        return value if math.isfinite(value) else None
+    def as_fitted(self, name: str) -> AsFitted:
+        real, calibration = self.mechanisms[name].real, self.shown_calibration(name).value
+        factor = calibration if self.plausible and math.isfinite(calibration) else None
+        if real and (factor or name in self.featured):
+            return AsFitted(real.surface, real.rows, factor)
+        return AsFitted(self.stated, self.rows[name], factor)
 
     def shown(self, name: str) -> MechanismFit | RealFit:
         """The fit whose probability and calibration people are given."""
