@@ -168,14 +168,32 @@ def report(table: pd.DataFrame) -> bool:
     inside = table[table.index.get_level_values(0) < len(INSIDE)]
     design_b = inside.xs("B", level=1)["chosen"]
     ideal = design_b[[not SCENARIOS[number][1] for number in design_b.index]]
-    trapped = [SCENARIOS[number] in MANY_TRAPS for number in table.index.get_level_values(0)]
+
+    def of(scenarios):
+        return table[[SCENARIOS[n] in scenarios for n in table.index.get_level_values(0)]]
+
+    finished = [one for one in TRIMERS if one[1]["trimer_hops"] == math.inf]
+    hard = {"10 to 35% of traps": of(MANY_TRAPS), "larger movers": of(TRIMERS + TETRAMERS)}
     goals = [
-        ("wrong with 10 to 35% of traps, mean", "≤", 0.02, table[trapped]["wrong"].mean()),
+        *(
+            (f"wrong with {name}, mean", "≤", 0.02, one["wrong"].mean())
+            for name, one in hard.items()
+        ),
+        *(
+            (f"wrong with {name}, worst", "≤", 0.1, one["wrong"].max())
+            for name, one in hard.items()
+        ),
+        (
+            "B is right once trimers are gone",
+            "≥",
+            0.7,
+            of(finished).xs("B", level=1)["chosen"].mean(),
+        ),
         ("a wrong mechanism is chosen, mean", "≤", 0.03, inside["wrong"].mean()),
         ("the same, worst scenario", "≤", 0.06, inside["wrong"].max()),
         ("the truth is plausible, worst scenario", "≥", 0.9, inside["plausible"].min()),
         ("no candidate fits, mean", "≤", 0.05, inside["none fits"].mean()),
-        ("design B chooses the truth, mean", "≥", 0.8, design_b.mean()),
+        ("design B chooses the truth, mean", "≥", 0.85, design_b.mean()),
         ("the same, ideal surfaces", "≥", 0.95, ideal.mean()),
         (
             "a departure's interval holds",

@@ -51,9 +51,7 @@ def fitter_for(table):
     return Fitter(SeriesLikelihood(series.tables, Assumptions()), free_prefactor=False)
 
 
-@pytest.mark.parametrize(
-    "seed", [1, 2, 3, *(pytest.param(seed, marks=pytest.mark.study) for seed in (4, 5, 6))]
-)
+@pytest.mark.parametrize("seed", range(1, 7))
 def test_no_explanation_is_better_than_the_best_one_found(seed):
     table, explanation, truth = random_series(seed)
     fitter = fitter_for(table)

@@ -19,11 +19,6 @@ K = 8.617333262e-5
 STEPS = list(range(140, 340, 20))
 
 
-def further(*case):
-    """Another case of a long test, which .ci/run has no time for."""
-    return pytest.param(*case, marks=pytest.mark.study)
-
-
 def annealed(barriers=(0.55, 0.8), mechanism="dimer-diffusion", temperatures=STEPS, **design):
     design = {"count": 3000, "seed": 1} | design
     return occufit.simulate(
@@ -197,7 +192,7 @@ def test_the_figure_shows_occupancy_against_temperature():
     assert line.get_ydata() == pytest.approx(100 * table["occupied"] / table["sites"], abs=3)
 
 
-@pytest.mark.parametrize(("n", "start"), [(1.0, 5), further(20.0, 999)])
+@pytest.mark.parametrize(("n", "start"), [(1.0, 5), (20.0, 999)])
 @pytest.mark.slow
 def test_an_open_bin_and_large_sizes_are_no_misfit(n, start):
     hot = {"barriers": (0.55, 0.8), "temperatures": range(190, 260, 20), "deposition_time": 20}
@@ -242,7 +237,7 @@ def test_a_warm_series_does_not_give_the_trimers_barrier_to_the_dimers():
     assert "--max-size" in restricted.text
 
 
-@pytest.mark.parametrize("first", [further(2), 3, further(4)])
+@pytest.mark.parametrize("first", [2, 3, 4])
 @pytest.mark.slow
 def test_the_first_mover_on_a_lattice_is_among_the_sizes_named(first):
     outcome = trial(f"warm-{first}", seed=1001)
@@ -250,7 +245,7 @@ def test_the_first_mover_on_a_lattice_is_among_the_sizes_named(first):
     assert not outcome["wrong"]
 
 
-@pytest.mark.parametrize("calibration", [0.1, further("free")])
+@pytest.mark.parametrize("calibration", [0.1, "free"])
 @pytest.mark.slow
 def test_a_series_that_sinters_is_fitted_as_far_as_it_is_described(calibration):
     truth, table = table_of("sintering", 1000)
@@ -303,9 +298,7 @@ def test_mechanisms_are_compared_at_the_fitted_prefactor():
     )
 
 
-@pytest.mark.parametrize(
-    ("n", "calibration", "seed"), [further(1, 1, 0), (1, 0.9, 2), further(2.6, 0.9, 2)]
-)
+@pytest.mark.parametrize(("n", "calibration", "seed"), [(1, 1, 0), (1, 0.9, 2), (2.6, 0.9, 2)])
 @pytest.mark.slow
 def test_a_cold_series_with_coarse_steps_keeps_its_sizes(n, calibration, seed):
     steps = {"anneal_temperatures": range(150, 330, 30), "anneal_time": 300, "seed": seed}

@@ -309,7 +309,6 @@ def planned(n):
 
 
 @pytest.mark.slow
-@pytest.mark.study
 def test_the_plan_keeps_its_promise():
     option = planned(0.4)
     # 100 trials are good to 0.04, and a lattice gives about 12 points more than is promised.

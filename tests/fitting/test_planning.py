@@ -31,7 +31,6 @@ def test_occupancy_agrees_with_the_analytic_count():
 
 @pytest.mark.parametrize("index", range(3))
 @pytest.mark.slow
-@pytest.mark.study
 def test_the_promised_power_is_real(ideal, index):
     option = ideal.options[index]
     assert 0.8 <= option.power < 0.84

@@ -186,7 +186,6 @@ def test_past_a_thousand_deposits_the_real_surface_is_left_out_with_a_note():
 
 @pytest.mark.parametrize("number", [6, 8, 12], ids=lambda number: str(SCENARIOS[number]))
 @pytest.mark.slow
-@pytest.mark.study
 def test_a_quick_version_of_the_lattice_study(number):
     found = rates(number, "B", 10, side=130)
     assert found["wrong"] == 0
@@ -216,7 +215,6 @@ def test_a_narrow_peak_between_two_cells_is_found():
 
 
 @pytest.mark.slow
-@pytest.mark.study
 def test_many_traps_seldom_turn_the_verdict():
     """The goal is 2% on average, which 80 experiments measure to 1.6 points."""
     rates = [real_surfaces.rates(SCENARIOS.index(one), "A", 10, side=180) for one in MANY_TRAPS]
