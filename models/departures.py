@@ -33,14 +33,14 @@ class Departures(NamedTuple):
     @property
     def present(self) -> dict[str, float]:
         """The departures that differ from the ideal surface."""
-        values = zip(self._fields, self, IDEAL, strict=True)
+        values = zip(WEIGHED, self, IDEAL, strict=True)
         return {name: value for name, value, ideal in values if value != ideal}
 
 
 IDEAL = Departures()
 # Those that a user can state, and all that are weighed.
 NAMES = ("early_hops", "late_hops", "trimer_hops", "traps")
-WEIGHED = Departures._fields
+WEIGHED = (*NAMES, "tetramer_hops")
 # The others are about the last step. Between two images, the anneal takes its place.
 BEFORE_THE_LAST_STEP = ("early_hops", "traps")
 

@@ -46,7 +46,7 @@ class LikelihoodMinimizer(lmfit.Minimizer):  # type: ignore[misc]
         rows: int,
         least: Mapping[str, float] | None = None,
     ) -> None:
-        super().__init__(_Objective(misfit), _with_spares(params), scale_covar=False)
+        super().__init__(_Squares(misfit), _with_spares(params), scale_covar=False)
         self.rows, self.least = rows, least or {}
 
     def minimize(
@@ -141,7 +141,7 @@ def _with_spares(params: lmfit.Parameters) -> lmfit.Parameters:
     return params
 
 
-class _Objective:
+class _Squares:
     """Residuals whose squares add up to χ². Unlike a closure, it can be pickled."""
 
     def __init__(self, misfit: Misfit) -> None:

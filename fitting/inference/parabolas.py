@@ -75,7 +75,8 @@ def touch(values: Array, ladder: Ladder, mean: Array, sigma: float) -> tuple[Arr
     `values` holds log-likelihoods on the ladder, along the last axis.
     """
     u, step = ladder.u, ladder.step
-    rung = np.argmax(values - ((u - mean[..., None]) / sigma) ** 2 / 2, axis=-1).clip(2, len(u) - 3)
+    best = np.argmax(values - ((u - mean[..., None]) / sigma) ** 2 / 2, axis=-1)
+    rung = best.clip(2, len(u) - 3)
     around = np.take_along_axis(values, rung[..., None] + np.arange(-2, 3), axis=-1)
     c0, c1, c2, c3, c4 = np.moveaxis(around @ _QUARTIC.T, -1, 0)
 
@@ -92,8 +93,8 @@ def touch(values: Array, ladder: Ladder, mean: Array, sigma: float) -> tuple[Arr
         t = np.clip(t + (here.slope - pull) / (here.curvature + sigma**-2) / step, -1, 1)
     value, slope, curvature = local(t)
     # Where a curve levels off, its parabola must not rise above the curve's own highest point.
-    # That may lie between two rungs.
-    between = curvature * step**2 / 8 + np.abs(slope) * step / 2
+    # That may lie between two rungs, but not beyond the ladder's end.
+    between = np.where(best == rung, curvature * step**2 / 8 + np.abs(slope) * step / 2, 0)
     room = np.maximum(values.max(axis=-1) - value, 0) + between + 1e-3
     return u[rung] + t * step, Local(value, slope, np.maximum(curvature, slope**2 / room / 2))
 

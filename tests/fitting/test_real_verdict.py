@@ -203,6 +203,13 @@ def test_millions_of_sites_keep_the_truth_plausible(sites, surface):
     assert "dimer-diffusion" in verdict.plausible
 
 
+@pytest.mark.parametrize("sites", [10**6, pytest.param(10**9, marks=pytest.mark.slow)])
+def test_where_the_deposits_scatter_more_sites_change_little(sites, table1_fit):
+    """Some curves need deposits beyond those that are tabulated, and must gain nothing by that."""
+    result = occufit.fit(occufit.table1(), template="gr-ir111", sites_counted=sites)
+    assert result.probability == pytest.approx(table1_fit.probability, abs=0.06)
+
+
 def test_a_narrow_peak_between_two_cells_is_found():
     n = np.array([0.02, 0.024, 0.06, 0.12, 0.3, 5.9])
     for traps in (0.018, 0.04):
