@@ -18,6 +18,7 @@ SURE = {DIFFUSION: 1.0, EXPLOSION: 1e-46}
 RAISING = {
     "prior-end": Evidence(SURE, {"traps": DepartureFit(1, 0.55, 0.5, 0.6, at_end=True)}),
     "other-sizes": Evidence(SURE, dimers_moved=False),
+    "ran-to-end": Evidence(SURE, like_finished_hops=True),
     "unresolved": Evidence(SURE, unresolved=0.2),
 }
 # Exact for dimers that explode, and then trimers that hop until none is left.
@@ -122,6 +123,15 @@ def test_a_candidate_that_fits_at_no_calibration_is_given_none(surface, tmp_path
     assert {row[1]: row[3] for row in rows}["poisson"] is None
     if surface == "real":
         assert math.isnan(result.mechanisms["poisson"].real.calibration.value)
+
+
+@pytest.mark.parametrize(("known", "chosen"), [({}, None), ({"early_hops": 0}, EXPLOSION)])
+def test_hops_to_the_end_after_a_warm_deposit_are_not_taken_for_breaks(known, chosen):
+    """From the lattice: 30 early hops, and then dimers that hopped until none was left."""
+    fates = {"stayed": [188], "vanished": [104], "appeared": [8], "sites": [2116], "n": [0.37]}
+    verdict = occufit.fit(fates, start="monomer-diffusion", missed=0.01, **known).verdict.real
+    assert verdict.chosen == chosen
+    assert ("ran-to-end" in [warning.code for warning in verdict.warnings]) == (not known)
 
 
 def test_a_verdict_from_fates_gives_its_proviso_and_does_not_boast():

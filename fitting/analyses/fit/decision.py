@@ -20,12 +20,14 @@ class Evidence:
 
     It has these `departures`. `dimers_moved` is False if the counts show only what other sizes did.
     `unresolved` is the probability that a finer integral could still give to its rivals.
+    `like_finished_hops` is True if the fates could be those of dimers that hopped to their end.
     """
 
     probability: Mapping[str, float]
     departures: Mapping[str, DepartureFit] = field(default_factory=dict)
     dimers_moved: bool = True
     unresolved: float = 0.0
+    like_finished_hops: bool = False
 
     @property
     def plausible(self) -> tuple[str, ...]:
@@ -73,6 +75,16 @@ def _other_sizes(evidence: Evidence) -> str:
     )
 
 
+def _ran_to_end(evidence: Evidence) -> str:
+    if not (evidence.like_finished_hops and evidence.beats_all_rivals):
+        return ""
+    return (
+        "So many clusters vanished that the anneal may have run to its end. After a warm deposit, "
+        "dimers that hop then look like dimers that break, so none is chosen. If the deposit was "
+        "cold, say `--early-hops 0`."
+    )
+
+
 def _unresolved(evidence: Evidence) -> str:
     if evidence.unresolved < 1 - CONFIDENCE or not evidence.beats_all_rivals:
         return ""
@@ -89,6 +101,9 @@ DOUBTS = {
         "it needs a surface so far from ideal that other mechanisms may fit as well.", _prior_end
     ),
     "other-sizes": Doubt("the dimers were not seen to move between the images.", _other_sizes),
+    "ran-to-end": Doubt(
+        "the anneal may have run to its end, where hops can look like breaks.", _ran_to_end
+    ),
     "unresolved": Doubt("another mechanism may fit on a surface that was not tried.", _unresolved),
 }
 

@@ -9,8 +9,10 @@ from occufit.fitting.analyses.fit.decision import Evidence, decide
 from occufit.fitting.analyses.fit.explanation import Needs, explain
 from occufit.fitting.analyses.fit.ranges import departure_ranges
 from occufit.fitting.analyses.fit.results import RULED_OUT_AT_ANY, Decision, MechanismFit, RealFit
+from occufit.fitting.analyses.fit.rivals import value_that_fits
 from occufit.fitting.analyses.fit.unless import hangs_on_misses, overturning
 from occufit.fitting.inference.estimates import Estimate, Finding, Rows
+from occufit.fitting.inference.following.rows import DIMER, FollowedRows
 from occufit.fitting.inference.parabolas import Noise
 from occufit.fitting.inference.posterior import Candidate, Posterior, posterior_of
 from occufit.fitting.inference.weighing import Scales, ladder_for
@@ -18,6 +20,8 @@ from occufit.models.departures import IDEAL
 from occufit.models.mechanisms import Mechanism
 from occufit.models.stages import movers
 
+# Once this share of the clusters has vanished, most dimers are gone, whichever way they went.
+_NOT_GENTLE = 0.29
 _MISSES_UNKNOWN = Finding(
     "missed-unknown",
     "The answer hangs on how many clusters each image missed: a missed cluster looks like a hop. "
@@ -74,6 +78,7 @@ def on_real_surface(
         fits[leader.name].departures,
         not movers(leader) or any(counts.dimers_moved(leader) for counts in supposed.counts),
         posterior.unresolved,
+        _is_like_finished_hops(posterior, fits[leader.name], stated),
     )
     decision = decide(evidence, problems)
 
@@ -123,6 +128,25 @@ def _fit(own: Candidate, posterior: Posterior, ideal: OnIdealSurface) -> tuple[R
         calibration = Estimate()
     ranges = departure_ranges(own.pooled, surface)
     return RealFit(probability, if_free, calibration, ranges, rows), needs
+
+
+def _is_like_finished_hops(posterior: Posterior, fit: RealFit, stated: Mapping[str, float]) -> bool:
+    """Whether a rival whose dimers hop fits the leader's fates, after a warm deposit.
+
+    Dimers that hop until none is left put few clusters on new sites, and fewer still after early
+    hops. That is all that sets the fates of hops apart from those of breaks.
+    """
+    best, *rivals = posterior.candidates
+    rows = FollowedRows.of(best.experiment.tables, fit.rows)
+    stayed, vanished, _ = rows.fates[:, rows.mover == DIMER].sum(axis=1)
+    if "early_hops" in stated or vanished <= _NOT_GENTLE * (stayed + vanished):
+        return False
+    caught = movers(best.mechanism)[0].caught_share
+    return any(
+        value_that_fits(rival, best, stated, "early_hops")
+        for rival in rivals
+        if any(step.caught_share < caught for step in movers(rival.mechanism)[:1])
+    )
 
 
 def _is_fault_of_the_data(on_ideal: Sequence[Finding], on_real: Sequence[Finding]) -> bool:

@@ -11,32 +11,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from occufit.datasets.tables import Array
 from occufit.fitting.analyses.fit.explanation import NEAR
 from occufit.fitting.analyses.fit.results import Unless
+from occufit.fitting.analyses.fit.rivals import value_that_fits
 from occufit.fitting.inference.estimates import CONFIDENCE
 from occufit.fitting.inference.following import missed
 from occufit.fitting.inference.following.prior import stage_prior
 from occufit.fitting.inference.posterior import Candidate, Posterior
 from occufit.fitting.inference.priors import FREE_WIDTH, log_sum
-from occufit.fitting.inference.weighing import Weighed, read_surfaces, weigh
-from occufit.models.departures import Departures
-from occufit.models.mechanisms import Mechanism
-from occufit.models.real import own_departures, weighed_departures
+from occufit.fitting.inference.weighing import weigh
+from occufit.models.real import weighed_departures
 from occufit.models.stages import Stage, movers, path_of, stage_name
 
-# The values tried for each departure, from the mildest on. They go beyond the ends of the prior.
-_TRIED = {
-    "traps": np.geomspace(0.01, 0.7, 20),
-    "early_hops": np.geomspace(0.3, 1e5, 24),
-    "late_hops": np.geomspace(20, 0.1, 24),
-    "trimer_hops": np.geomspace(0.5, 50, 9),
-    "tetramer_hops": np.geomspace(0.5, 50, 9),
-}
-# Where the likelihood levels off, the mildest value within this of the highest is given.
-_AS_GOOD = 0.3
-# A mechanism that is this far behind at the best of the first values won't catch up between them.
-_HOPELESS = 30.0
 # A share above a quarter is no ordinary fault. Each image strays enough to fill the gaps.
 _SHARES_TRIED = [missed.position_of(share) for share in (0.01, 0.03, 0.06, 0.1, 0.15, 0.22)]
 _FEW_MISSED = _SHARES_TRIED[0]
@@ -133,35 +119,7 @@ def _missed(rival: Candidate, best: Candidate, stated: Mapping[str, float]) -> I
 
 
 def _departures(rival: Candidate, best: Candidate, stated: Mapping[str, float]) -> Iterator[Unless]:
-    """Each departure by itself, besides the other stated ones, against the best's typical fit."""
-    mechanism, own = rival.mechanism, rival.by_stage.get(best.stage, rival.likeliest)
-    typical = float(best.likeliest.posterior @ best.likeliest.readings.stated)
-    for name in weighed_departures(mechanism):
-        if name not in rival.experiment.departures_seen:
-            continue
-        values = _TRIED[name]
-        heights = _heights(own, mechanism, stated, name, values)
-        peak = int(np.argmax(heights))
-        if typical - _HOPELESS < heights[peak] <= typical - NEAR:
-            around = values[max(peak - 1, 0) : peak + 2]
-            if _could_rise_to(heights[max(peak - 1, 0) : peak + 2]) > typical - NEAR:
-                values = np.geomspace(around[0], around[-1], 11)
-                heights = _heights(own, mechanism, stated, name, values)
-        if heights.max() > typical - NEAR:
-            value = float(values[np.argmax(heights >= heights.max() - _AS_GOOD)])
-            yield Unless(mechanism.name, name, value)
-
-
-def _heights(
-    own: Weighed, mechanism: Mechanism, stated: Mapping[str, float], name: str, values: Array
-) -> Array:
-    base = own_departures(mechanism, stated)
-    if name == "tetramer_hops":
-        base = Departures(**{**base.present, "late_hops": math.inf, "trimer_hops": math.inf})
-    surfaces = [Departures(**{**base.present, name: value}) for value in values.tolist()]
-    return read_surfaces(own.scales, mechanism, surfaces).stated
-
-
-def _could_rise_to(heights: Array) -> float:
-    """A parabola's peak lies at most an eighth of the steps to its neighbours above a node."""
-    return float(heights.max() + np.abs(np.diff(heights)).sum() / 8)
+    """Each departure by itself."""
+    for name in weighed_departures(rival.mechanism):
+        if value := value_that_fits(rival, best, stated, name):
+            yield Unless(rival.mechanism.name, name, value)
