@@ -66,7 +66,7 @@ _DECLARED = (
     # Reading a table.
     OptionSpec("sheet", "text", "NAME", "Read only this sheet, by name or number."),
     OptionSpec("columns", "pairs", "ROLE=HEADER", "Give a column its role, by header or letter."),
-    OptionSpec("units", "pairs", "ROLE=UNIT", "State a unit, as in occupancy=%."),
+    OptionSpec("units", "pairs", "ROLE=UNIT", "State a unit, as in occupancy=% or Pt:A=ML."),
     OptionSpec("ignore", "names", "HEADER", "Don't use this column; a letter will do."),
     OptionSpec("decimal", "text", "MARK", "point or comma, where 1,234 is unclear."),
     OptionSpec("coverage", "number", "ML", "The coverage, for a table that has none."),

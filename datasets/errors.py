@@ -10,6 +10,8 @@ MAX_ROWS = 200_000
 MAX_CELLS = 5_000_000
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
+# A note that begins so is about numbers that were left out, and stands beside the verdict too.
+UNREAD = "Not in this result: "
 
 
 class Place(NamedTuple):

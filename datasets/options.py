@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from occufit.datasets.addresses import Chosen, address_in
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.quantities import CONDITIONS, COUNT_KINDS, QUANTITIES, TEMPERATURES
 from occufit.datasets.tables import STARTS
@@ -31,6 +32,11 @@ def share(flag: str, value: float | str, highest: float = 1.0, also: str = "") -
     return number
 
 
+def _names_a_column(name: str) -> bool:
+    """Whether this is an address such as Pt:A, or a role on one sheet such as Pt:coverage."""
+    return bool(address_in(name)) or name.rpartition(":")[2] in QUANTITIES
+
+
 @dataclass(frozen=True)
 class ReadOptions:
     """The reading options of the command line, under the same names."""
@@ -39,7 +45,7 @@ class ReadOptions:
     sites_per_cell: float | None = None
     cell_area: float | None = None
     sheet: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     decimal: str | None = None
     max_coverage: float | None = None
@@ -57,10 +63,12 @@ class ReadOptions:
         self.geometry()
         for option, roles in (("--column", self.columns), ("--unit", self.units)):
             for role in roles:
-                if role not in QUANTITIES:
+                if role not in QUANTITIES and not (option == "--unit" and _names_a_column(role)):
                     raise InputError(
                         f"`{option}`: there is no column role {shown(role)}. "
                         f"Choose from {', '.join(QUANTITIES)}."
+                        + " Or name one column, as in A or Pt:A."
+                        * (option == "--unit")
                     )
         for name in ("pool", "ignore"):  # one name needs no list
             given = getattr(self, name)
@@ -87,6 +95,14 @@ class ReadOptions:
             )
         if self.missed is not None:
             vars(self)["missed"] = share("--missed", self.missed, MAX_MISSED)
+
+    @property
+    def chosen(self) -> Chosen:
+        """The `columns`, with a list for each role."""
+        return {
+            role: [names] if isinstance(names, str) else list(names)
+            for role, names in self.columns.items()
+        }
 
     def geometry(self) -> Geometry:
         """What these options say about the template."""

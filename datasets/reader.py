@@ -16,10 +16,12 @@ import pandas as pd
 from occufit.datasets.cells.detect import read_bytes, read_sheets
 from occufit.datasets.cells.frame import as_frame, is_frame, read_frame
 from occufit.datasets.cells.grid import Sheet, cell_text
-from occufit.datasets.errors import MAX_BYTES, InputError, Message, shown
-from occufit.datasets.layout.columns import assign
-from occufit.datasets.layout.find import check_picked, find_tables
+from occufit.datasets.errors import MAX_BYTES, InputError, Message, marked, shown
+from occufit.datasets.layout.columns import Roles, assign
+from occufit.datasets.layout.corrections import aimed, check_picked, check_picked_once, with_scopes
+from occufit.datasets.layout.find import find_tables, incomplete
 from occufit.datasets.layout.located import Located
+from occufit.datasets.layout.titles import title_conditions
 from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.measure import measure
 from occufit.datasets.merging import with_shares_missed
@@ -99,6 +101,9 @@ def read(
         tables = find_tables(source.name, sheets, job, notes)
         trail.tables += tables
         found.append((source.name, replace(job, verbatim=ours), tables))
+    many = len(trail.tables) > 1
+    found = [(name, own, with_scopes(tables, trail.sheets, many)) for name, own, tables in found]
+    trail.tables[:] = [table for _, _, tables in found for table in tables]
     check_picked(trail.tables, job)
     files = [(name, _measure_all(tables, own, notes, trail)) for name, own, tables in found]
     series, failed = [], []
@@ -176,17 +181,7 @@ def _pick_sheet(file: str, sheets: list[Sheet], wanted: str) -> Sheet:
 
 def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail) -> list[Piece]:
     """The pieces of one file. Their names tell its sheets and tables apart, where need be."""
-    measured = []
-    for table in tables:
-        try:
-            layout = assign(table, job.kinds)
-            assert layout is not None
-            trail.bodies.append(body := Body(table, layout, job))
-            measured.append(measure(body, layout.kind))
-            notes += body.account(layout.kind)
-            body.complete = True
-        except InputError as error:
-            measured.append([Piece("", table.conditions, error)])
+    measured = [_measured(table, tables, job, notes, trail) for table in tables]
     several_sheets = len({table.sheet.name for table in tables}) > 1
     if several_sheets and "sheet" in job.options.pool:
         job.effective.add("pool sheet")
@@ -207,6 +202,37 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
             prefix = "" if job.verbatim else prefix
             pieces += (replace(p, name=": ".join(filter(None, (prefix, p.name)))) for p in found)
     return pieces
+
+
+def _measured(
+    table: Located, tables: list[Located], job: Job, notes: list[str], trail: Trail
+) -> list[Piece]:
+    """The pieces of one among the `tables`, or its refusal."""
+    roles: Roles = {}
+    try:
+        check_picked_once(table)
+        if (layout := assign(table, job.kinds)) is None:
+            raise incomplete(table, tables, job)
+        roles = dict(layout.roles)
+        trail.bodies.append(body := Body(table, layout, job))
+        pieces = measure(body, layout.kind)
+        notes += (aimed(note, table, roles) for note in body.account(layout.kind))
+        body.complete = True
+    except InputError as error:
+        pieces = [Piece("", _conditions_of(table, job), error)]
+    for position, piece in enumerate(pieces):
+        if isinstance(piece.table, InputError):
+            message = piece.table.message
+            refusal = InputError(aimed(marked(message), table, roles), message.place)
+            pieces[position] = replace(piece, table=refusal)
+    return pieces
+
+
+def _conditions_of(table: Located, job: Job) -> dict[str, float | str]:
+    """What the titles and headings of a refused table state, so that it keeps its name."""
+    stated = [title_conditions(table.sheet.rows[number]) for number in table.above[:-1]]
+    titled = {role: value for one in stated for role, value in one.items() if role in job.splitting}
+    return dict(table.conditions) or titled
 
 
 def _told_apart_by_conditions(tables: list[list[Piece]]) -> bool:

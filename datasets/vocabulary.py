@@ -25,6 +25,8 @@ BLOCKERS = frozenset(_DATA["blockers"])
 ERRORS = frozenset(_DATA["errors"])
 MISSING = frozenset(_DATA["missing"])
 SUMMARIES = frozenset(_DATA["summaries"])
+SUBTOTALS, PIVOT_COLUMNS = frozenset(_DATA["subtotals"]), frozenset(_DATA["pivot_columns"])
+PIVOT_SUMS: list[str] = _DATA["pivot_sums"]
 YES, NO = frozenset(_DATA["yes"]), frozenset(_DATA["no"])
 APPROVING, REJECTING = frozenset(_DATA["approving"]), frozenset(_DATA["rejecting"])
 DEGREES, NEGATIONS = frozenset(_DATA["degrees"]), frozenset(_DATA["negations"])
@@ -37,6 +39,7 @@ METALS: list[str] = _DATA["metals"]
 LOOSE_ROLES: list[str] = _DATA["loose"]
 PHRASES: dict[str, list[str]] = _DATA["roles"]
 UNITS: dict[str, dict[str, float]] = _DATA["units"]
+_MEASURES = (*UNITS, "coverage_rate", "length_rate", "density_rate")
 
 
 def as_meant(text: str) -> str:
@@ -116,8 +119,17 @@ def unit_factor(quantity: str, unit: str) -> float | None:
     return scale if power and not words and quantity in ("coverage", "occupancy") else None
 
 
+def same_unit(one: str, other: str) -> bool:
+    """Whether these are two spellings of one unit."""
+    if unit_factor("temperature", one):  # whose units differ by more than a factor
+        return ("c" in plain(one)) == ("c" in plain(other))
+    return any(
+        (factor := unit_factor(quantity, one)) and factor == unit_factor(quantity, other)
+        for quantity in _MEASURES
+    )
+
+
 @lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
     """Whether the text is a unit of anything."""
-    quantities = (*UNITS, "coverage_rate", "length_rate", "density_rate")
-    return len(text) < 40 and any(unit_factor(quantity, text) for quantity in quantities)
+    return len(text) < 40 and any(unit_factor(quantity, text) for quantity in _MEASURES)

@@ -58,7 +58,9 @@ def count(
     a list that was scanned again with no anneal between; True is 1. That measures the share of the
     clusters that an image misses.
     """
-    columns, units = dict(columns or {}), dict(units or {})
+    columns, units = dict(columns or {}), {k.lower(): unit for k, unit in (units or {}).items()}
+    if twice := [role for role, name in columns.items() if not isinstance(name, str)]:
+        raise InputError(f"For a particle list, `--column` takes one column as {twice[0]}.")
     ignore = [ignore] if isinstance(ignore, str) else list(ignore or ())
     if columns.keys() - {"x", "y", "image"} or units.keys() - {"x", "y"}:
         raise InputError(

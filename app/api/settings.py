@@ -31,7 +31,7 @@ class ReadKeywords(TypedDict, total=False):
     sites_per_cell: float | None
     cell_area: float | None
     sheet: str | None
-    columns: Mapping[str, str]
+    columns: Mapping[str, str | Sequence[str]]
     units: Mapping[str, str]
     decimal: str | None
     max_coverage: float | None

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from occufit.datasets.errors import InputError, shown
+from occufit.datasets.quantities import QUANTITIES
 from occufit.options import OPTIONS, OptionSpec
 
 Command = Callable[..., None]
@@ -77,21 +78,23 @@ def _parsed(option: OptionSpec, given: Any) -> Any:
     return parse(option.flag, given) if callable(parse) else given
 
 
-def pairs(flag: str, items: list[str] | None) -> dict[str, str]:
-    """Repeated ROLE=VALUE options."""
-    found: dict[str, str] = {}
+def pairs(flag: str, items: list[str] | None) -> dict[str, str | list[str]]:
+    """Repeated ROLE=VALUE options. A role may have several columns, but only one unit."""
+    found: dict[str, list[str]] = {}
     for item in items or []:
-        role, equals, value = item.partition("=")
-        if not equals or not value.strip():
+        name, equals, value = (part.strip().strip('"') for part in item.partition("="))
+        if not equals or not value:
             example = 'occupancy="my header"' if flag == "--column" else "occupancy=%"
             raise InputError(f"{flag} takes the form {example}, not {shown(item)}.")
-        role = role.strip().lower().replace("-", "_").replace(" ", "_")
-        if found.setdefault(role, value.strip().strip('"')) != value.strip().strip('"'):
+        role = name.lower().replace("-", "_").replace(" ", "_")
+        name = role if flag == "--column" or role in QUANTITIES else name
+        values = found[name] = list(dict.fromkeys([*found.get(name, []), value]))
+        if flag != "--column" and len(values) > 1:
             raise InputError(
-                f"{flag} {role} is given twice, as {shown(found[role])} and as {shown(value)}. "
-                "A role takes one; run the command once for each."
+                f"{flag} {name} is given twice, as {shown(values[0])} and as {shown(value)}. "
+                "Give each column its own, as in --unit A=ML or --unit Pt:A=%ML."
             )
-    return found
+    return {name: values if len(values) > 1 else values[0] for name, values in found.items()}
 
 
 def numbers(what: str, items: list[str] | None, separators: str = ",") -> list[float]:

@@ -1,7 +1,7 @@
 """All that a result has to show. What is slow to make is handed over as a function."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from occufit.content.sheets import ChartSheet, Worksheet
 from occufit.content.tables import Listing
-from occufit.datasets.errors import Message
+from occufit.datasets.errors import UNREAD, Message
 from occufit.datasets.tables import Failure, Series, Source
 
 if TYPE_CHECKING:
@@ -113,3 +113,9 @@ class Content:
     overview: Listing | None = None
     write_up: WriteUp | None = None
     next_step: NextStep | None = None
+
+    def __post_init__(self) -> None:
+        # Numbers that were left out must be seen by whoever reads only the verdict.
+        if unread := [note for note in self.record.notes if note.startswith(UNREAD)]:
+            sections = [replace(one, remarks=[*unread, *one.remarks]) for one in self.sections]
+            vars(self).update(sections=sections)

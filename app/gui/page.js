@@ -75,9 +75,8 @@ function question() {
   const body = new FormData($("settings"));
   body.set("analysis", analysis);
   for (const file of files) body.append("files", file);
-  for (const name of ["columns", "units"]) {
-    for (const [role, value] of corrections[name]) body.append(name, `${role}=${value}`);
-  }
+  for (const [name, role] of corrections.columns) body.append("columns", `${role}=${name}`);
+  for (const [name, unit] of corrections.units) body.append("units", `${name}=${unit}`);
   for (const name of corrections.ignore) body.append("ignore", name);
   return askJson("runs", { method: "POST", body });
 }
@@ -238,19 +237,26 @@ function usePasted(options) {
 }
 
 function correct({ target: menu }) {
-  const { name, letter, role } = menu.closest("th").dataset;
+  const header = menu.closest("th");
+  const { name, address, unitName, table } = header.dataset;
   const { columns, units, ignore } = corrections;
-  units.delete(role);
-  if (menu.classList.contains("unit")) {
-    if (menu.value) units.set(role, menu.value);
-  } else {
-    for (const [other, picked] of columns) {
-      if (picked === name || picked === letter) columns.delete(other);
+  const forget = (column) => {
+    for (const marks of [columns, ignore]) {
+      marks.delete(column.name);
+      marks.delete(column.address);
     }
-    ignore.delete(name);
-    ignore.delete(letter);
+  };
+  units.delete(unitName);
+  if (menu.classList.contains("unit")) {
+    if (menu.value) units.set(unitName, menu.value);
+  } else {
+    // Within one series, a role moves to the new column. The other series keep theirs.
+    for (const { dataset: other } of header.parentElement.querySelectorAll("th")) {
+      if (menu.value && other.table === table && other.role === menu.value) forget(other);
+    }
+    forget({ name, address });
     units.delete(menu.value);
-    if (menu.value) columns.set(menu.value, name);
+    if (menu.value) columns.set(name, menu.value);
     else ignore.add(name);
   }
   analyse();

@@ -97,9 +97,13 @@ def keywords_from(form: "MultiDict[str, str]", analysis: str) -> dict[str, Any]:
         if texts and one.name in TAKES[analysis]:
             name = "mechanism" if one.name == "dimers" else one.name
             keywords[name] = texts if one.kind == "names" else _value(one, texts[0])
-    for name in ("columns", "units"):
-        if pairs := [text.partition("=") for text in form.getlist(name)]:
-            keywords[name] = {role: value for role, _, value in pairs}
+    chosen: dict[str, list[str]] = {}
+    for role, _, name in (text.partition("=") for text in form.getlist("columns")):
+        chosen.setdefault(role, []).append(name)
+    if chosen:
+        keywords["columns"] = {role: own if own[1:] else own[0] for role, own in chosen.items()}
+    if units := [text.rpartition("=") for text in form.getlist("units")]:
+        keywords["units"] = {name: unit for name, _, unit in units}
     if ignored := form.getlist("ignore"):
         keywords["ignore"] = ignored
     return keywords

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Literal
 
+from occufit.datasets.addresses import Address, shortest_name
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.errors import Message
@@ -45,16 +46,26 @@ _UNITS = {
 class Menu:
     """The menus above one column. `name` is how --column would pick it.
 
+    If the column is not `alone`, there are other tables, and only its `address` will do. `table`
+    lists those on the grid that it belongs to.
     A column from which fates were `gathered` has no role of its own, and yet was read.
     """
 
     letter: str
     name: str
+    address: str
+    alone: bool
+    table: str
     role: str = ""
     unit: str = ""
     used: bool = False
     marked: bool = False
     gathered: bool = False
+
+    @property
+    def unit_name(self) -> str:
+        """How --unit would name it."""
+        return self.role if self.alone else self.address
 
     @property
     def is_read(self) -> bool:
@@ -100,7 +111,9 @@ def grids(trail: Trail, options: ReadOptions, messages: Sequence[Message]) -> li
         tables = [table for table in trail.tables if table.sheet.place == whole.place]
         for sheet, numbers, group in islice(_blocks(whole, tables), MAX_GRIDS):
             read = [(table, bodies.get(id(table))) for table in group]
-            found.append(_grid(sheet, numbers, read, options, messages))
+            where = shortest_name(whole, trail.sheets)
+            scope = (group[0].scope if group else None) or (Address(where, "") if where else None)
+            found.append(_grid(sheet, numbers, read, options, messages, scope))
     return sorted(found, key=lambda grid: not grid.has_table)[:MAX_GRIDS]
 
 
@@ -143,6 +156,7 @@ def _grid(
     read: list[tuple[Located, Body | None]],
     options: ReadOptions,
     messages: Sequence[Message],
+    scope: Address | None,
 ) -> SheetView:
     used, reasons = _fates(read)
     own = {m.place[1:]: m for m in messages[:MAX_GRIDS] if m.place and m.place.sheet == sheet.place}
@@ -150,13 +164,15 @@ def _grid(
     near = {number + step for number, _ in faults for step in range(-3, 4)}
     visible = [n for position, n in enumerate(numbers) if position < MAX_ROWS or n in near]
     filled = sorted(set().union(*(sheet.rows[number] for number in visible)))
-    menus = _menus(sheet, filled, read, options)
+    menus = _menus(sheet, filled, read, options, scope)
     wanted = {column for _, column in faults}
     columns = [c for i, c in enumerate(filled) if i < MAX_COLUMNS or c in wanted]
     cures = [cure for m in messages if m.startswith(sheet.place) for cure in m.cures]
-    offered = {cure.value.partition("=")[2] for cure in cures if cure.flag == "--column"}
+    offered = {
+        cure.value.partition("=")[2].strip("\"'") for cure in cures if cure.flag == "--column"
+    }
     for index, menu in menus.items():
-        menu.marked = (None, index) in own or menu.letter in offered
+        menu.marked = (None, index) in own or bool({menu.letter, menu.address} & offered)
     lines, first = {}, min(used | reasons.keys(), default=0)
     for number in visible:
         cells = [cell_text(sheet.rows[number].get(column))[:200] for column in columns]
@@ -189,7 +205,11 @@ def _fates(read: list[tuple[Located, Body | None]]) -> tuple[set[int], dict[int,
 
 
 def _menus(
-    sheet: Sheet, columns: list[int], read: list[tuple[Located, Body | None]], options: ReadOptions
+    sheet: Sheet,
+    columns: list[int],
+    read: list[tuple[Located, Body | None]],
+    options: ReadOptions,
+    scope: Address | None,
 ) -> dict[int, Menu]:
     headers = _headers(sheet)
     for table, _ in read:
@@ -198,20 +218,32 @@ def _menus(
     menus = {}
     for index in columns:
         letter, text = sheet.column_name(index), headers.get(index, "")
-        menu = menus[index] = Menu(letter, text if texts.count(text.casefold()) == 1 else letter)
+        address = str(scope._replace(letter=letter)) if scope else letter
+        name = text if not scope and texts.count(text.casefold()) == 1 else address
+        owners = [n for n, (t, _) in enumerate(read) if any(c.index == index for c in t.columns)]
+        # Where no table was found yet, a header that repeats is of another series.
+        table = str(owners) if read else str(_repeats(headers, index))
+        menu = menus[index] = Menu(letter, name, address, scope is None, table)
         if not read and (header := recognise(text)) and header.role in QUANTITIES:
             menu.role, menu.unit = header.role, header.unit
     for table, body in read:
         _as_read(menus, table, body)
     for menu in menus.values():
-        own = (menu.name, menu.letter)
-        picked = [role for role, name in options.columns.items() if name in own]
+        own = {menu.name, menu.address}
+        picked = [role for role, names in options.chosen.items() if own.intersection(names)]
         if picked:
             menu.role = picked[0]
-        elif set(own) & set(options.ignore) or (menu.role in options.columns and not menu.used):
+        elif own & set(options.ignore) or (
+            menu.role in options.columns and not (menu.used or scope)
+        ):
             menu.role = ""
-        menu.unit = options.units.get(menu.role) or (menu.unit if menu.role else "")
+        menu.unit = options.units.get(menu.unit_name) or (menu.unit if menu.role else "")
     return menus
+
+
+def _repeats(headers: dict[int, str], index: int) -> int:
+    """How many columns further left have the same header."""
+    return sum(text == headers.get(index) for other, text in headers.items() if other < index)
 
 
 def _headers(sheet: Sheet) -> dict[int, str]:

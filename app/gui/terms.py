@@ -1,5 +1,6 @@
 """Cures in the page's words: its menus and settings, where the terminal has options."""
 
+from occufit.datasets.addresses import address_in
 from occufit.datasets.errors import Cure, Message, sentences
 from occufit.gui.settings import LABELS
 from occufit.options import OPTIONS, TAKES, OptionSpec
@@ -25,14 +26,19 @@ def in_page_terms(text: str, analysis: str = "") -> str:
 
 def _worded(cure: Cure, analysis: str) -> str:
     role, _, choice = cure.value.partition("=")
+    target = address_in((choice if cure.flag == "--column" else role).strip("\"'"))
     role = role.replace("_", " ")
     if cure.flag in _MENUS and analysis == "count":  # a list's columns are not shown
         return _UNSHOWN
     if cure.flag == "--unit" and choice:
-        return f"{'a choice' if choice == 'UNIT' else f'“{choice}”'} in the unit menu of the {role}"
+        of = f"column {target.letter}" if target else f"the {role}"
+        return f"{'a choice' if choice == 'UNIT' else f'“{choice}”'} in the unit menu of {of}"
     if cure.flag == "--column" and choice:
         is_letter = len(choice) <= 3 and (choice.isupper() or choice.isdigit())
-        return f"“{role}” in the menu above {f'column {choice}' if is_letter else 'its column'}"
+        column = (
+            f"column {target.letter}" if target and (is_letter or ":" in choice) else "its column"
+        )
+        return f"“{role}” in the menu above {column}"
     shown = (OPTIONS[name] for name in LABELS if name in TAKES.get(analysis, LABELS))
     if option := next((one for one in shown if one.flag == cure.flag), None):
         return f"the setting “{LABELS[option.name].partition(' (')[0]}”{_at(option, cure.value)}"

@@ -1,6 +1,6 @@
 """Command lines that repeat a result, or that take the next step."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from occufit.datasets.errors import quoted
@@ -14,6 +14,13 @@ def repeat_command(command: str, result: Result, without: Collection[str] = ()) 
     files = ["-" if source.name == "standard input" else source.name for source in result.inputs]
     settings = {name: value for name, value in result.settings.items() if name not in without}
     return " ".join(["occufit", command, *map(quoted, files), *options(settings)])
+
+
+def _pairs(given: Mapping[str, Any]) -> Iterator[str]:
+    """Each NAME=VALUE. A name with a list stands once for each of its values."""
+    for name, values in given.items():
+        for value in values if isinstance(values, list | tuple) else [values]:
+            yield f"{name}={value}"
 
 
 def options(settings: Mapping[str, Any]) -> list[str]:
@@ -31,7 +38,7 @@ def options(settings: Mapping[str, Any]) -> list[str]:
         values: Sequence[object] = [value]
         if isinstance(value, dict | list):  # repeated options are named in the singular
             name = name.removesuffix("s")
-            values = [f"{k}={v}" for k, v in value.items()] if isinstance(value, dict) else value
+            values = [*_pairs(value)] if isinstance(value, dict) else value
         for item in values:
             text = f"{item:.12g}" if isinstance(item, float) else str(item)
             words += [f"--{name.replace('_', '-')}", quoted(text)]

@@ -4,18 +4,32 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import islice, pairwise
 
-from occufit.datasets.cells.grid import Sheet
+from occufit.datasets.addresses import Chosen
+from occufit.datasets.cells.grid import Sheet, cell_text
+from occufit.datasets.cells.values import is_value
 from occufit.datasets.errors import MAX_CELLS
-from occufit.datasets.layout.located import Column, Located, is_data, makes_a_table, names_in
-from occufit.datasets.layout.titles import only_conditions
+from occufit.datasets.layout.header_rows import named
+from occufit.datasets.layout.headers import Header
+from occufit.datasets.layout.located import (
+    IGNORED,
+    Column,
+    Located,
+    is_data,
+    makes_a_table,
+    names_in,
+)
+from occufit.datasets.layout.titles import conditions_in, only_conditions
+from occufit.datasets.quantities import ANY, DOSE_ROLES, OCCUPANCY, QUANTITIES
+from occufit.datasets.vocabulary import tokens
 
 _HEADER_WITHIN = 50  # rows from the top of the sheet
+_HEADER_ROWS = 5
 
 
-def tables_beside(sheet: Sheet) -> list[Sheet]:
+def tables_beside(sheet: Sheet, chosen: Chosen) -> list[Sheet]:
     """The sheet cut between the tables that stand side by side, if it has such."""
     for number, row in islice(sheet.rows.items(), _HEADER_WITHIN):
-        if len(row) > 3 and (cuts := _cuts(sheet, number)):
+        if len(row) > 3 and (cuts := _cuts(sheet, number, chosen)):
             break
     else:
         return [sheet]
@@ -44,57 +58,112 @@ def tables_beside(sheet: Sheet) -> list[Sheet]:
     return pieces
 
 
-def _cuts(sheet: Sheet, number: int) -> list[int]:
+def _cuts(sheet: Sheet, number: int, chosen: Chosen) -> list[int]:
     """The columns at which this header row starts another table."""
     row = sheet.rows[number]
-    names = names_in(row)
+    names = _names(sheet, number, chosen)
+    above = sheet.rows.get(number - 1, {})
+    headed = {i for i, cell in above.items() if only_conditions(cell_text(cell))}
     cuts: list[int] = []
     for index, header in names.items():
         start = max(cuts, default=0)
         left = [one for i, one in names.items() if start <= i < index]
         right = [one for i, one in names.items() if i >= index]
-        if header.role not in {one.role for one in left} or not (
-            makes_a_table(left) and makes_a_table(right)
-        ):
+        repeated = {one.role for one in left} & {one.role for one in right}
+        is_headed = index in headed and min(headed) < index
+        complete = makes_a_table(left), makes_a_table(right)
+        # A table that lacks a column is still a table, and must not borrow its neighbour's.
+        alike = not repeated.isdisjoint(DOSE_ROLES) and (len(repeated) > 1 or is_headed)
+        if header.role not in repeated or not (all(complete) or (any(complete) and alike)):
             continue
         # The eye cuts at an empty column just before a repeated name, or where the first returns.
         if gaps := [i for i in range(max(index - 3, start + 2), index) if i not in row]:
             cuts.append(gaps[-1] + 1)
         elif header.role == left[0].role:
-            cuts.append(index)
+            same_text = any(row[i] == row[index] for i in names if i < index)
+            # Otherwise, --column may be choosing between two columns of one table.
+            if is_headed or same_text or (all(complete) and len(chosen.get(header.role, ())) != 1):
+                cuts.append(index)
     return cuts
 
 
+def _names(sheet: Sheet, number: int, chosen: Chosen) -> dict[int, Header]:
+    """The headers in a row. What --column says of one goes for its namesakes too, for the cut."""
+    row = sheet.rows[number]
+    names = names_in(row)
+    texts = {i: [cell] for i, cell in row.items() if isinstance(cell, str) and not is_value(cell)}
+    if len(texts) < len(row) - 1 or (len(texts) < len(row) and not names):
+        return names
+    picks = {
+        index: Header(role)
+        for role, own in chosen.items()
+        for name in own
+        for index in named(sheet, texts, name, range(number, number + _HEADER_ROWS))
+    }
+    by_text = {row[index]: header for index, header in picks.items()}
+    namesakes = {i: by_text[row[i]] for i in texts if row[i] in by_text}
+    return dict(sorted((names | namesakes | picks).items()))
+
+
 def by_heading(table: Located) -> list[Located]:
-    """A table for each condition, where the same quantity stands under several."""
-    by_role = defaultdict(list)
-    for column in table.columns:
-        if column.header and (not column.picked_as or only_conditions(column.text)):
-            by_role[column.header.role].append(column)
-    rivals = [
-        column
-        for columns in by_role.values()
-        if len({_key(column) for column in columns}) > 1 and all(c.conditions for c in columns)
-        for column in columns
-    ]
-    keys = list(dict.fromkeys(map(_key, rivals)))
-    if not keys:
+    """A table for each series' heading, with its own columns and those under no heading."""
+    rivals = _rivals(table)
+    if not rivals:
         return [table]
-    owner, key = {}, None
+    stated = {frozenset(column.conditions) for column in rivals}
+    last = max(column.index for column in rivals)
+    owner: dict[int, tuple[tuple[str, float | str], ...]] = {}
+    key: tuple[tuple[str, float | str], ...] = ()
     for column in table.columns:
-        follows = column.header is not None and column.header.role == "error"
-        key = key if follows else _key(column) if column in rivals else None
+        role = column.header.role if column.header else ""
+        # The last heading has no end, so a setting after all the series is not its own.
+        trails = column.inherited and column.index > last and _is_setting(role)
+        if frozenset(column.conditions) in stated and not trails:
+            key = column.heading
+        elif role != "error":  # which belongs to the column before it
+            key = ()
         owner[column.index] = key
+    # A series with all its columns ignored is left out on purpose.
+    live = [
+        c
+        for c in table.columns
+        if c.picked_as != IGNORED and (c in rivals or (c.header and c.header.role != "error"))
+    ]
+    keys = [key for key in dict.fromkeys(owner[column.index] for column in live) if key]
     return [
         replace(
             table,
-            columns=tuple(c for c in table.columns if owner[c.index] in (None, key)),
+            columns=tuple(c for c in table.columns if owner[c.index] in ((), key)),
             conditions=dict(key),
-            elsewhere=frozenset(index for index, its in owner.items() if its not in (None, key)),
+            elsewhere=frozenset(i for i, its in owner.items() if its in keys and its != key),
         )
         for key in keys
+    ] or [table]
+
+
+def _is_setting(role: str) -> bool:
+    return role in QUANTITIES and QUANTITIES[role].setting
+
+
+def _rivals(table: Located) -> list[Column]:
+    """The columns that show series side by side: one role or one name under several headings."""
+    groups: dict[object, list[Column]] = defaultdict(list)
+    for column in table.columns:
+        role = column.header.role if column.header else ""
+        if role == "error":
+            continue
+        if role:
+            groups[role].append(column)
+        if column.conditions:
+            groups[tokens(conditions_in(column.text)[1])].append(column)
+            kinds = QUANTITIES[role].kinds if role in QUANTITIES else ANY
+            if kinds != ANY and OCCUPANCY[0] in kinds:  # counts and their totals, whatever the name
+                groups[frozenset(column.conditions)].append(column)
+    return [
+        column
+        for columns in groups.values()
+        if len({column.heading for column in columns}) > 1
+        and all(column.conditions for column in columns)
+        and any(column.header for column in columns)
+        for column in columns
     ]
-
-
-def _key(column: Column) -> tuple[tuple[str, float | str], ...]:
-    return tuple(sorted(column.conditions.items()))

@@ -2,12 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
 
+from occufit.datasets.addresses import Chosen
 from occufit.datasets.cells.grid import Cell, Sheet
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.layout.fate_names import fate_in, sides_in, state_in
-from occufit.datasets.layout.header_rows import picked
+from occufit.datasets.layout.header_rows import roles_picked
 from occufit.datasets.layout.headers import role_of
 from occufit.datasets.quantities import ANY, QUANTITIES, SIDES
 from occufit.datasets.vocabulary import SHARES, tokens
@@ -16,11 +16,11 @@ _NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _OF_THE_AREA = ("step", "start", "missed", "missed_error")
 
 
-def side_columns(sheet: Sheet, top: int, chosen: Mapping[str, str]) -> list[int]:
+def side_columns(sheet: Sheet, top: int, chosen: Chosen) -> list[int]:
     """The one column for before and the one for after, if this row heads such."""
     texts = {i: [cell] for i, cell in sheet.rows[top].items() if isinstance(cell, str)}
     found = [
-        picked(sheet, texts, f"--column {side}=", chosen[side])
+        [*roles_picked(sheet, texts, {side: chosen[side]}, [top])]
         if side in chosen
         else [i for i, (text,) in texts.items() if sides_in(text)[:1] == [side]]
         for side in SIDES

@@ -1,18 +1,21 @@
 """All the tables in one file's sheets, or the message for a file that has none."""
 
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 
+from occufit.datasets.addresses import chosen_on
 from occufit.datasets.cells.grid import Sheet
-from occufit.datasets.errors import InputError, quoted, shown
+from occufit.datasets.cells.values import is_value
+from occufit.datasets.errors import UNREAD, InputError, quoted, shown
 from occufit.datasets.layout.bare import locate_bare, without_default_header
 from occufit.datasets.layout.beside import by_heading, tables_beside
 from occufit.datasets.layout.columns import assign
+from occufit.datasets.layout.corrections import corrected
 from occufit.datasets.layout.gathered import gathered
-from occufit.datasets.layout.header_rows import picked, relative_counts
+from occufit.datasets.layout.header_rows import relative_counts
 from occufit.datasets.layout.headers import Header, is_relative, recognise
 from occufit.datasets.layout.locate import header_only, likeliest_header, locate
-from occufit.datasets.layout.located import Column, Located
+from occufit.datasets.layout.located import Located
+from occufit.datasets.layout.pivots import pivot_corner, unnamed_pivot
 from occufit.datasets.layout.site_by_site import site_by_site
 from occufit.datasets.layout.stated import (
     states_coverage,
@@ -21,11 +24,13 @@ from occufit.datasets.layout.stated import (
     with_stated,
 )
 from occufit.datasets.layout.tallies import tallies
+from occufit.datasets.layout.titles import conditions_in
 from occufit.datasets.layout.two_by_two import two_by_two
 from occufit.datasets.layout.wide import locate_wide
 from occufit.datasets.options import Job
 from occufit.datasets.particles.columns import is_particle_list
 from occufit.datasets.quantities import ANY, DEPOSIT_ROLES, NEEDS, QUANTITIES, SIDES, available
+from occufit.datasets.vocabulary import tokens
 
 _NEEDED = {
     "occupancy": "coverage with occupancy, occupied + sites, occupied + area or density",
@@ -48,10 +53,15 @@ _MISSING = {
 def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> list[Located]:
     """The tables of the wanted kinds. `notes` gets the sheets and the tables that are not used."""
     options, sheets = job.options, [without_default_header(sheet) for sheet in sheets]
-    found = [_ignoring(table, job) for sheet in sheets for table in _on_sheet(sheet, job)]
+    found = [corrected(table, job) for sheet in sheets for table in _on_sheet(sheet, job)]
     found = [with_anneal_times(table, job) for table in found]
     found = [part for table in found for part in by_heading(with_stated(table, job))]
     wanted = [assign(table, job.kinds) is not None for table in found]
+    if any(wanted):  # then one of no kind at all is a series that lacks a column
+        wanted = [
+            usable or assign(table, ANY) is None
+            for table, usable in zip(found, wanted, strict=True)
+        ]
     tables = [table for table, usable in zip(found, wanted, strict=True) if usable]
     if not tables and any(map(is_particle_list, sheets)):
         raise InputError(
@@ -59,7 +69,8 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
             f"table that this writes: occufit count {quoted(file)} -o counts.csv"
         )
     if not tables and "occupancy" in job.kinds and not options.columns:
-        tables = [table for sheet in sheets for table in locate_bare(sheet, options)]
+        bare = (locate_bare(sheet, options) for sheet in sheets if not pivot_corner(sheet))
+        tables = [corrected(table, job) for own in bare for table in own]
     tables = [table for table in tables if not table.sheet.hidden] or tables
     if not tables:
         raise _nothing_found(file, sheets, job)
@@ -70,6 +81,9 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
             notes.append(f"{sheet.place} is hidden, and was {fate}.")
         elif sheet.rows and sheet.name not in used:
             notes.append(f"Skipped {sheet.place}: no table of the needed kind.")
+            if _holds_numbers(sheet) and all(t.sheet.name != sheet.name for t in found):
+                notes[-1] += f" `--sheet {quoted(sheet.name)}` shows what it lacks."
+                notes.append(f"{UNREAD}{sheet.place}, which holds numbers but gave no table.")
     for table, usable in zip(found, wanted, strict=True):
         if not usable and table.sheet.name in used:
             rows = table.sheet.name_rows(table.rows)
@@ -78,55 +92,57 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
 
 
 def _on_sheet(whole: Sheet, job: Job) -> list[Located]:
-    options = job.options
-    whole = whole if options.columns else with_sizes_named(whole)
+    if pivot_corner(whole):
+        return []
+    chosen = chosen_on(whole, job.options.chosen)
+    whole = whole if chosen else with_sizes_named(whole)
     if "followed" in job.kinds:
-        blocks = [*tallies(whole, options.columns)] or [*site_by_site(whole, options.columns)]
+        blocks = [*tallies(whole, chosen)] or [*site_by_site(whole, chosen)]
         whole = gathered(whole, blocks or [*two_by_two(whole)])
-    # Whoever names the sizes, the counts or the occupancy has said how the table is laid out.
-    laid_out = any(
-        QUANTITIES[role].kinds != ANY or role in DEPOSIT_ROLES for role in options.columns
-    )
+    # Whoever names the sizes, the counts or the occupancy has said that it is no wide histogram.
+    laid_out = any(QUANTITIES[role].kinds != ANY or role in DEPOSIT_ROLES for role in chosen)
     tables: list[Located] = []
-    for sheet in [whole] if laid_out else tables_beside(whole):
-        wide, rest = ([], sheet) if laid_out else locate_wide(sheet, options.columns)
-        tables += (*locate(rest, options.columns), *wide)
+    parts = tables_beside(whole, chosen)
+    for sheet in parts:
+        wide, rest = ([], sheet) if laid_out else locate_wide(sheet, chosen)
+        found = [*locate(rest, chosen), *wide]
+        if not found and len(parts) > 1 and max(sheet.rows) > min(parts[-1].rows):
+            # It lacks a column. It is kept, so as to be refused by name.
+            found = locate(rest, chosen, *map(Header, NEEDS["occupancy"]))[:1]
+        tables += found
     if not tables and states_coverage(whole, job):
-        return locate(whole, options.columns, Header("coverage"))
+        return locate(whole, chosen, Header("coverage"))
     return tables
 
 
-def _ignoring(table: Located, job: Job) -> Located:
-    """The table with no role for the columns that --ignore names."""
-    texts = {column.index: [column.text] for column in table.columns}
-    ignored = set()
-    for name in job.options.ignore:
-        if hits := picked(table.sheet, texts, "--ignore ", name):
-            ignored.update(hits)
-            job.effective.add(f"ignore {name}")
-    columns = (
-        Column(c.index, c.text, None, "nothing") if c.index in ignored else c for c in table.columns
-    )
-    return replace(table, columns=tuple(columns))
+def incomplete(table: Located, tables: Sequence[Located], job: Job) -> InputError:
+    """The refusal of a table that lacks a column, with the cure that its neighbours suggest."""
+    sheet, roles = table.sheet, {c.header.role for c in table.columns if c.header}
+    role = _only_missing(roles, job.kinds)
+    lack = f"no column of its own gives {_MISSING[role]}" if role else "it lacks columns"
+    theirs = {
+        tokens(conditions_in(column.text)[1]): column.header.role
+        for other in tables
+        for column in other.columns
+        if column.header and column.header.role in QUANTITIES.keys() - roles
+    }
+    cures = [
+        f"`--column {theirs[name]}={sheet.column_name(column.index)}`"
+        for column in table.columns
+        if not column.header
+        and not column.picked_as
+        and (name := tokens(conditions_in(column.text)[1])) in theirs
+    ]
+    cure = f"If it is laid out as the others, add {' '.join(cures)}."
+    if not cures:
+        cure = "Add what is missing, or give one of its columns that role with `--column`."
+    letters = ", ".join(filter(None, (sheet.column_name(c.index) for c in table.columns)))
+    return InputError(f"{sheet.place}, the table in {letters}: {lack}. {cure}")
 
 
-def check_picked(tables: list[Located], job: Job) -> None:
-    """Each --column and --ignore must match somewhere, though not in every table."""
-    columns = [column for table in tables for column in table.columns]
-    roles = {column.picked_as for column in columns}
-    options = job.options
-    unmatched = [
-        f"--column {r}={shown(name)}" for r, name in options.columns.items() if r not in roles
-    ]
-    unmatched += [
-        f"--ignore {shown(n)}" for n in options.ignore if f"ignore {n}" not in job.effective
-    ]
-    if unmatched:
-        headers = ", ".join(dict.fromkeys(shown(c.text) for c in columns if c.text))
-        raise InputError(
-            f"{tables[0].sheet.place}: `{unmatched[0]}` matches no column. The headers are "
-            f"{headers}."
-        )
+def _holds_numbers(sheet: Sheet) -> bool:
+    """Whether it has enough numbers for a measurement, as a sheet of remarks has not."""
+    return any(sum(map(is_value, row.values())) > 1 for row in sheet.rows.values())
 
 
 def _nothing_found(file: str, sheets: list[Sheet], job: Job) -> InputError:
@@ -134,6 +150,8 @@ def _nothing_found(file: str, sheets: list[Sheet], job: Job) -> InputError:
     filled = [sheet for sheet in sheets if sheet.rows]
     if not filled:
         return InputError(f"{file}: the file has no rows.")
+    if pivot := next(filter(pivot_corner, filled), None):
+        return unnamed_pivot(pivot)
     if empty := next((sheet for sheet in filled if header_only(sheet)), None):
         return InputError(f"{empty.place}: there are headers, but no rows of numbers below them.")
     headers = {sheet.name: likeliest_header(sheet) for sheet in filled[:10]}
@@ -155,6 +173,8 @@ def _nothing_found(file: str, sheets: list[Sheet], job: Job) -> InputError:
             return InputError(
                 f"{file}: no usable table: no column gives {_MISSING[role]}. {found} Add one, or "
                 f'name it with `--column {role}="my header"`.'
+                + ' For numbers of clusters, that is `--column occupied="my header"`.'
+                * (role == "occupancy")
                 + (" If all rows have one coverage, give `--coverage ML`." * (role == "coverage"))
             )
     needed = "; or ".join(_NEEDED[kind] for kind in kinds)

@@ -1,9 +1,10 @@
 """From the rows of text over a table to its columns. A header may take several rows."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+from occufit.datasets.addresses import Chosen, address_in
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_missing
 from occufit.datasets.errors import InputError, shown
@@ -29,11 +30,12 @@ _OF_PARTICLES = {("total", "area"), ("average", "size"), ("%", "area"), ("slice"
 
 
 def read_header(
-    sheet: Sheet, block: list[int], first_row: Row, chosen: Mapping[str, str]
+    sheet: Sheet, block: list[int], first_row: Row, chosen: Chosen
 ) -> tuple[Column, ...]:
     """The columns under the rows of text in `block`. `chosen` is what --column says."""
     rows, titles = _levels(sheet, block, first_row)
     indices = sorted({*first_row, *(index for row in rows for index in row)})
+    written = {index for row in rows[:-1] for index in row}
     for row in rows[:-1]:
         _spread_conditions(row, indices)
     parts = {i: list(dict.fromkeys(row[i] for row in rows if i in row)) for i in indices}
@@ -42,27 +44,49 @@ def read_header(
         for index, one in columns.items():
             if tokens(one.text) in _OF_PARTICLES:
                 columns[index] = replace(one, header=None)
-    for role, name in chosen.items():
-        for index in picked(sheet, parts, f"--column {role}=", name):
-            if role in _MEASURED and role != "signal" and is_relative(" ".join(parts[index])):
-                raise relative_counts(sheet.place, " ".join(parts[index]))
-            if columns[index].picked_as:
-                raise InputError(
-                    f"{sheet.place}: `--column` gives {shown(name)} two roles, "
-                    f"{columns[index].picked_as} and {role}. Keep one."
-                )
-            text = " ".join(parts[index])
-            unit = _unit_among(parts[index]) or split_unit(conditions_in(text)[1])[1]
-            dosed = role == "coverage" and unit_factor("atoms_per_site", unit)
-            header = Header("atoms_per_site" if dosed else role, unit)
-            if only_conditions(text):  # one of several series side by side, which are all alike
-                alike = [one for one in columns.values() if only_conditions(one.text)]
-                known = columns[index].header
-                header = known if known and known.role == role else header
-                columns |= {one.index: replace(one, header=header, picked_as=role) for one in alike}
-            else:
-                columns[index] = replace(columns[index], text=text, header=header, picked_as=role)
+    for index in {index for row in rows[:-1] for index in row} - written:
+        columns[index] = replace(columns[index], inherited=True)
+    picks = roles_picked(sheet, parts, chosen, block, columns)
+    for index, (role, names) in picks.items():
+        text = " ".join(parts[index])
+        if role in _MEASURED and role != "signal" and is_relative(text):
+            raise relative_counts(sheet.place, text)
+        unit = _unit_among(parts[index]) or split_unit(conditions_in(text)[1])[1]
+        dosed = role == "coverage" and unit_factor("atoms_per_site", unit)
+        header = Header("atoms_per_site" if dosed else role, unit)
+        if only_conditions(text):  # one of several series side by side, which are all alike
+            known = columns[index].header
+            header = known if known and known.role == role else header
+            for one in list(columns.values()):
+                if only_conditions(one.text) and one.index not in picks:
+                    columns[one.index] = replace(one, header=header, picked_as=role)
+            text = columns[index].text
+        columns[index] = replace(
+            columns[index], text=text, header=header, picked_as=role, picked_by=names
+        )
     return tuple(columns.values())
+
+
+def roles_picked(
+    sheet: Sheet,
+    parts: Mapping[int, Sequence[str]],
+    chosen: Chosen,
+    header_rows: Collection[int],
+    columns: Mapping[int, Column] | None = None,
+) -> dict[int, tuple[str, tuple[str, ...]]]:
+    """The role that --column gives each column of one table, and the names that found it."""
+    found: dict[int, tuple[str, tuple[str, ...]]] = {}
+    for role, names in chosen.items():
+        for name in names:
+            for index in picked(sheet, parts, f"--column {role}=", name, header_rows, columns):
+                earlier, others = found.get(index, (role, ()))
+                if earlier != role:
+                    raise InputError(
+                        f"{sheet.place}: `--column` gives {shown(name)} two roles, "
+                        f"{earlier} and {role}. Keep one."
+                    )
+                found[index] = role, (*others, name)
+    return found
 
 
 def relative_counts(place: str, header: str) -> InputError:
@@ -75,16 +99,33 @@ def relative_counts(place: str, header: str) -> InputError:
     )
 
 
-def picked(sheet: Sheet, parts: Mapping[int, Sequence[str]], option: str, name: str) -> list[int]:
-    """The column that the user names by its header, a part of that, or its letter; if any."""
+def named(
+    sheet: Sheet, parts: Mapping[int, Sequence[str]], name: str, header_rows: Collection[int] = ()
+) -> list[int]:
+    """The columns that the user names by their header, a part of that, or their address."""
     hits = [i for i, texts in parts.items() if _same(name, " ".join(texts))]
     hits = hits or [
         i
         for i, texts in parts.items()
         if any(_same(name, t) or _same(name, split_unit(t)[0]) for t in texts)
     ]
-    hits = hits or [i for i in parts if name.upper() == sheet.column_name(i)]
-    if len(hits) > 1:
+    if not hits and (address := address_in(name)) and address.holds(sheet, header_rows):
+        return [i for i in parts if address.letter == sheet.column_name(i)]
+    return hits
+
+
+def picked(
+    sheet: Sheet,
+    parts: Mapping[int, Sequence[str]],
+    option: str,
+    name: str,
+    header_rows: Collection[int] = (),
+    columns: Mapping[int, Column] | None = None,
+) -> list[int]:
+    """The one column so `named`, if any; or one under each series' heading among the `columns`."""
+    hits = named(sheet, parts, name, header_rows)
+    headings = {columns[i].heading for i in hits if columns and columns[i].conditions}
+    if len(hits) > max(1, len(headings)):
         names = " or ".join(f"`{option}{sheet.column_name(index)}`" for index in hits)
         raise InputError(
             f"{sheet.place}: several columns are headed {shown(name)}. "
@@ -112,12 +153,12 @@ def _levels(
             levels.append((texts, number in sheet.comment_rows))
         else:
             titles += distinct
-    named = [level for level in levels if makes_a_table(map(recognise, level[0].values()))]
-    if not named and levels and not levels[-1][1]:  # the coverage may stand in a comment
+    full = [level for level in levels if makes_a_table(map(recognise, level[0].values()))]
+    if not full and levels and not levels[-1][1]:  # the coverage may stand in a comment
         headers = [Header("coverage"), *map(recognise, levels[-1][0].values())]
-        named = levels[-1:] if makes_a_table(headers) else []
-    if named:  # comment lines around the real header are prose
-        levels = [one for one in levels if not one[1] or one is named[-1] or _units(one[0])]
+        full = levels[-1:] if makes_a_table(headers) else []
+    if full:  # comment lines around the real header are prose
+        levels = [one for one in levels if not one[1] or one is full[-1] or _units(one[0])]
     return [texts for texts, _ in levels[-_MAX_HEADER_ROWS:]], titles
 
 

@@ -1,9 +1,10 @@
 """Find the tables on a sheet: each is a header with the rows below it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
+from occufit.datasets.addresses import Chosen
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.layout.across import turned
 from occufit.datasets.layout.header_rows import read_header
@@ -14,7 +15,7 @@ from occufit.datasets.layout.strays import check_width
 _MAX_COLUMNS_ACROSS = 200
 
 
-def locate(sheet: Sheet, chosen: Mapping[str, str], *given: Header) -> list[Located]:
+def locate(sheet: Sheet, chosen: Chosen, *given: Header) -> list[Located]:
     """The tables with a recognised header, running down or else across.
 
     `given` stands for what is stated outside the columns.
@@ -46,7 +47,7 @@ def header_only(sheet: Sheet) -> bool:
     )
 
 
-def _scan(sheet: Sheet, chosen: Mapping[str, str], given: tuple[Header, ...]) -> Iterator[Located]:
+def _scan(sheet: Sheet, chosen: Chosen, given: tuple[Header, ...]) -> Iterator[Located]:
     table: Located | None = None
     block: list[int] = []  # the rows of text since the last row of numbers
     above: list[int] = []

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
+from occufit.datasets.addresses import Address
 from occufit.datasets.cells.grid import Row, Sheet
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.layout.headers import Header, recognise
 from occufit.datasets.quantities import kinds_in
 
+IGNORED = "nothing"  # what --ignore picks a column as
 COUNT_ROLES = {"occupied", "count", "n"}
 _FIRST_ROWS, _MOSTLY = 50, 0.7  # a header or a gap may interrupt the numbers
 
@@ -18,7 +20,9 @@ _FIRST_ROWS, _MOSTLY = 50, 0.7  # a header or a gap may interrupt the numbers
 class Column:
     """A column: its header as written, what that means, and the role that --column gave it.
 
-    `conditions` are those that its heading states, as in "occupancy at 200 K".
+    `conditions` are those that its heading states, as in "occupancy at 200 K". They are `inherited`
+    if that heading stands further left. `picked_by` are the names under which --column found it,
+    and `unit_option` is the one under which --unit did.
     """
 
     index: int
@@ -26,6 +30,14 @@ class Column:
     header: Header | None
     picked_as: str = ""
     conditions: Mapping[str, float | str] = field(default_factory=dict)
+    inherited: bool = False
+    picked_by: tuple[str, ...] = field(default=(), compare=False)
+    unit_option: str = ""
+
+    @property
+    def heading(self) -> tuple[tuple[str, float | str], ...]:
+        """Its conditions, as a key."""
+        return tuple(sorted(self.conditions.items()))
 
 
 @dataclass(frozen=True)
@@ -34,7 +46,8 @@ class Located:
 
     If it shares its rows with other tables, it has the `conditions` of its headings, and
     `elsewhere` are the others' columns. Where its coverage stands in a title or in the sheet's
-    name, `family` is what else these say.
+    name, `family` is what else these say. If it is one of several, `scope` is the address of its
+    columns, less their letter.
     """
 
     sheet: Sheet
@@ -45,6 +58,7 @@ class Located:
     conditions: Mapping[str, float | str] = field(default_factory=dict)
     elsewhere: frozenset[int] = frozenset()
     family: str | None = None
+    scope: Address | None = None
 
 
 def makes_a_table(headers: Iterable[Header | None]) -> bool:

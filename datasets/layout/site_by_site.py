@@ -4,13 +4,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
+from occufit.datasets.addresses import Chosen
 from occufit.datasets.cells.grid import Cell, Sheet, cell_text
 from occufit.datasets.cells.values import is_missing, is_value, number_in
 from occufit.datasets.errors import shown
 from occufit.datasets.layout.fate_columns import fate_named, is_of_the_area, side_columns
 from occufit.datasets.layout.fate_names import FATE_OF, state_in
 from occufit.datasets.layout.gathered import Block, as_cells, in_words, is_total
-from occufit.datasets.layout.header_rows import picked
+from occufit.datasets.layout.header_rows import roles_picked
 from occufit.datasets.layout.headers import role_of
 from occufit.datasets.layout.located import COUNT_ROLES, names_in, numbers_the_rows
 from occufit.datasets.quantities import SIDES
@@ -21,7 +22,7 @@ _FEWEST_SITES = 10  # rows. Fewer may be the totals of tiny images.
 _MOST_ATOMS = 30  # on a site, in a table that gives each site's size
 
 
-def site_by_site(sheet: Sheet, chosen: Mapping[str, str]) -> Iterator[Block]:
+def site_by_site(sheet: Sheet, chosen: Chosen) -> Iterator[Block]:
     """The sheet's one such table, if it has one. `chosen` is what --column says."""
     for top in islice(sheet.rows, _HEADER_WITHIN):
         if all(map(is_value, sheet.rows[top].values())):
@@ -79,14 +80,12 @@ def _tallied(
     rows: list[int],
     fates: Mapping[int, str],
     sides: list[int],
-    chosen: Mapping[str, str],
+    chosen: Chosen,
 ) -> Block:
     """One row for each coverage, sample and so on. The columns before and after get the totals."""
     header = sheet.rows[top]
     texts = {index: [cell_text(cell)] for index, cell in header.items()}
-    named = {
-        i for role, name in chosen.items() for i in picked(sheet, texts, f"--column {role}=", name)
-    }
+    named = {*roles_picked(sheet, texts, chosen, [top])}
     keys = [i for i in header if i not in sides and (i in named or is_of_the_area(texts[i][0]))]
     groups: dict[tuple[Cell | None, ...], list[int]] = defaultdict(list)
     key: tuple[Cell | None, ...] = (None,) * len(keys)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, takewhile
 
+from occufit.datasets.addresses import Chosen
 from occufit.datasets.cells.grid import Cell, Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.errors import InputError, shown
@@ -30,7 +31,7 @@ _EXTENT = ("sites", "area", "image_size")
 _Pair = dict[str, int]
 
 
-def tallies(sheet: Sheet, chosen: Mapping[str, str]) -> Iterator[Block]:
+def tallies(sheet: Sheet, chosen: Chosen) -> Iterator[Block]:
     """The sheet's one such table, if it has one. `chosen` is what --column says."""
     for top in islice(sheet.rows, _HEADER_WITHIN):
         if is_data(sheet, top, sheet.rows[top]):
@@ -124,7 +125,7 @@ class _Tallies:
 
 
 def _names(
-    sheet: Sheet, top: int, rows: list[int], chosen: Mapping[str, str]
+    sheet: Sheet, top: int, rows: list[int], chosen: Chosen
 ) -> tuple[list[int], dict[int, str]]:
     """The columns that name the fates, and each row's name."""
     if sides := side_columns(sheet, top, chosen):

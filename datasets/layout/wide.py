@@ -5,15 +5,15 @@ They are stacked into one row per count, so that the later stages see an ordinar
 
 import math
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise, product, takewhile
 from typing import NamedTuple
 
+from occufit.datasets.addresses import Chosen
 from occufit.datasets.cells.grid import ADDED, Row, Sheet, cell_text
 from occufit.datasets.cells.values import CellError, is_missing, is_value, parse_value
 from occufit.datasets.errors import Place, check_rows, shown
-from occufit.datasets.layout.header_rows import picked
+from occufit.datasets.layout.header_rows import roles_picked
 from occufit.datasets.layout.headers import Header, header_of_unit, recognise
 from occufit.datasets.layout.located import (
     COUNT_ROLES,
@@ -95,7 +95,7 @@ class Stacked(Sheet):
         return self.original.located(*(self._original_cell(row, column) if row else (row, column)))
 
 
-def locate_wide(sheet: Sheet, chosen: Mapping[str, str]) -> tuple[list[Located], Sheet]:
+def locate_wide(sheet: Sheet, chosen: Chosen) -> tuple[list[Located], Sheet]:
     """The wide histograms on a sheet, each stacked, and the sheet without them."""
     numbers = list(sheet.rows)
     found = (_head(sheet, before, number, chosen) for before, number in pairwise([0, *numbers]))
@@ -127,7 +127,7 @@ def _only_words(row: Row) -> bool:
     return not any(is_value(cell) or is_missing(cell) for cell in row.values())
 
 
-def _head(sheet: Sheet, before: int, number: int, chosen: Mapping[str, str]) -> _Head | None:
+def _head(sheet: Sheet, before: int, number: int, chosen: Chosen) -> _Head | None:
     """The header that ends in this row. The headings stand in it, or in the row before."""
     row, previous = sheet.rows[number], sheet.rows.get(before, {})
     if not any(isinstance(cell, str) and not cell[0].isdigit() for cell in row.values()):
@@ -158,11 +158,9 @@ def _head(sheet: Sheet, before: int, number: int, chosen: Mapping[str, str]) -> 
             return None
     kept = {i: header for i, header in names.items() if header.role in _KEPT}
     columns = {i: Column(i, cell_text(c), kept.get(i)) for i, c in row.items() if i not in headings}
-    for role, name in chosen.items() if headings else ():
-        for i in picked(
-            sheet, {i: [c.text] for i, c in columns.items()}, f"--column {role}=", name
-        ):
-            columns[i] = replace(columns[i], header=Header(role), picked_as=role)
+    texts = {i: [column.text] for i, column in columns.items() if headings}
+    for i, (role, found_by) in roles_picked(sheet, texts, chosen, [number]).items():
+        columns[i] = replace(columns[i], header=Header(role), picked_as=role, picked_by=found_by)
     return _Head(number, heading_row, headings, tuple(columns.values())) if headings else None
 
 

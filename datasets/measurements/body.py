@@ -31,7 +31,7 @@ from occufit.datasets.layout.titles import flux_in, title_conditions
 from occufit.datasets.options import DECIMAL_MARKS, Job
 from occufit.datasets.quantities import DOSE_ROLES, QUANTITIES, is_label
 from occufit.datasets.tables import Array, Labels
-from occufit.datasets.vocabulary import SUMMARIES, is_unit, tokens
+from occufit.datasets.vocabulary import SUMMARIES, is_unit, same_unit, tokens
 
 Mask = NDArray[np.bool_]
 
@@ -155,11 +155,30 @@ class Body:
         cells = (cell for role, column in columns for cell in self.cells(role, column))
         return all(c.endswith(".000") for c in cells if isinstance(c, str) and is_value(c))
 
+    def unit_option(self, role: str, column: Column) -> str:
+        """The name under which --unit holds for a column: its own, else its role; or nothing."""
+        return column.unit_option or (role if role in self.options.units else "")
+
     def unit(self, role: str, column: Column) -> str:
         """A column's unit: the user's, else its header's."""
-        if role in self.options.units:
-            self.job.effective.add(f"unit {role}")
-        return self.options.units.get(role) or (column.header.unit if column.header else "")
+        written = column.header.unit if column.header else ""
+        if not (name := self.unit_option(role, column)):
+            return written
+        self.job.effective.add(f"unit {name}")
+        given = self.options.units[name]
+        if name == role and is_unit(written) and not same_unit(written, given):
+            letter = self.sheet.column_name(column.index)
+            self.notes.append(
+                f"The header of {self.named(column)} in {self.sheet.place} says {shown(written)}, "
+                f"but the unit {shown(given)} that you gave for every {role.replace('_', ' ')} "
+                "overrules it."
+                + (
+                    f" To keep the header's, add `--unit {letter}={quoted(written)}`."
+                    if letter and self.table.scope
+                    else ""
+                )
+            )
+        return given or written
 
     def read(self, role: str, column: Column, expect: str = "", *, needed: bool = True) -> Numbers:
         """A column's numbers. A bad cell is a problem of its row if the column is `needed`."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from occufit.datasets.cells.grid import cell_text
 from occufit.datasets.errors import InputError, marked, shown
+from occufit.datasets.layout.corrections import aimed
 from occufit.datasets.layout.wide import Stacked
 from occufit.datasets.measurements.body import Body, Mask
 from occufit.datasets.measurements.conditions import Conditions, obey_marks, read_conditions
@@ -228,7 +229,7 @@ def _unused(body: Body) -> dict[str, Labels]:
         cells = body.cells("sample", column)
         if len(set(cells)) > 1:
             name = f"{body.named(column)}: `--column series={sheet.column_name(column.index)}`"
-            found[name] = np.array(cells, dtype=object)
+            found[aimed(name, body.table, {})] = np.array(cells, dtype=object)
     gaps = np.diff(body.rows, prepend=body.rows[0]) > 1
     if gaps.any() and not isinstance(sheet, Stacked):
         found["the gap between the blocks of rows: a column headed series"] = np.cumsum(

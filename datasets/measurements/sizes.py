@@ -76,7 +76,7 @@ def _without_name(cell: Cell | None) -> Cell | None:
 def _check_one_row_per_cluster(body: Body, n: Array, sizes: Array) -> None:
     """A histogram whose count column was not recognised must not pass as a list of clusters."""
     pairs = list(zip(n[body.kept].tolist(), sizes[body.kept].tolist(), strict=True))
-    if len(set(pairs)) < len(pairs) or "count" in body.options.columns:
+    if len(set(pairs)) < len(pairs):
         return
     for column in body.table.columns:
         known = column.header and column.header.role in body.roles

@@ -33,7 +33,7 @@ def factors(body: Body, numbers: Numbers, quantity: str) -> tuple[Array, str]:
     factor = factor_of(quantity, stated) if stated else None
     # Brackets after "occupancy" may hold anything; after "coverage" they hold its unit.
     remark = quantity == "occupancy" and not is_unit(stated) and not has_factor(stated)
-    if stated and factor is None and (not remark or numbers.role in body.options.units):
+    if stated and factor is None and (not remark or body.unit_option(numbers.role, numbers.column)):
         examples = QUANTITIES[numbers.role.removesuffix("_error")].units
         raise body.error(
             numbers.column,
@@ -113,7 +113,7 @@ def fractions(body: Body, numbers: Numbers, n: Array) -> tuple[Array, Array, str
         factor[np.isnan(factor)] = 0.01 if percent else 1.0
     factor[np.isnan(factor)] = 1.0
     occupancy = scaled(values, factor)
-    if numbers.role not in body.options.units:
+    if not body.unit_option(numbers.role, column):
         # No mechanism fills fewer than a tenth of min(n, 1) of the sites; allow for calibration.
         doubtful = bare & (factor == 0.01) & (values <= 1) & (occupancy < 0.03 * np.minimum(n, 1))
         body.refuse(

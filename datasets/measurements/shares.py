@@ -1,0 +1,125 @@
+"""A histogram in shares, made into counts by the number of clusters that it was taken from."""
+
+import re
+
+import numpy as np
+
+from occufit.datasets.cells.grid import cell_text
+from occufit.datasets.errors import shown
+from occufit.datasets.layout.located import Column
+from occufit.datasets.measurements.body import Body, Mask
+from occufit.datasets.tables import Array
+from occufit.datasets.vocabulary import SHARES, tokens
+
+_TOTAL_ROLES = ("count", "occupied", "n")
+_STATED = re.compile(
+    r"\bN ?= ?([0-9]+)(?![.,' ]?[0-9])|(?<![0-9][.,' ])\b([0-9]+) (?:clusters|islands|particles)\b"
+)
+_ROUNDING = 0.03  # how far rounded shares may add up from 1
+_FEWEST_SIZES = 3  # in which a number repeats, before it is taken as their total
+
+
+def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
+    """The counts of histograms that are given as shares; None if they are not."""
+    groups = _histograms(body, n, sizes)
+    counted = body.roles.get("count", [])
+    spare = [c for c in body.unused_columns() if not c.picked_as and not _has_other_role(body, c)]
+    values = {c.index: _numbers(body, c) for c in (*counted, *spare)}
+    once = [c for c in (*counted, *spare) if _stands_once(values[c.index], groups)]
+    if not groups or any(c not in once and not _is_share(body, c) for c in counted):
+        return None
+    varying = [c for c in (*counted, *spare) if c not in once and np.any(values[c.index] > 0)]
+    shares = [c for c in varying if _is_share(body, c) or _wholes(values[c.index], groups)]
+    is_histogram = min(group.sum() for group in groups) >= _FEWEST_SIZES
+    if not counted and not (is_histogram and any(_is_share(body, c) for c in shares)):
+        return None
+    if not shares:
+        if (
+            varying
+            and is_histogram
+            and not counted[0].picked_as
+            and np.nanmax(values[counted[0].index]) > 1
+        ):
+            raise body.error(
+                counted[0],
+                "this is the same for every size, so it looks like their total. If "
+                f"{shown(varying[0].text)} counts the clusters of each size, say "
+                f"`--column count={body.sheet.column_name(varying[0].index)}`.",
+            )
+        return None
+    column, share = shares[0], values[shares[0].index]
+    if any(c.picked_as for c in counted) and not _is_share(body, column) and column not in counted:
+        return None
+    totals = [c for c in once if c in counted or (c.header and c.header.role in _TOTAL_ROLES)]
+    totals = totals or [c for c in once if tokens(c.text) in (("total",), ("n", "total"))]
+    stated = _stated_total(body) if len(groups) == 1 else None
+    wholes = _wholes(share, groups)
+    if not wholes or (sizes == 0).any() or not (len(totals) == 1 or (stated and not totals)):
+        raise body.error(
+            column,
+            "a histogram must hold whole counts, not shares, since their number sets the counting "
+            "error. Enter the counts. Or give shares of the clusters that add up to 100%, and "
+            "their number in one column headed total clusters.",
+        )
+    counts = body.blank()
+    for group, whole in zip(groups, wholes, strict=True):
+        total = np.nanmax(values[totals[0].index][group]) if totals else stated or 0
+        counts[group] = np.round(share[group] / whole * total)
+    body.refuse(counts < 0, column, "a share can't be negative ({:g}).", share)
+    body.use("count", column, "shares")
+    if totals:
+        body.used[totals[0].index] = f"{body.named(totals[0])} as the number of clusters"
+    source = body.named(totals[0]) if totals else f"the {stated} clusters stated above the table"
+    body.notes.append(f"The shares in {body.named(column)} were made into counts with {source}.")
+    return counts
+
+
+def _has_other_role(body: Body, column: Column) -> bool:
+    """Whether a column that is not used yet will be, as a setting."""
+    return any(column in own for own in body.roles.values())
+
+
+def _numbers(body: Body, column: Column) -> Array:
+    return body.read("count", column, needed=False).values
+
+
+def _histograms(body: Body, n: Array, sizes: Array) -> list[Mask]:
+    """The rows of each histogram: it ends where the deposit changes, or a size comes again."""
+    which, seen, number, last = np.full(len(n), -1), set[float](), -1, None
+    for position in np.flatnonzero(body.kept).tolist():
+        if n[position] != last or sizes[position] in seen:
+            number, seen, last = number + 1, set(), n[position]
+        seen.add(sizes[position])
+        which[position] = number
+    if 2 * (number + 1) > body.kept.sum() or number >= _MAX_HISTOGRAMS:  # a list of clusters
+        return []
+    return [which == one for one in range(number + 1)]
+
+
+def _stands_once(values: Array, groups: list[Mask]) -> bool:
+    """Whether a column has one number for each histogram."""
+    own = (values[group] for group in groups)
+    return all(len(np.unique(one[~np.isnan(one)])) == 1 for one in own)
+
+
+def _is_share(body: Body, column: Column) -> bool:
+    """Whether its header or its cells say that a column holds shares."""
+    cells = body.cells("count", column)[:50]
+    return not SHARES.isdisjoint(tokens(column.text)) or any(
+        cell_text(cell).endswith("%") for cell in cells
+    )
+
+
+def _wholes(values: Array, groups: list[Mask]) -> list[float]:
+    """What each histogram adds up to, if that is 1 for all of them, or 100."""
+    sums = np.array([np.nansum(values[group]) for group in groups])
+    whole = next((w for w in (1.0, 100.0) if np.all(np.abs(sums / w - 1) <= _ROUNDING)), None)
+    return [whole] * len(groups) if whole else []
+
+
+def _stated_total(body: Body) -> int | None:
+    """The one number of clusters that the lines around the table state, as in N = 200."""
+    numbers = {*body.table.above, *body.table.rows} - {*body.rows}
+    texts = (" ".join(map(cell_text, body.sheet.rows[n].values()))[:300] for n in numbers)
+    found = {int(a or b) for text in texts for a, b in _STATED.findall(text)}
+    return found.pop() if len(found) == 1 else None
