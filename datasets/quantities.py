@@ -120,6 +120,7 @@ _DECLARED = (
     Quantity("missed_error", FOLLOWED, setting=True),
     Quantity("coverage_error", ANY, setting=True),
     Quantity("occupancy_error", OCCUPANCY),
+    Quantity("density_error", OCCUPANCY),
     Quantity("signal_error", SIGNAL),
 )
 # Counts before and after may each have their own of these, as area_before and so on.
@@ -160,8 +161,8 @@ def kinds_in(roles: Collection[str]) -> list[str]:
         have |= {"count", "occupancy"} if have.intersection(DEPOSIT_ROLES) else {"atoms_per_site"}
     # A total is the clusters that stayed plus one fate, so any two of the three give the third.
     totals = [{"before", "stayed", "vanished"}, {"after", "stayed", "appeared"}]
-    # One fate alone may be just the net change between the totals, so it takes two.
-    for three in totals * (len(have.intersection(NEEDS["followed"])) > 1):
+    derivable = len(have.intersection(NEEDS["followed"])) > 1 or have.issuperset(SIDES)
+    for three in totals * 2 if derivable else ():  # twice, since each may complete the other
         have |= three if len(three & have) == 2 else set()
     return [kind for kind, needs in NEEDS.items() if all(available(role, have) for role in needs)]
 

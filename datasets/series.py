@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 
@@ -38,11 +38,18 @@ def same_temperatures(values: Iterable[float]) -> dict[float, float]:
     for run in np.split(distinct, apart) if distinct.size else ():
         steps = run[-1] > run[0] * (1 + 1.25 * SAME_TEMPERATURE)
         # Among steps, readings that differ by less than 1% are still one.
-        for group in (
-            np.split(run, np.flatnonzero(run[1:] > run[:-1] * 1.01) + 1) if steps else [run]
-        ):
+        for group in _within(run, 0.01) if steps else [run]:
             found |= dict.fromkeys(group.tolist(), float(group.mean()))
     return found
+
+
+def _within(ascending: Array, share: float) -> Iterator[Array]:
+    """Groups of values within this share of their first. Neighbours alone would chain a ramp."""
+    start = 0
+    while start < len(ascending):
+        end = max(start + 1, int(np.sum(ascending <= ascending[start] * (1 + share))))
+        yield ascending[start:end]
+        start = end
 
 
 def settled(pieces: Sequence[Piece]) -> list[Piece]:

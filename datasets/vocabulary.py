@@ -35,6 +35,7 @@ SHARES = frozenset(_DATA["shares"])
 REMARKS = frozenset(_DATA["remarks"])
 OTHER_QUANTITIES = frozenset(_DATA["other_quantities"]) | BLOCKERS
 PLACE_WORDS, IMAGE_WORDS = frozenset(_DATA["place_words"]), frozenset(_DATA["image_words"])
+CLASS_WORDS = frozenset(_DATA["class_words"])
 METALS: list[str] = _DATA["metals"]
 LOOSE_ROLES: list[str] = _DATA["loose"]
 PHRASES: dict[str, list[str]] = _DATA["roles"]

@@ -83,6 +83,11 @@ def plan(
     if options.missed is not None:
         limits = replace(limits, missed=float(options.missed))
     notes = departure_notes(assumed.stated, pair)
+    if any(n > highest * (1 + 1e-9) for n in fixed):
+        raise InputError(
+            f"`--coverage` asks for a deposit above `--max-coverage {max_coverage:g}`. Lower the "
+            "one, or leave the other out."
+        )
     if known.sites_per_cell is None:
         notes.append("Without `--template` or `--sites-per-cell`, deposits are in atoms per site.")
     if assumed.scatter is None:

@@ -1,5 +1,6 @@
 """Printing. Results go to standard output; notes, progress and errors to standard error."""
 
+import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -31,7 +32,19 @@ def check(
     """Refuse the output files of an analysis before any work is done."""
     from occufit.formats.saving import extensions
 
+    inputs = list(inputs)
+    for path in outputs or []:
+        if "-" in inputs and _is_standard_input(path):
+            raise InputError(f"{path}: this is the input, which is never overwritten.")
     check_outputs(outputs or [], extensions(write_up=write_up), map(Path, inputs), force)
+
+
+def _is_standard_input(path: Path) -> bool:
+    """Whether the shell feeds this file in, as with < one.csv."""
+    try:
+        return os.path.samestat(os.fstat(sys.stdin.fileno()), path.stat())
+    except (OSError, ValueError, AttributeError):  # no such file, or no real standard input
+        return False
 
 
 def deliver(

@@ -1,5 +1,6 @@
 """Panels put together into figures of a journal's width, with the legend outside the data."""
 
+import io
 import math
 import textwrap
 import warnings
@@ -64,7 +65,10 @@ def write_figure(drawn: Figure, extension: str, file: BinaryIO, *, editable: boo
     with warnings.catch_warnings(), rc_context(settings):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         dpi = min(300, 12_000 // drawn.get_figheight())
-        drawn.savefig(file, format=extension, dpi=dpi, metadata=_UNDATED.get(extension))
+        # In memory first: matplotlib hides a failed write of a PDF behind an error of its own.
+        whole = io.BytesIO()
+        drawn.savefig(whole, format=extension, dpi=dpi, metadata=_UNDATED.get(extension))
+    file.write(whole.getvalue())
 
 
 def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:

@@ -32,6 +32,9 @@ _RANGE = re.compile(r"(\d+) ?(?:-|–|—|\.\.|to|à|bis) ?(\d+)")
 _OPEN = re.compile(r"(?:>=|≥) ?(\d+)|(\d+) ?(?:\+|or more|and more|et plus|und mehr)|> ?(\d+)")
 _BELOW = re.compile(r"(<=|≤|<) ?(\d+)")
 
+# A number with a sign for "about" before it, or with something in brackets after it.
+_AMID_WORDS = re.compile(r"(?=[~≈]|ca\.|.*\)$)(?:[~≈]|ca\.)? ?([0-9][0-9.,]*(?: ?%)?)(?: ?\(.*\))?")
+
 
 class Value(NamedTuple):
     """A cell's number, with the error and the unit that were typed beside it."""
@@ -132,6 +135,10 @@ def parse_value(cell: Cell, mark: str, expect: str = "") -> Value:
         raise CellError(
             f"{shown(cell)} has a raised or lowered mark, which may be a footnote or a power. "
             "Remove the mark; write a power as 1e12 or 1×10^12."
+        )
+    elif (inside := _AMID_WORDS.fullmatch(cell)) and is_value(inside[1]):
+        raise CellError(
+            f"{shown(cell)} is more than a number. If {inside[1]} is meant, keep only that."
         )
     else:
         raise CellError(f"{shown(cell)} is not a number. Correct it, or leave the cell empty.")

@@ -1,6 +1,6 @@
 """Series that stand side by side: as whole tables, or as columns under their conditions."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import islice, pairwise
 
@@ -111,14 +111,11 @@ def by_heading(table: Located) -> list[Located]:
     if not rivals:
         return [table]
     stated = {frozenset(column.conditions) for column in rivals}
-    last = max(column.index for column in rivals)
     owner: dict[int, tuple[tuple[str, float | str], ...]] = {}
     key: tuple[tuple[str, float | str], ...] = ()
     for column in table.columns:
         role = column.header.role if column.header else ""
-        # The last heading has no end, so a setting after all the series is not its own.
-        trails = column.inherited and column.index > last and _is_setting(role)
-        if frozenset(column.conditions) in stated and not trails:
+        if frozenset(column.conditions) in stated and not _trails(column, table):
             key = column.heading
         elif role != "error":  # which belongs to the column before it
             key = ()
@@ -141,8 +138,17 @@ def by_heading(table: Located) -> list[Located]:
     ] or [table]
 
 
-def _is_setting(role: str) -> bool:
-    return role in QUANTITIES and QUANTITIES[role].setting
+def _trails(column: Column, table: Located) -> bool:
+    """Whether a column is a setting after all the series, since the last heading has no end."""
+    role = column.header.role if column.header else ""
+    if not (column.inherited and role in QUANTITIES and QUANTITIES[role].setting):
+        return False
+    widths = Counter(c.heading for c in table.columns[: table.columns.index(column)] if c.heading)
+    own = widths.pop(column.heading, 0)
+    namesakes = [
+        c for c in table.columns if c.text == column.text or (c.header and c.header.role == role)
+    ]
+    return len(namesakes) == 1 and bool(widths) and own >= max(widths.values())
 
 
 def _rivals(table: Located) -> list[Column]:

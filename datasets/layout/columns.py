@@ -16,6 +16,7 @@ from occufit.datasets.quantities import (
     ANY,
     DEPOSIT_ROLES,
     DOSE_ROLES,
+    NEEDS,
     QUANTITIES,
     SIDED,
     SIDES,
@@ -28,6 +29,7 @@ from occufit.datasets.vocabulary import tokens
 
 Roles = dict[str, list[Column]]
 
+_TWO_SIDES = re.compile(r"[\d.,]+ ?[^\W\d]{0,2} ?[x×*] ?\d")
 _OCCUPANCY_SOURCES = ("occupancy", "occupied", "empty", "sites", "area", "density")
 
 
@@ -47,8 +49,14 @@ def assign(table: Located, wanted: Collection[str]) -> Layout | None:
     notes = _drop_uncomputed(table, roles)
     if "before-after" not in wanted or "before-after" not in kinds_in(roles):
         _forget_sides(roles)
-    _settle_n(table, roles)
+    _settle_n_and_its_error(table, roles)
     kinds = [kind for kind in kinds_in(roles) if kind in wanted]
+    if "followed" in kinds and (net := _net_change(table, roles)):
+        kinds.remove("followed")
+        notes.append(
+            f"{shown(net.text)} may only follow from the counts before and after, so these are "
+            "taken as totals. If each site was followed, give stayed, vanished and appeared."
+        )
     telling = [QUANTITIES[role] for role in picked if QUANTITIES[role].kinds != ANY]
     kinds = [kind for kind in kinds if any(kind in one.kinds for one in telling)] or kinds
     if "sizes" in kinds and "occupancy" in kinds and not _is_histogram(table, roles):
@@ -89,12 +97,14 @@ def _candidates(table: Located) -> Roles:
         role = column.header.role if column.header else ""
         if role == "error":
             left = "coverage" if left == "atoms_per_site" else left
-            role = f"{left}_error" if has_error(left) else ""
+            role = f"{left}_error" if has_error(left) or left == "n" else ""
         cells = [table.sheet.rows[number].get(column.index) for number in table.rows]
         if role in ("", *marks.ROLES) and not column.picked_as:
             role = marks.role_of_marks(column.text, cells)
         if role == "area" and _only_names_the_areas(column, cells, table):
             role = ""
+        if role == "size" and not column.picked_as and any(map(_is_frame, cells[:50])):
+            role = "image_size"
         left = role
         textual = is_label(role) or role.startswith(("image_size", "area", "height"))
         # A column of words that happens to bear a known name holds remarks.
@@ -114,6 +124,11 @@ def _candidates(table: Located) -> Roles:
         rivals = columns if role in ("occupancy", "coverage", "layer_count") else exact or columns
         roles[role] = [column for column in columns if column.picked_as] or rivals
     return dict(roles)
+
+
+def _is_frame(cell: Cell | None) -> bool:
+    """Whether a cell gives two sides, as 50 x 50 does."""
+    return isinstance(cell, str) and not is_value(cell) and bool(_TWO_SIDES.match(cell))
 
 
 def _only_names_the_areas(column: Column, cells: list[Cell | None], table: Located) -> bool:
@@ -157,6 +172,34 @@ def _numbers(table: Located, column: Column) -> dict[int, float]:
     """The readable numbers at the top of a column, by row, for a first look."""
     numbers = {n: number_in(table.sheet.rows[n].get(column.index)) for n in table.rows[:200]}
     return {row: number for row, number in numbers.items() if not math.isnan(number)}
+
+
+def _net_change(table: Located, roles: Roles) -> Column | None:
+    """The only fate, if it says no more than the totals do, or if these are of different areas."""
+    fates = [fate for fate in NEEDS["followed"] if fate in roles]
+    if len(fates) != 1:
+        return None
+    column = roles[fates[0]][0]
+    if any(
+        f"{role}_{side}" in roles for role, side in product(SIDED, SIDES) if role != "occupancy"
+    ):
+        return column
+    before, after, fate = (_numbers(table, roles[role][0]) for role in (*SIDES, fates[0]))
+    for row in before.keys() & after.keys() & fate.keys():
+        change = abs(before[row] - after[row])
+        net = (before[row], after[row]) if fates == ["stayed"] else (0, change, -change)
+        if fate[row] not in net:
+            return None
+    return column
+
+
+def _settle_n_and_its_error(table: Located, roles: Roles) -> None:
+    """The error beside a column n is that of whatever n turns out to be."""
+    named, errors = roles.get("n", []), roles.pop("n_error", [])
+    _settle_n(table, roles)
+    for role, of in (("occupancy", "occupancy"), ("atoms_per_site", "coverage")):
+        if errors and any(column in roles.get(role, []) for column in named):
+            roles.setdefault(f"{of}_error", errors)
 
 
 def _settle_n(table: Located, roles: Roles) -> None:
@@ -231,7 +274,12 @@ def _is_histogram(table: Located, roles: Roles) -> bool:
     except CellError:
         return False
     several_sizes = len(bins) >= 3 * len(set(deposits.values()))
-    return several_sizes and ("count" in roles or "occupancy" not in roles)
+    if "count" in roles or "occupancy" not in roles:
+        return several_sizes
+    # Shares that add up to the whole are those of the sizes.
+    shares = _numbers(table, roles["occupancy"][0])
+    mean = sum(shares.values()) / max(1, len(set(deposits.values())))
+    return several_sizes and any(math.isclose(mean, whole, rel_tol=0.03) for whole in (1, 100))
 
 
 def _keep_picked_source(roles: Roles, picked: set[str]) -> None:

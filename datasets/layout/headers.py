@@ -7,7 +7,7 @@ from functools import lru_cache, reduce
 
 from occufit.datasets.layout.fate_names import fate_in
 from occufit.datasets.layout.titles import conditions_in
-from occufit.datasets.quantities import DEPOSIT_ROLES, SIDED, SIDES, has_error
+from occufit.datasets.quantities import DEPOSIT_ROLES, QUANTITIES, SIDED, SIDES, has_error
 from occufit.datasets.vocabulary import (
     BLOCKERS,
     ERRORS,
@@ -15,6 +15,7 @@ from occufit.datasets.vocabulary import (
     LOOSE_ROLES,
     METALS,
     PHRASES,
+    PIVOT_SUMS,
     is_unit,
     tokens,
     unit_factor,
@@ -51,6 +52,7 @@ _RELATIVE = re.compile(
     r"\b(?:normali[sz]ed|relative) (?:\w+ )?(?:density|number|counts?)\b|"
     r"\b(?:fraction|share) (?:remaining|surviving|left)|\b(?:remaining|surviving) fraction"
 )
+_SUM_OF = re.compile(rf"(?:{'|'.join(PIVOT_SUMS)}) (.+)", re.IGNORECASE)
 _KELVIN_PER_EV = 11604.518
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _LAYERS = re.compile(
@@ -138,6 +140,11 @@ def recognise(text: str) -> Header | None:
     if len(text) > 120:
         return None
     text = _FOOTNOTE.sub("", _DESIGNATION.sub("", text.translate(_FULL_WIDTH)).strip())
+    if summed := _SUM_OF.fullmatch(text):  # counts add up; coverages and shares don't
+        named = recognise(summed[1])
+        quantity = QUANTITIES.get(named.role if named else "")
+        adds_up = quantity and (quantity.holds == "count" or quantity.role in ("area", "signal"))
+        return named if adds_up else None
     if (inverse := _INVERSE.fullmatch(text)) and (named := recognise(inverse[3])):
         numerator = (1 if inverse[1] == "1" else 1000) * (_KELVIN_PER_EV if inverse[2] else 1)
         return Header(named.role, f"{numerator:.8g}/K")

@@ -1,5 +1,6 @@
 """Columns that say which rows to use: by good and bad, or by yes and no under such a header."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
@@ -21,6 +22,7 @@ from occufit.datasets.vocabulary import (
 )
 
 ROLES, CROSSES = ("use", "exclude"), ("x", "×")
+_BEFORE_A_REASON = re.compile(r" [-–—] |[,:;] | ?\(")
 # In a header, "pass" or "fine" may mean something else. These don't.
 _SURELY_APPROVING = APPROVING & set(PHRASES["use"])
 
@@ -83,4 +85,6 @@ def is_wanted(role: str, text: str) -> bool | None:
     if judged is False or (judged and not is_reason):
         return judged
     answer = plain(text).strip()
+    if role == "use":  # a reason may follow, as in "no - tip crash"
+        answer = _BEFORE_A_REASON.split(answer)[0]
     return (answer in YES) == (role == "use") if answer in YES | NO else None

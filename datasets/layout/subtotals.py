@@ -52,8 +52,8 @@ def sum_on_top(sheet: Sheet, row: int, column: int) -> InputError:
     return sheet.error(
         row,
         column,
-        "this row adds up the rows below it, so their sites would count twice. Clear the counts "
-        "in all such rows, and keep the coverages; or delete the rows that they add up.",
+        "this row adds up the rows below it, so their sites would count twice. Write the coverage "
+        "into the first of those, and delete this row; and likewise for each such sum.",
     )
 
 

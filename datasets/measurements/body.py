@@ -27,6 +27,7 @@ from occufit.datasets.layout.columns import Layout
 from occufit.datasets.layout.headers import has_factor, recognise
 from occufit.datasets.layout.located import Column, Located
 from occufit.datasets.layout.strays import check_one_table, summing_rows
+from occufit.datasets.layout.subtotals import is_subtotal, subtotals, sum_on_top
 from occufit.datasets.layout.titles import flux_in, title_conditions
 from occufit.datasets.options import DECIMAL_MARKS, Job
 from occufit.datasets.quantities import DOSE_ROLES, QUANTITIES, is_label
@@ -91,6 +92,10 @@ class Body:
             cells = [row[index] for index in numeric if index in row]
             if number in self.sheet.comment_rows:
                 self._set_aside(number, "a comment")
+            elif label and _heads_a_group(
+                row, self.sheet.rows.get(number + 1, {}), deposit, numeric
+            ):
+                raise sum_on_top(self.sheet, number, last)
             elif label:
                 self.skipped[f"labelled {shown(label)}"].append(number)
             elif any(is_value(cell) or is_missing(cell) for cell in cells) or _typos(cells):
@@ -115,6 +120,10 @@ class Body:
         counts = [role for role in self.roles if QUANTITIES[role].holds == "count"]
         measured = self._indices(counts or ("occupancy", "density", "signal"))
         keys = self._indices(["size"]) or deposit
+        of_images = counts and deposit and "size" not in self.roles
+        if of_images and (parts := subtotals(self.sheet, rows, deposit, measured)):
+            self.skipped["the sum of its deposit's rows above"] = parts
+            rows = sorted({*rows} - {*parts})
         sums = summing_rows(self.sheet, rows, keys, measured)
         if sums:
             self.skipped["the sum or the mean of the rows above"] = sums
@@ -357,6 +366,8 @@ class Body:
 def _summary_label(row: dict[int, Cell], last_column: int, labels: set[int]) -> str:
     """The label of a row such as "Total" or "Mean 0.01 ML". Remarks on the right don't count."""
     for index, cell in row.items():
+        if isinstance(cell, str) and index <= last_column and is_subtotal(cell):
+            return cell
         if isinstance(cell, str) and cell[0].isalpha() and index <= last_column:
             words = [word for word in tokens(cell) if not word.isdigit()]
             named = " ".join(words) in SUMMARIES or (
@@ -365,6 +376,14 @@ def _summary_label(row: dict[int, Cell], last_column: int, labels: set[int]) -> 
             if (named or cell == "Σ") and (index not in labels or len(words) == 1):
                 return cell
     return ""
+
+
+def _heads_a_group(row: Row, below: Row, deposit: list[int], numeric: list[int]) -> bool:
+    """Whether a row of sums has the deposit that the measurement below it leaves blank."""
+    dosed = any(is_value(row.get(index)) for index in deposit)
+    measured = any(is_value(below.get(index)) for index in numeric)
+    is_sum = bool(_summary_label(below, max(numeric), set()))
+    return dosed and measured and not is_sum and below.keys().isdisjoint(deposit)
 
 
 def _is_labelled_title(row: Row, numeric: list[int]) -> bool:

@@ -18,7 +18,7 @@ from occufit.datasets.vocabulary import tokens, unit_factor
 _OBLONG = re.compile(
     r"\(?(\d+(?:[.,]\d+)?) ?([^\W\dx]*) ?[x×*] ?(\d+(?:[.,]\d+)?)\)? ?(\D\S*)?", re.IGNORECASE
 )
-_SQUARED = re.compile(r"(?:\^?2|²)$")
+_SQUARED = re.compile(r"(?:\^?2|²)$|^(\w+) ?[x×*] ?(?=\1$)")  # nm², or nm x nm
 
 
 def read_sites(body: Body, side: str = "") -> Array:
@@ -129,6 +129,6 @@ def _image_area(cell: Cell, header_unit: str, mark: str, role: str) -> float:
     if not first or not second:
         raise CellError(
             f"{shown(cell_text(cell))} gives no image area: it needs a unit such as nm. Add it, or "
-            f"say `--unit {role}=nm` for the length of a side."
+            f"say `--unit {role}=nm` for the length of a side, `--unit {role}=nm2` for an area."
         )
     return lengths[0][0] * first * lengths[1][0] * second

@@ -196,7 +196,17 @@ def from_density(body: Body, role: str, known: Templates) -> tuple[Array, Array]
         "unit (`--unit density=cm-2`); for clusters per cell, say `--column occupancy=HEADER`.",
         occupancy,
     )
-    return occupancy, numbers.errors * factor * cell_area
+    errors = numbers.errors * factor
+    if role == "density" and (beside := body.only("density_error")):
+        given = body.read("density_error", beside)
+        own, unit = factors(body, given, "density")
+        body.use("density_error", beside, unit or "the density's unit")
+        body.refuse(given.values < 0, beside, "an error can't be negative ({:g}).", given.values)
+        stated = given.values * np.where(np.isnan(own), factor, own)
+        message = "an error of {:g} is more than half of all sites. Check its unit."
+        body.refuse(stated * cell_area > 0.5, beside, message, given.values)
+        errors = np.where(stated > 0, stated, errors)
+    return occupancy, errors * cell_area
 
 
 def _from_mean_size(body: Body, n: Array) -> Array:

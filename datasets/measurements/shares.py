@@ -16,20 +16,22 @@ _STATED = re.compile(
     r"\bN ?= ?([0-9]+)(?![.,' ]?[0-9])|(?<![0-9][.,' ])\b([0-9]+) (?:clusters|islands|particles)\b"
 )
 _ROUNDING = 0.03  # how far rounded shares may add up from 1
+_MAX_HISTOGRAMS = 500
 _FEWEST_SIZES = 3  # in which a number repeats, before it is taken as their total
 
 
 def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
     """The counts of histograms that are given as shares; None if they are not."""
-    groups = _histograms(body, n, sizes)
+    if not (groups := _histograms(body, n, sizes)):
+        return None
     counted = body.roles.get("count", [])
     spare = [c for c in body.unused_columns() if not c.picked_as and not _has_other_role(body, c)]
     values = {c.index: _numbers(body, c) for c in (*counted, *spare)}
     once = [c for c in (*counted, *spare) if _stands_once(values[c.index], groups)]
-    if not groups or any(c not in once and not _is_share(body, c) for c in counted):
-        return None
     varying = [c for c in (*counted, *spare) if c not in once and np.any(values[c.index] > 0)]
-    shares = [c for c in varying if _is_share(body, c) or _wholes(values[c.index], groups)]
+    shares = [c for c in varying if _is_share(body, c) or _whole(values[c.index], groups) == 1]
+    if any(c in varying and c not in shares for c in counted):
+        return None
     is_histogram = min(group.sum() for group in groups) >= _FEWEST_SIZES
     if not counted and not (is_histogram and any(_is_share(body, c) for c in shares)):
         return None
@@ -44,17 +46,16 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
                 counted[0],
                 "this is the same for every size, so it looks like their total. If "
                 f"{shown(varying[0].text)} counts the clusters of each size, say "
-                f"`--column count={body.sheet.column_name(varying[0].index)}`.",
+                f"`--column count={body.sheet.column_name(varying[0].index)}`. If it holds "
+                "percentages, put % into its header.",
             )
         return None
     column, share = shares[0], values[shares[0].index]
-    if any(c.picked_as for c in counted) and not _is_share(body, column) and column not in counted:
-        return None
     totals = [c for c in once if c in counted or (c.header and c.header.role in _TOTAL_ROLES)]
     totals = totals or [c for c in once if tokens(c.text) in (("total",), ("n", "total"))]
     stated = _stated_total(body) if len(groups) == 1 else None
-    wholes = _wholes(share, groups)
-    if not wholes or (sizes == 0).any() or not (len(totals) == 1 or (stated and not totals)):
+    whole = _whole(share, groups)
+    if not whole or (sizes == 0).any() or not (len(totals) == 1 or (stated and not totals)):
         raise body.error(
             column,
             "a histogram must hold whole counts, not shares, since their number sets the counting "
@@ -62,7 +63,7 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
             "their number in one column headed total clusters.",
         )
     counts = body.blank()
-    for group, whole in zip(groups, wholes, strict=True):
+    for group in groups:
         total = np.nanmax(values[totals[0].index][group]) if totals else stated or 0
         counts[group] = np.round(share[group] / whole * total)
     body.refuse(counts < 0, column, "a share can't be negative ({:g}).", share)
@@ -110,11 +111,10 @@ def _is_share(body: Body, column: Column) -> bool:
     )
 
 
-def _wholes(values: Array, groups: list[Mask]) -> list[float]:
+def _whole(values: Array, groups: list[Mask]) -> float | None:
     """What each histogram adds up to, if that is 1 for all of them, or 100."""
     sums = np.array([np.nansum(values[group]) for group in groups])
-    whole = next((w for w in (1.0, 100.0) if np.all(np.abs(sums / w - 1) <= _ROUNDING)), None)
-    return [whole] * len(groups) if whole else []
+    return next((w for w in (1.0, 100.0) if np.all(np.abs(sums / w - 1) <= _ROUNDING)), None)
 
 
 def _stated_total(body: Body) -> int | None:

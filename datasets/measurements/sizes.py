@@ -11,6 +11,7 @@ from occufit.datasets.cells.values import CellError, is_missing, is_value, parse
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.geometry import Templates
+from occufit.datasets.measurements.shares import histogram_counts
 from occufit.datasets.tables import Array
 from occufit.datasets.vocabulary import named_size, unit_factor
 
@@ -53,8 +54,9 @@ def read_sizes(body: Body, n: Array, _: Templates) -> dict[str, Any]:
     )
     body.use("size", column, "atoms")
     body.skip(np.isnan(smallest), "no size")
-    if "count" in body.roles:
-        count = body.counts("count")
+    count = histogram_counts(body, n, smallest)
+    if count is not None or "count" in body.roles:
+        count = body.counts("count") if count is None else count
         body.skip(np.isnan(count), "no count, which is taken as none seen")
     else:
         _check_one_row_per_cluster(body, n, smallest)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
@@ -22,9 +22,11 @@ FEWEST_POINTS = 25  # that show a lattice, and so make an image
 _HEADER_WITHIN = 200  # rows
 _SAMPLE = 500  # rows that stand for a list, at a first look
 _FEWEST_PIXELS = 32  # columns and rows of numbers that are an image's heights, and no list
+_FEWEST_LINES = 16  # no counted lattice is that regular, and full too
 _WORDS = "|".join(sorted(PLACE_WORDS, key=len, reverse=True))
 _LETTERED = re.compile(rf"((?:{_WORDS}){{0,5}})(x|y|col|column|row)((?:{_WORDS}){{0,5}}0?)")
 _NUMBERED = re.compile(rf"((?:{_WORDS}){{1,5}})(\d)")
+_X_FIRST = ("centeroftheobject#", "objectcenter#")  # ilastik's names
 _LETTERS = {"x": "x", "y": "y", "col": "x", "column": "x", "row": "y"}
 
 
@@ -81,6 +83,18 @@ def check_not_an_image(sheet: Sheet) -> None:
         raise not_marked(sheet.place)
 
 
+def check_not_pixels(found: Columns, rows: Sequence[int], points: Array) -> None:
+    """Refuse an image that was saved as X, Y, Z: a value at every node of a rectangular grid."""
+    columns, lines = (len(np.unique(axis)) for axis in points.T)
+    is_grid = (
+        min(columns, lines) >= _FEWEST_LINES and len(np.unique(points, axis=0)) == columns * lines
+    )
+    others = [index for index in found.names if index not in (found.x, found.y)]
+    heights = (i for i in others if not numbers_the_rows(found.sheet, i, rows))
+    if is_grid and any(is_value(found.sheet.rows[rows[0]].get(index)) for index in heights):
+        raise not_marked(found.sheet.place)
+
+
 def _is_height_map(sheet: Sheet) -> bool:
     rows = list(islice(reversed(sheet.rows.values()), _FEWEST_PIXELS))
     return (
@@ -134,7 +148,7 @@ def _axes(names: Mapping[int, str]) -> tuple[dict[str, int], tuple[int, ...]]:
     """The pair of columns with the plainest names, such as X and Y before XM and YM.
 
     Python's libraries number the axes from 0, as an array has them: slice, y, x. MATLAB numbers
-    them from 1: x, y.
+    them from 1: x, y. ilastik numbers them from 0, and yet begins with x.
     """
     families: dict[str, dict[str, int]] = defaultdict(dict)
     for index, name in names.items():
@@ -147,7 +161,7 @@ def _axes(names: Mapping[int, str]) -> tuple[dict[str, int], tuple[int, ...]]:
         columns = [index for _, index in sorted(families[stem].items())]
         if len(columns) < 2:
             continue
-        if "0" in families[stem]:
+        if "0" in families[stem] and stem not in _X_FIRST:
             return {"x": columns[-1], "y": columns[-2]}, tuple(columns[:-2])
         return {"x": columns[0], "y": columns[1]}, tuple(columns[2:])
     return {}, ()

@@ -11,7 +11,7 @@ from occufit.datasets.cells.grid import cell_text
 from occufit.datasets.cells.values import number_in
 from occufit.datasets.particles.columns import FEWEST_POINTS, Columns
 from occufit.datasets.tables import Array
-from occufit.datasets.vocabulary import IMAGE_WORDS, tokens
+from occufit.datasets.vocabulary import CLASS_WORDS, IMAGE_WORDS, tokens
 
 # ImageJ puts the name of a particle's outline, such as 0012-0345, into its label.
 _OUTLINE = re.compile(r":\d{4,}(-\d+)+")
@@ -58,7 +58,8 @@ def split_images(
 
 
 def _names_an_image(header: str) -> bool:
-    return not IMAGE_WORDS.isdisjoint(tokens(_CAMEL_HUMP.sub(" ", header)))
+    words = tokens(_CAMEL_HUMP.sub(" ", header))
+    return not IMAGE_WORDS.isdisjoint(words) and CLASS_WORDS.isdisjoint(words)
 
 
 def _labels(found: Columns, rows: Sequence[int], index: int) -> list[str]:

@@ -24,6 +24,7 @@ from occufit.datasets.particles.columns import (
     FEWEST_POINTS,
     Columns,
     check_not_an_image,
+    check_not_pixels,
     find_columns,
 )
 from occufit.datasets.particles.images import split_images
@@ -89,6 +90,7 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
         if is_a_guess(found.names[index])
     ]
     points, unit = _points(found, rows, options, notes)
+    check_not_pixels(found, rows, points)
 
     chosen = _picked(found, "--column image=", options.columns.get("image", ""), options)
     names = {index: name for index, name in found.names.items() if index not in ignored}

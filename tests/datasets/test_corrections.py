@@ -1,0 +1,280 @@
+"""A correction holds for its own table, and each cure leads to the right reading."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pytest
+
+import occufit
+from occufit.cli.options import pairs
+from occufit.datasets.errors import InputError
+from occufit.datasets.options import ReadOptions
+from occufit.datasets.reader import Upload, read
+
+FOLDER = Path(__file__).parent / "corrections"
+SAMPLES = json.loads((FOLDER / "expected.json").read_text())
+COVERAGES, IR, PT = (0.01, 0.02, 0.03), (228, 470, 668), (421, 702, 871)
+BOTH = {"Ir": [count / 1200 for count in IR], "Pt": [count / 1000 for count in PT]}
+FIELDS = "coverage occupancy occupancy_error sites smallest count stayed vanished appeared"
+
+
+def reading(source, words=""):
+    """The dataset, with these options of the command line."""
+    words = shlex.split(words)
+    given = {
+        flag: [value for own, value in zip(words[::2], words[1::2], strict=True) if own == flag]
+        for flag in ("--column", "--unit", "--ignore")
+    }
+    columns, units = pairs("--column", given["--column"]), pairs("--unit", given["--unit"])
+    if isinstance(source, str):
+        source = Upload("t.csv", source.encode())
+    return read(
+        source, ReadOptions("gr-ir111", columns=columns, units=units, ignore=given["--ignore"])
+    )
+
+
+def values(series, field):
+    return np.concatenate([getattr(table, field, []) for table in series.tables]).tolist()
+
+
+def assert_same(found, twin):
+    assert not found.failed
+    assert len(found.series) == len(twin.series)
+    for one, other in zip(found.series, twin.series, strict=True):
+        for field in FIELDS.split():
+            np.testing.assert_allclose(values(one, field), values(other, field), rtol=0.003)
+
+
+def assert_metals(found, *metals):
+    """These metals have their own numbers, and any other is refused by name."""
+    read_as = {re.search("Ir|Pt", one.name)[0]: values(one, "occupancy") for one in found.series}
+    assert read_as == {metal: pytest.approx(BOTH[metal]) for metal in metals}
+    assert {re.search("Ir|Pt", one.name)[0] for one in found.failed} == BOTH.keys() - {*metals}
+
+
+def cures(message):
+    return [str(cure) for cure in message.cures if cure.value]
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path / "book.xlsx")
+    return path / "book.xlsx"
+
+
+def lines(form):
+    rows = zip(COVERAGES, IR, PT, strict=True)
+    return "".join(form.format(c=c, ir=ir, pt=pt) + "\n" for c, ir, pt in rows)
+
+
+BESIDE = "Ir,,,,Pt,,\ncoverage,{},sites,,coverage,{},sites\n" + lines(
+    "{c},{ir},1200,,{c},{pt},1000"
+)
+TOUCHING = "Ir,,,Pt,,\ncoverage,{},sites,coverage,{},sites\n" + lines("{c},{ir},1200,{c},{pt},1000")
+UNDER = ",Ir,,Pt,\ncoverage,{},sites,{},sites\n" + lines("{c},{ir},1200,{pt},1000")
+LAYOUTS = [(BESIDE, "F"), (TOUCHING, "E"), (UNDER, "D")]
+
+
+@pytest.mark.parametrize("name", [n for n, one in SAMPLES.items() if one["command"] != "count"])
+def test_sample(name, tmp_path):
+    path, options = FOLDER / name, SAMPLES[name].get("options", "")
+    if name == "beside_one_named.xlsx":
+        (failed,) = reading(path, options).failed
+        options += " " + " ".join(cures(failed.error))
+    if name == "pivot_sizes.xlsx":
+        with pytest.raises(InputError, match=r"B1: .*pivot table.*Type their name"):
+            reading(path, "--column size=A --column coverage=B")
+        book = openpyxl.load_workbook(path)
+        book.active["B1"], book.active["A2"] = "coverage (ML)", "size"
+        book.save(path := tmp_path / name)
+    assert_same(reading(path, options), reading(FOLDER / SAMPLES[name]["same_as"]))
+
+
+def test_ilastik_has_x_first_and_a_class_is_no_image():
+    found, twin = (occufit.count(FOLDER / name) for name in ("class_label.csv", "plain_list.csv"))
+    assert len(found.images) == 1
+    assert (found.images[0].occupied, found.images[0].sites) == (
+        twin.images[0].occupied,
+        twin.images[0].sites,
+    )
+    assert any('x from "Center of the object_0"' in note for note in found.notes)
+
+
+def test_an_image_saved_as_x_y_z_is_refused():
+    with pytest.raises(InputError, match="this is an image"):
+        occufit.count(FOLDER / "image_as_xyz.txt")
+
+
+@pytest.mark.parametrize(("layout", "letter"), LAYOUTS)
+@pytest.mark.parametrize("other", ["Blobs", "Dots"])
+def test_a_role_serves_only_its_own_series(layout, letter, other):
+    text = layout.format("Blobs", other)
+    assert_metals(reading(text, f"--column occupied=B --column occupied={letter}"), "Ir", "Pt")
+    assert_metals(reading(text, f"--column occupied={letter}"), "Pt")
+    assert_metals(half := reading(text, "--column occupied=B"), "Ir")
+    if other == "Blobs":
+        assert cures(half.failed[0].error) == [f"--column occupied={letter}"]
+        assert_metals(reading(text, "--column occupied=Blobs"), "Ir", "Pt")
+
+
+@pytest.mark.parametrize(("layout", "letter"), LAYOUTS)
+@pytest.mark.parametrize("ignored", ["B", "C"])
+def test_an_ignored_column_is_not_replaced_by_the_neighbours(layout, letter, ignored):
+    text = layout.format("clusters", "clusters")
+    assert_metals(reading(text, f"--ignore {ignored}"), "Pt")
+    assert_metals(reading(text, f"--ignore {letter}"), "Ir")
+
+
+def test_a_column_after_the_last_heading_is_shared():
+    text = ",Ir,Pt,\ncoverage,clusters,clusters,sites\n" + lines("{c},{ir},{pt},1200")
+    assert [values(one, "sites") for one in reading(text).series] == [[1200] * 3] * 2
+
+
+def test_each_cure_for_rival_columns_holds_for_its_own_sheet(tmp_path):
+    ir = [
+        ("coverage", "sites", "clusters"),
+        *((c, 1200, n) for c, n in zip(COVERAGES, IR, strict=True)),
+    ]
+    pt = [("coverage", "clusters", "islands", "sites")]
+    pt += [(c, n, n - 9, 1000) for c, n in zip(COVERAGES, PT, strict=True)]
+    path = workbook(tmp_path, Ir=ir, Pt=pt)
+    offered = cures(reading(path).failed[0].error)
+    assert offered == ['--column occupied="Pt:B"', '--column occupied="Pt:C"']
+    assert_metals(reading(path, offered[0]), "Ir", "Pt")
+    assert_metals(reading(path, "--ignore Pt:C"), "Ir", "Pt")
+    with pytest.raises(InputError, match="matches no column"):
+        reading(path, "--column occupied=Pt:B --column occupied=Rh:B")
+
+
+def test_a_cure_for_a_unit_holds_for_its_own_sheet(tmp_path):
+    ir = [("coverage", "occupancy"), (0.01, 0.19), (0.02, 0.39)]
+    path = workbook(tmp_path, Ir=ir, Pt=[("coverage", "occupancy"), (1e-4, 0.8), (2e-4, 1.7)])
+    (cure,) = cures(reading(path).failed[0].error)
+    found = [values(one, "occupancy") for one in reading(path, cure).series]
+    assert found == [[0.19, 0.39], [0.008, 0.017]]
+
+
+def test_a_cure_holds_for_its_own_block():
+    text = "Ir\ncoverage,sites,clusters\n" + lines("{c},1200,{ir}")
+    text += "\nPt\ncoverage,clusters,islands,sites\n" + lines("{c},{pt},7,1000")
+    cure = cures(reading(text).failed[0].error)[0]
+    assert cure == "--column occupied=B8"
+    assert_metals(reading(text, cure), "Ir", "Pt")
+
+
+def test_a_unit_that_overrules_a_header_says_so():
+    path = FOLDER / "unit_on_one_sheet.xlsx"
+    (note,) = [note for note in reading(path, "--unit coverage=%ML").notes if "overrules" in note]
+    found = reading(path, f"--unit coverage=%ML {cures(note)[0]}")
+    assert_same(found, reading(FOLDER / "plain_metals.csv"))
+
+
+def test_the_repeated_command_names_each_column():
+    columns = {"occupied": ["B", "F"]}
+    result = occufit.fit(
+        FOLDER / "beside.xlsx", template="gr-ir111", surface="ideal", columns=columns
+    )
+    assert "--column occupied=B --column occupied=F" in result.content().write_up.command
+
+
+def test_a_sheet_that_gave_no_table_is_named_beside_the_verdict(run, tmp_path):
+    ir = [("coverage", "occupancy"), *zip(COVERAGES, BOTH["Ir"], strict=True)]
+    path = workbook(tmp_path, Ir=ir, Pt=[("Qx", "Qy", "Qz"), (1, 2, 3)], Log=[("tip", "good")])
+    done = run("fit --template gr-ir111 --surface ideal", path)
+    assert 'sheet "Pt", which holds numbers' in " ".join(done.out.split())
+    assert "Log" not in done.out
+
+
+IMAGES = "0.01,a,80,420\n,b,75,401\n{}0.02,c,160,410\n{}0.04,d,290,405\n,e,300,418\n{}"
+HEAD = "coverage,image,occupied,sites\n"
+
+
+@pytest.mark.parametrize("label", ["{} Total,", "{} Ergebnis,", ",Total", ",", "{},"])
+@pytest.mark.parametrize("grand", ["", ",,905,2054\n"])
+def test_subtotals_are_not_counted(label, grand):
+    sums = ((0.01, 155, 821), (0.02, 160, 410), (0.04, 590, 823))
+    text = HEAD + IMAGES.format(*(f"{label.format(c)},{n},{of}\n" for c, n, of in sums)) + grand
+    assert values(reading(text).series[0], "sites") == [420, 401, 410, 405, 418]
+
+
+@pytest.mark.parametrize("label", ["", "Total"])
+def test_subtotals_on_top_are_refused(label):
+    text = (
+        f"0.01,{label},155,821\n,a,80,420\n,b,75,401\n0.04,{label},590,823\n,d,290,405\n,e,300,418"
+    )
+    with pytest.raises(InputError, match=r"2 \(line 2\): this row adds up the rows below"):
+        reading(HEAD + text)
+
+
+def test_an_image_that_equals_two_others_by_chance_is_kept():
+    text = HEAD + "0.01,a,80,400\n0.01,b,75,400\n0.01,c,155,800\n0.02,d,160,410\n"
+    assert values(reading(text).series[0], "sites") == [400, 400, 800, 410]
+
+
+@pytest.mark.parametrize(("fate", "count"), [("stayed", 210), ("vanished", 88), ("appeared", 9)])
+def test_the_totals_and_any_one_fate_give_all(fate, count):
+    (table,) = reading(f"before,after,{fate}\n298,219,{count}\n").series[0].tables
+    assert [*table.stayed, *table.vanished, *table.appeared] == [210, 88, 9]
+
+
+def test_a_net_change_is_no_fate():
+    found = reading("coverage,before,after,lost\n0.01,298,219,79\n")
+    assert found.series[0].tables[0].kind == "before-after"
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("frequency (%),total clusters", "{percent},200"),
+        ("share,clusters", "{share},200"),
+        ("percent,N", "{percent},200"),
+        ("clusters (%),total", "{percent},200"),
+        ("P(s),clusters", "{share},200"),
+        ("count,share", "{count},{share}"),
+    ],
+)
+def test_shares_become_counts(header, row):
+    counts = {3: 100, 4: 60, 5: 30, 6: 10}
+    text = f"coverage,size,{header}\n" + "".join(
+        f"0.01,{size},{row.format(percent=n / 2, share=n / 200, count=n)}\n"
+        for size, n in counts.items()
+    )
+    assert values(reading(text).series[0], "count") == [*counts.values()]
+
+
+@pytest.mark.parametrize(
+    ("header", "end", "cause"),
+    [("frequency (%)", "", "not shares"), ("P,clusters", ",200", "total")],
+)
+def test_shares_that_are_not_sure_are_refused(header, end, cause):
+    rows = "".join(f"0.01,{size},{p}{end}\n" for size, p in ((3, 50), (4, 30), (5, 20)))
+    with pytest.raises(InputError, match=cause):
+        reading(f"coverage,size,{header}\n{rows}")
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "cell", "meant"),
+    [("occupied,sites", "50,180", "110 (61%),180", "110"), ("occupancy", "40 %", "~83 %", "83 %")],
+)
+def test_a_number_with_an_addition_is_named_with_its_cure(header, first, cell, meant):
+    with pytest.raises(InputError, match=rf"B3 .* If {meant} is meant, keep only that"):
+        reading(f"coverage,{header}\n0.01,{first}\n0.03,{cell}\n")
+
+
+def test_a_no_with_its_reason_leaves_the_row_out():
+    text = "coverage,occupancy,use\n0.01,0.2,yes\n0.02,0.9,no - tip crash\n0.03,0.5,yes (noisy)\n"
+    assert values(reading(text).series[0], "occupancy") == [0.2, 0.5]
+
+
+def test_an_answer_that_begins_with_no_is_not_always_one():
+    with pytest.raises(InputError, match="write yes or no"):
+        reading("coverage,occupancy,use\n0.01,0.2,yes\n0.02,0.4,no problems\n")
