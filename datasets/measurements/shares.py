@@ -7,6 +7,7 @@ import numpy as np
 from occufit.datasets.cells.grid import cell_text
 from occufit.datasets.errors import shown
 from occufit.datasets.layout.located import Column
+from occufit.datasets.layout.wide import Stacked
 from occufit.datasets.measurements.body import Body, Mask
 from occufit.datasets.tables import Array
 from occufit.datasets.vocabulary import SHARES, tokens
@@ -16,13 +17,14 @@ _STATED = re.compile(
     r"\bN ?= ?([0-9]+)(?![.,' ]?[0-9])|(?<![0-9][.,' ])\b([0-9]+) (?:clusters|islands|particles)\b"
 )
 _ROUNDING = 0.03  # how far rounded shares may add up from 1
+_LAST_DIGIT = 0.0051  # a share may be rounded to whole percent
 _MAX_HISTOGRAMS = 500
 _FEWEST_SIZES = 3  # in which a number repeats, before it is taken as their total
 
 
 def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
     """The counts of histograms that are given as shares; None if they are not."""
-    if not (groups := _histograms(body, n, sizes)):
+    if isinstance(body.sheet, Stacked) or not (groups := _histograms(body, n, sizes)):
         return None
     counted = body.roles.get("count", [])
     spare = [c for c in body.unused_columns() if not c.picked_as and not _has_other_role(body, c)]
@@ -36,12 +38,8 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
     if not counted and not (is_histogram and any(_is_share(body, c) for c in shares)):
         return None
     if not shares:
-        if (
-            varying
-            and is_histogram
-            and not counted[0].picked_as
-            and np.nanmax(values[counted[0].index]) > 1
-        ):
+        is_total = is_histogram and np.any(values[counted[0].index] > 1)
+        if varying and is_total and not counted[0].picked_as:
             raise body.error(
                 counted[0],
                 "this is the same for every size, so it looks like their total. If "
@@ -50,7 +48,7 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
                 "percentages, put % into its header.",
             )
         return None
-    column, share = shares[0], values[shares[0].index]
+    column, share = shares[0], body.read("count", shares[0]).values
     totals = [c for c in once if c in counted or (c.header and c.header.role in _TOTAL_ROLES)]
     totals = totals or [c for c in once if tokens(c.text) in (("total",), ("n", "total"))]
     stated = _stated_total(body) if len(groups) == 1 else None
@@ -66,6 +64,11 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
     for group in groups:
         total = np.nanmax(values[totals[0].index][group]) if totals else stated or 0
         counts[group] = np.round(share[group] / whole * total)
+        body.refuse(
+            group & (np.abs(counts - share / whole * total) > _LAST_DIGIT * total),
+            column,
+            f"no whole number out of {total:g} clusters gives this share. Enter the counts.",
+        )
     body.refuse(counts < 0, column, "a share can't be negative ({:g}).", share)
     body.use("count", column, "shares")
     if totals:

@@ -143,6 +143,25 @@ def test_unknown_headers_are_settled_one_menu_after_another(page):
     expect(page.locator("#verdict")).to_contain_text("both fit")
 
 
+def test_a_menu_holds_for_its_own_series(page):
+    rows = "0.01,228,1200,,0.005,421,1200\n0.02,470,1200,,0.01,702,1200\n"
+    give(page, "Ir,,,,Pt,,\ncoverage,Blobs,sites,,coverage,Blobs,sites\n" + rows)
+    expect(page.locator("#refusal")).to_be_visible()
+    page.get_by_label("Role of column B").select_option("occupied")
+    expect(page.locator("#verdict")).to_contain_text("Pt was not analysed")
+    page.get_by_label("Role of column F").select_option("occupied")
+    expect(page.locator(".command")).to_contain_text("--column occupied=B --column occupied=F")
+    expect(page.locator("#verdict")).not_to_contain_text("was not analysed")
+
+
+def test_a_menu_holds_for_its_own_sheet(page):
+    page.select_option("select[name=template]", "gr-ir111")
+    page.set_input_files("input[type=file]", ROOT / "tests/datasets/corrections/unit_on_one_sheet.xlsx")
+    page.locator("#unit-2-A").select_option("%ML")
+    expect(page.locator(".command")).to_contain_text("Pt:A=%ML")
+    expect(page.locator("#unit-1-A")).to_have_value("ML")
+
+
 def test_a_refusal_marks_its_cell_and_leaves_no_old_verdict(page):
     give(page, HEADED)
     expect(page.locator("#verdict")).to_contain_text("both fit")

@@ -72,7 +72,7 @@ def analyse(series: Series, setup: Setup, assumptions: Assumptions) -> SeriesBar
     # stay those at the free one.
     unfitted = not 0 < prefactor.low <= prefactor.high < math.inf
     if unfitted:
-        usual = float(f"{np.clip(DEFAULT_PREFACTOR, prefactor.low, prefactor.high):.0e}")
+        usual = _assumed_prefactor(prefactor)
         notes.append(wording.prefactor_note(usual, prefactor.low, prefactor.high))
         again = _explained(explained.tables, replace(setup, prefactor=usual), assumptions)
         explained = replace(again, stopped=again.stopped or explained.stopped)
@@ -109,6 +109,16 @@ def analyse(series: Series, setup: Setup, assumptions: Assumptions) -> SeriesBar
     answer = wording.answer(found, setup.mechanism, _deposits(best), unfitted)
     said = [marked(one.text) for one in warnings if one.code in ("sintering", "other-sizes")]
     return replace(found, text=answer.in_full(after=said), answer=answer)
+
+
+def _assumed_prefactor(bounds: Estimate) -> float:
+    """The usual prefactor, unless the data's one bound lies decades beyond it.
+
+    A bound passes the true value by chance in one series of 40, and is no estimate then.
+    """
+    nearest = float(np.clip(DEFAULT_PREFACTOR, bounds.low, bounds.high))
+    is_far = abs(math.log10(nearest / DEFAULT_PREFACTOR)) > 2
+    return float(f"{nearest:.0e}") if is_far else DEFAULT_PREFACTOR
 
 
 def _deposits(fit: Fit) -> float:

@@ -89,8 +89,9 @@ def sintering(last: float, start: float) -> Finding:
 
 def prefactor_note(usual: float, low: float, high: float) -> str:
     """Why a free prefactor was not fitted."""
-    bound = f" They only put it above {low:.0e} /s." if low > 0 else ""
-    bound += f" They only put it below {high:.0e} /s." if math.isfinite(high) else ""
+    say = "only put it" if low / 2 <= usual <= 2 * high else "hint that it is"
+    bound = f" They {say} above {low:.0e} /s." if low > 0 else ""
+    bound += f" They {say} below {high:.0e} /s." if math.isfinite(high) else ""
     return (
         f"The data can't fit the prefactor, so it is taken as {frequency(usual)} /s.{bound} "
         "Series with very different times or fluxes would fit it."
@@ -152,12 +153,12 @@ def answer(found: SeriesBarriers, mechanism: str, deposits: float, unfitted: boo
     details = [*_details(found, mechanism, deposits, unfitted)]
     hotter = ["go on to higher temperatures: the occupancy is still falling at the last step"]
     hotter *= _still_falling(found.points)
-    if not found.falls and _has_fallen(found.points) and not hotter:
+    if not found.falls and _has_fallen(found.points):
         return composed(
             "No barrier is measured.",
             ["the occupancy falls, but that fixes no one barrier."],
             next_=[
-                "add colder steps, and steps within the fall.",
+                f"{[*hotter, 'add colder steps, and steps within the fall'][0]}.",
                 "If it is broad, the sites may differ in their barriers.",
             ],
             details=details,
