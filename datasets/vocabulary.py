@@ -26,6 +26,7 @@ ERRORS = frozenset(_DATA["errors"])
 MISSING = frozenset(_DATA["missing"])
 SUMMARIES = frozenset(_DATA["summaries"])
 SUBTOTALS, PIVOT_COLUMNS = frozenset(_DATA["subtotals"]), frozenset(_DATA["pivot_columns"])
+PIVOT_ROWS = frozenset(_DATA["pivot_rows"])
 PIVOT_SUMS: list[str] = _DATA["pivot_sums"]
 YES, NO = frozenset(_DATA["yes"]), frozenset(_DATA["no"])
 APPROVING, REJECTING = frozenset(_DATA["approving"]), frozenset(_DATA["rejecting"])

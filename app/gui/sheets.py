@@ -222,8 +222,8 @@ def _menus(
         name = text if not scope and texts.count(text.casefold()) == 1 else address
         owners = [n for n, (t, _) in enumerate(read) if any(c.index == index for c in t.columns)]
         # Where no table was found yet, a header that repeats is of another series.
-        table = str(owners) if read else str(_repeats(headers, index))
-        menu = menus[index] = Menu(letter, name, address, scope is None, table)
+        series = str(owners) if read else str(_repeats(headers, index))
+        menu = menus[index] = Menu(letter, name, address, scope is None, series)
         if not read and (header := recognise(text)) and header.role in QUANTITIES:
             menu.role, menu.unit = header.role, header.unit
     for table, body in read:

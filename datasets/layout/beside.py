@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 from occufit.datasets.addresses import Chosen
-from occufit.datasets.cells.grid import Sheet, cell_text
+from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.errors import MAX_CELLS
 from occufit.datasets.layout.header_rows import named
@@ -74,6 +74,7 @@ def _cuts(sheet: Sheet, number: int, chosen: Chosen) -> list[int]:
         complete = makes_a_table(left), makes_a_table(right)
         # A table that lacks a column is still a table, and must not borrow its neighbour's.
         alike = not repeated.isdisjoint(DOSE_ROLES) and (len(repeated) > 1 or is_headed)
+        alike = alike or (len(repeated) > 1 and _stands_alike(row, names, start, index))
         if header.role not in repeated or not (all(complete) or (any(complete) and alike)):
             continue
         # The eye cuts at an empty column just before a repeated name, or where the first returns.
@@ -85,6 +86,14 @@ def _cuts(sheet: Sheet, number: int, chosen: Chosen) -> list[int]:
             if is_headed or same_text or (all(complete) and len(chosen.get(header.role, ())) != 1):
                 cuts.append(index)
     return cuts
+
+
+def _stands_alike(row: Row, names: dict[int, Header], start: int, index: int) -> bool:
+    """Whether a name stands as far behind a gap as its namesake does behind the first column."""
+    first = min(i for i in row if i >= start)
+    namesakes = [i for i in names if first <= i < index and names[i].role == names[index].role]
+    begin = index - (namesakes[0] - first) if namesakes else index
+    return begin < index and begin - 1 not in row and all(i in row for i in range(begin, index))
 
 
 def _names(sheet: Sheet, number: int, chosen: Chosen) -> dict[int, Header]:
@@ -153,6 +162,7 @@ def _trails(column: Column, table: Located) -> bool:
 
 def _rivals(table: Located) -> list[Column]:
     """The columns that show series side by side: one role or one name under several headings."""
+    has_headings = any(column.inherited for column in table.columns)
     groups: dict[object, list[Column]] = defaultdict(list)
     for column in table.columns:
         role = column.header.role if column.header else ""
@@ -163,7 +173,8 @@ def _rivals(table: Located) -> list[Column]:
         if column.conditions:
             groups[tokens(conditions_in(column.text)[1])].append(column)
             kinds = QUANTITIES[role].kinds if role in QUANTITIES else ANY
-            if kinds != ANY and OCCUPANCY[0] in kinds:  # counts and their totals, whatever the name
+            # Counts and their totals, whatever their names; and deposits, under a row of headings.
+            if (kinds != ANY and OCCUPANCY[0] in kinds) or (role in DOSE_ROLES and has_headings):
                 groups[frozenset(column.conditions)].append(column)
     return [
         column

@@ -14,7 +14,7 @@ from occufit.datasets.layout.gathered import gathered
 from occufit.datasets.layout.header_rows import relative_counts
 from occufit.datasets.layout.headers import Header, is_relative, recognise
 from occufit.datasets.layout.locate import header_only, likeliest_header, locate
-from occufit.datasets.layout.located import Located
+from occufit.datasets.layout.located import IGNORED, Located
 from occufit.datasets.layout.pivots import pivot_corner, unnamed_pivot
 from occufit.datasets.layout.site_by_site import site_by_site
 from occufit.datasets.layout.stated import (
@@ -59,7 +59,7 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
     wanted = [assign(table, job.kinds) is not None for table in found]
     if any(wanted):  # then one of no kind at all is a series that lacks a column
         wanted = [
-            usable or assign(table, ANY) is None
+            usable or (assign(table, ANY) is None and not _is_ignored(table))
             for table, usable in zip(found, wanted, strict=True)
         ]
     tables = [table for table, usable in zip(found, wanted, strict=True) if usable]
@@ -87,7 +87,8 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
     for table, usable in zip(found, wanted, strict=True):
         if not usable and table.sheet.name in used:
             rows = table.sheet.name_rows(table.rows)
-            notes.append(f"Skipped {rows} of {table.sheet.place}: a table of another kind.")
+            why = "whose columns are all ignored" if _is_ignored(table) else "of another kind"
+            notes.append(f"Skipped {rows} of {table.sheet.place}: a table {why}.")
     return tables
 
 
@@ -138,6 +139,10 @@ def incomplete(table: Located, tables: Sequence[Located], job: Job) -> InputErro
         cure = "Add what is missing, or give one of its columns that role with `--column`."
     letters = ", ".join(filter(None, (sheet.column_name(c.index) for c in table.columns)))
     return InputError(f"{sheet.place}, the table in {letters}: {lack}. {cure}")
+
+
+def _is_ignored(table: Located) -> bool:
+    return all(column.picked_as == IGNORED for column in table.columns if column.text)
 
 
 def _holds_numbers(sheet: Sheet) -> bool:

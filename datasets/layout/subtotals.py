@@ -1,12 +1,14 @@
 """Rows that add up the other rows of one deposit, with or without a label that says so."""
 
 import math
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from operator import add
 
 from occufit.datasets.cells.grid import Cell, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.errors import InputError
-from occufit.datasets.vocabulary import SUBTOTALS, tokens
+from occufit.datasets.layout.located import Column
+from occufit.datasets.vocabulary import PIVOT_ROWS, SUBTOTALS, tokens
 
 
 def is_subtotal(cell: Cell) -> bool:
@@ -29,11 +31,13 @@ def subtotals(sheet: Sheet, rows: list[int], deposit: list[int], counts: list[in
         sums = map(sum, zip(*(values[other] for other in others), strict=True))
         return max(values[number]) > 0 and all(map(math.isclose, values[number], sums))
 
+    repeated = [g for g in groups if len(g) == 2 and adds_up(g[1], g[:1])]
+
     def is_emptier(number: int, others: list[int]) -> bool:
         return all(sheet.rows[other].keys() - sheet.rows[number].keys() for other in others)
 
     def shown_by(found: dict[int, list[int]]) -> list[int]:
-        everywhere = len(found) == len(long) > 1
+        everywhere = len(found) == len(long) and len(long) + len(repeated) > 1
         return [n for n, others in found.items() if everywhere or is_emptier(n, others)]
 
     # The last group may end in the grand total, after its own subtotal.
@@ -45,6 +49,20 @@ def subtotals(sheet: Sheet, rows: list[int], deposit: list[int], counts: list[in
     # The subtotal of a single row repeats it.
     singles = [g for g in groups if below and 1 < len(g) <= 2 + (g is groups[-1])]
     return sorted({*below, *(g[1] for g in singles if adds_up(g[1], g[:1]))})
+
+
+def check_not_nested(sheet: Sheet, rows: list[int], deposit: Column, counts: list[int]) -> None:
+    """Refuse a pivot table that lists the deposits and their images in one column."""
+    if " ".join(tokens(deposit.text)) not in PIVOT_ROWS or not rows:
+        return
+    first, *others = ([number_in(sheet.rows[n].get(i)) for i in counts] for n in rows)
+    if first in accumulate(others, lambda sums, row: [*map(add, sums, row)]):
+        raise sheet.error(
+            rows[0],
+            deposit.index,
+            "this row adds up the rows below it, which are not deposits of their own. Take the "
+            "inner field out of the pivot table's rows, or delete its rows in a copy.",
+        )
 
 
 def sum_on_top(sheet: Sheet, row: int, column: int) -> InputError:

@@ -27,7 +27,7 @@ from occufit.datasets.layout.columns import Layout
 from occufit.datasets.layout.headers import has_factor, recognise
 from occufit.datasets.layout.located import Column, Located
 from occufit.datasets.layout.strays import check_one_table, summing_rows
-from occufit.datasets.layout.subtotals import is_subtotal, subtotals, sum_on_top
+from occufit.datasets.layout.subtotals import check_not_nested, is_subtotal, subtotals, sum_on_top
 from occufit.datasets.layout.titles import flux_in, title_conditions
 from occufit.datasets.options import DECIMAL_MARKS, Job
 from occufit.datasets.quantities import DOSE_ROLES, QUANTITIES, is_label
@@ -121,6 +121,8 @@ class Body:
         measured = self._indices(counts or ("occupancy", "density", "signal"))
         keys = self._indices(["size"]) or deposit
         of_images = counts and deposit and "size" not in self.roles
+        for column in self.roles.get("coverage", []) if of_images else ():
+            check_not_nested(self.sheet, rows, column, measured)
         if of_images and (parts := subtotals(self.sheet, rows, deposit, measured)):
             self.skipped["the sum of its deposit's rows above"] = parts
             rows = sorted({*rows} - {*parts})

@@ -156,7 +156,9 @@ def test_a_menu_holds_for_its_own_series(page):
 
 def test_a_menu_holds_for_its_own_sheet(page):
     page.select_option("select[name=template]", "gr-ir111")
-    page.set_input_files("input[type=file]", ROOT / "tests/datasets/corrections/unit_on_one_sheet.xlsx")
+    page.set_input_files(
+        "input[type=file]", ROOT / "tests/datasets/corrections/unit_on_one_sheet.xlsx"
+    )
     page.locator("#unit-2-A").select_option("%ML")
     expect(page.locator(".command")).to_contain_text("Pt:A=%ML")
     expect(page.locator("#unit-1-A")).to_have_value("ML")

@@ -194,3 +194,29 @@ def test_on_windows_commands_have_double_quotes(monkeypatch):
     settings = {"sheet": "new tip!", "columns": {"occupancy": 'R "$"'}}
     monkeypatch.setattr("sys.platform", "win32")
     assert commands.options(settings)[1::2] == ['"new tip!"', '"occupancy=R ""$"""']
+
+
+def test_a_file_on_standard_input_is_not_overwritten(run, tmp_path, monkeypatch):
+    text = "coverage,occupancy\n0.01,0.2\n0.02,0.4\n"
+    (path := tmp_path / "one.csv").write_text(text)
+    with path.open() as file:
+        monkeypatch.setattr(sys, "stdin", file)
+        done = run("fit - --template gr-ir111 --surface ideal -o one.csv --force")
+    assert (done.status, "this is the input" in done.err, path.read_text()) == (2, True, text)
+
+
+def test_a_pdf_that_is_cut_short_fails_as_any_other_file():
+    from matplotlib.figure import Figure
+
+    from occufit.formats.figure import write_figure
+
+    class NearlyFull(io.BytesIO):
+        def write(self, data):
+            if self.tell() + len(data) > 600:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data)
+
+    figure = Figure()
+    figure.subplots().plot(range(500))
+    with pytest.raises(OSError, match="No space left"):
+        write_figure(figure, "pdf", NearlyFull())

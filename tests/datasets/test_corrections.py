@@ -14,6 +14,7 @@ from occufit.cli.options import pairs
 from occufit.datasets.errors import InputError
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.reader import Upload, read
+from occufit.datasets.series import same_temperatures
 
 FOLDER = Path(__file__).parent / "corrections"
 SAMPLES = json.loads((FOLDER / "expected.json").read_text())
@@ -278,3 +279,31 @@ def test_a_no_with_its_reason_leaves_the_row_out():
 def test_an_answer_that_begins_with_no_is_not_always_one():
     with pytest.raises(InputError, match="write yes or no"):
         reading("coverage,occupancy,use\n0.01,0.2,yes\n0.02,0.4,no problems\n")
+
+
+def test_a_pivot_table_with_images_among_its_deposits_is_refused():
+    head, options = "Row Labels,Sum of occupied,Sum of sites\n", "--column coverage=A"
+    with pytest.raises(InputError, match=r"A2 .*inner field"):
+        reading(head + "0.01,155,821\n1,80,420\n2,75,401\n0.02,160,410\n3,160,410\n", options)
+    cured = reading(head + "0.01,155,821\n0.02,160,410\n(blank),,\nGrand Total,315,1231\n", options)
+    assert values(cured.series[0], "sites") == [821, 410]
+
+
+def test_no_table_borrows_its_neighbours_coverages():
+    rows = lines("{c},{ir},1200,,{c}5,{pt},1000")
+    found = reading("Qx,clusters,sites,,Qy,clusters,sites\n" + rows, "--column coverage=A")
+    assert ([values(one, "sites") for one in found.series], len(found.failed)) == ([[1200] * 3], 1)
+    with pytest.raises(InputError, match=r"no usable table|no column of its own"):
+        reading(
+            "Ir,,,,Pt,,\ncoverage,Qa,Qb,,Qy,Qc,Qd\n" + rows, "--column occupied=F --column sites=G"
+        )
+
+
+def test_a_table_can_be_ignored_as_a_whole():
+    found = reading(BESIDE.format("clusters", "clusters"), "--ignore E --ignore F --ignore G")
+    assert ([values(one, "sites") for one in found.series], found.failed) == ([[1200] * 3], ())
+
+
+def test_a_ramp_in_small_steps_is_not_one_temperature():
+    same = same_temperatures(range(250, 401, 2))
+    assert all(abs(mean / value - 1) < 0.01 for value, mean in same.items())

@@ -329,3 +329,23 @@ def test_a_broad_fall_is_not_called_no_fall():
         occufit.barriers(steps | {"atoms_per_site": 0.696, "occupied": occupied}).series[0].answer
     )
     assert answer.because.startswith("the occupancy falls")
+
+
+@pytest.mark.slow
+def test_a_chance_bound_does_not_replace_the_usual_prefactor(run):
+    design = "--barriers 0.55,0.8 --anneal-temperature 150:340:10 --anneal-time 300"
+    run(f"simulate 0.01 --template gr-ir111 {design} -o annealed.csv")
+    found = occufit.barriers("annealed.csv", prefactor="free").series[0]
+    assert found.prefactor.value == 1e13
+    assert all(
+        one.low < true < one.high for one, true in zip(found.barriers, (0.55, 0.8), strict=True)
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_count_of_zero_gives_no_warning_of_numpy():
+    rows = {"anneal_temperature": [150, 250, 350], "occupied": [580, 310, 0]}
+    table = pd.DataFrame(rows).assign(coverage=0.01, anneal_time=300, sites=1000)
+    found = occufit.barriers(table, template="gr-ir111").series[0]
+    assert found.points.occupancy.tolist() == [0.58, 0.31, 0]

@@ -72,3 +72,10 @@ def test_more_sizes_do_not_lower_the_power_on_a_real_surface():
     pair = tuple(candidates(["monomer-diffusion", "dimer-diffusion"]))
     question = RealQuestion(pair, Assumptions())
     assert question.power(Design("sizes", (0.87,), 460)) > 0.9
+
+
+def test_a_deposit_above_the_highest_coverage_is_refused():
+    with pytest.raises(occufit.InputError, match="above --max-coverage"):
+        occufit.plan(
+            "poisson", "dimer-diffusion", template="gr-ir111", coverages=[0.05], max_coverage=0.01
+        )

@@ -85,7 +85,8 @@ class Fitter:
         if not units:
             return Fit(explanation, start, {})
         objective = _Objective(self.likelihood, start, units)
-        with np.errstate(invalid="ignore"):  # the root of a variance that the data don't bound
+        # lmfit takes the root of variances, and divides by them, even where the data give none.
+        with np.errstate(invalid="ignore", divide="ignore"):
             found = lmfit.minimize(
                 objective.residuals,
                 params,
