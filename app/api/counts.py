@@ -67,9 +67,8 @@ def fit(
     state (early_hops, late_hops, trimer_hops, traps) is fixed there; the others are left open.
 
     Reading options: template, sites_per_cell, cell_area (nm²), sheet, columns ({role: header, or
-    a list of them}), units ({role or column: unit}), decimal,
-    max_coverage (ML), min_size, start, flux (ML/s), monolayer (Å),
-    pool ([role]), ignore ([header]), coverage (ML) and anneal_time (s).
+    a list of them}), units ({role or column: unit}), decimal, max_coverage (ML), min_size, start,
+    flux (ML/s), monolayer (Å), pool ([role]), ignore ([header]), coverage (ML) and anneal_time (s).
     """
     options, given = parted(reading)
     assumed = assumptions(calibration_uncertainty, scatter, sites_counted, misread, surface, given)

@@ -223,7 +223,8 @@ def _menus(
         owners = [n for n, (t, _) in enumerate(read) if any(c.index == index for c in t.columns)]
         # Where no table was found yet, a header that repeats is of another series.
         series = str(owners) if read else str(_repeats(headers, index))
-        menu = menus[index] = Menu(letter, name, address, scope is None, series)
+        alone = scope is None and texts.count(text.casefold()) < 2
+        menu = menus[index] = Menu(letter, name, address, alone, series)
         if not read and (header := recognise(text)) and header.role in QUANTITIES:
             menu.role, menu.unit = header.role, header.unit
     for table, body in read:
