@@ -22,8 +22,9 @@ class Address(NamedTuple):
     letter: str
     row: int | None = None
 
-    def __str__(self) -> str:
-        return f"{self.where}{':' * bool(self.where)}{self.letter}{self.row or ''}"
+    def of(self, letter: str) -> str:
+        """How an option names the column with this letter in the same table."""
+        return f"{self.where}{':' * bool(self.where)}{letter}{self.row or ''}"
 
     def holds(self, sheet: Sheet, header_rows: Collection[int]) -> bool:
         """Whether it points into the table with these header rows."""

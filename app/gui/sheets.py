@@ -218,7 +218,7 @@ def _menus(
     menus = {}
     for index in columns:
         letter, text = sheet.column_name(index), headers.get(index, "")
-        address = str(scope._replace(letter=letter)) if scope else letter
+        address = scope.of(letter) if scope else letter
         name = text if not scope and texts.count(text.casefold()) == 1 else address
         owners = [n for n, (t, _) in enumerate(read) if any(c.index == index for c in t.columns)]
         # Where no table was found yet, a header that repeats is of another series.

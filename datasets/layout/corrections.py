@@ -109,7 +109,7 @@ def aimed(text: str, table: Located, roles: Mapping[str, Sequence[Column]]) -> s
         own = [table.sheet.column_name(column.index) for column in roles.get(name, ())]
         letter = own[0] if len(own) == 1 else name
         if any(letter == table.sheet.column_name(column.index) != "" for column in table.columns):
-            return quoted(str(scope._replace(letter=letter)))
+            return quoted(scope.of(letter))
         return name
 
     def rewritten(cure: Cure) -> Cure:
