@@ -27,11 +27,12 @@ from occufit.datasets.layout.columns import Layout
 from occufit.datasets.layout.headers import has_factor, recognise
 from occufit.datasets.layout.located import Column, Located
 from occufit.datasets.layout.strays import check_one_table, summing_rows
+from occufit.datasets.layout.subtotals import check_not_nested, is_subtotal, subtotals, sum_on_top
 from occufit.datasets.layout.titles import flux_in, title_conditions
 from occufit.datasets.options import DECIMAL_MARKS, Job
 from occufit.datasets.quantities import DOSE_ROLES, QUANTITIES, is_label
 from occufit.datasets.tables import Array, Labels
-from occufit.datasets.vocabulary import SUMMARIES, is_unit, tokens
+from occufit.datasets.vocabulary import SUMMARIES, is_unit, same_unit, tokens
 
 Mask = NDArray[np.bool_]
 
@@ -91,6 +92,10 @@ class Body:
             cells = [row[index] for index in numeric if index in row]
             if number in self.sheet.comment_rows:
                 self._set_aside(number, "a comment")
+            elif label and _heads_a_group(
+                row, self.sheet.rows.get(number + 1, {}), deposit, numeric
+            ):
+                raise sum_on_top(self.sheet, number, last)
             elif label:
                 self.skipped[f"labelled {shown(label)}"].append(number)
             elif any(is_value(cell) or is_missing(cell) for cell in cells) or _typos(cells):
@@ -115,6 +120,12 @@ class Body:
         counts = [role for role in self.roles if QUANTITIES[role].holds == "count"]
         measured = self._indices(counts or ("occupancy", "density", "signal"))
         keys = self._indices(["size"]) or deposit
+        of_images = counts and deposit and "size" not in self.roles
+        for column in self.roles.get("coverage", []) if of_images else ():
+            check_not_nested(self.sheet, rows, column, measured)
+        if of_images and (parts := subtotals(self.sheet, rows, deposit, measured)):
+            self.skipped["the sum of its deposit's rows above"] = parts
+            rows = sorted({*rows} - {*parts})
         sums = summing_rows(self.sheet, rows, keys, measured)
         if sums:
             self.skipped["the sum or the mean of the rows above"] = sums
@@ -155,11 +166,30 @@ class Body:
         cells = (cell for role, column in columns for cell in self.cells(role, column))
         return all(c.endswith(".000") for c in cells if isinstance(c, str) and is_value(c))
 
+    def unit_option(self, role: str, column: Column) -> str:
+        """The name under which --unit holds for a column: its own, else its role; or nothing."""
+        return column.unit_option or (role if role in self.options.units else "")
+
     def unit(self, role: str, column: Column) -> str:
         """A column's unit: the user's, else its header's."""
-        if role in self.options.units:
-            self.job.effective.add(f"unit {role}")
-        return self.options.units.get(role) or (column.header.unit if column.header else "")
+        written = column.header.unit if column.header else ""
+        if not (name := self.unit_option(role, column)):
+            return written
+        self.job.effective.add(f"unit {name}")
+        given = self.options.units[name]
+        if name == role and is_unit(written) and not same_unit(written, given):
+            letter = self.sheet.column_name(column.index)
+            self.notes.append(
+                f"The header of {self.named(column)} in {self.sheet.place} says {shown(written)}, "
+                f"but the unit {shown(given)} that you gave for every {role.replace('_', ' ')} "
+                "overrules it."
+                + (
+                    f" To keep the header's, add `--unit {letter}={quoted(written)}`."
+                    if letter and self.table.scope
+                    else ""
+                )
+            )
+        return given or written
 
     def read(self, role: str, column: Column, expect: str = "", *, needed: bool = True) -> Numbers:
         """A column's numbers. A bad cell is a problem of its row if the column is `needed`."""
@@ -338,6 +368,8 @@ class Body:
 def _summary_label(row: dict[int, Cell], last_column: int, labels: set[int]) -> str:
     """The label of a row such as "Total" or "Mean 0.01 ML". Remarks on the right don't count."""
     for index, cell in row.items():
+        if isinstance(cell, str) and index <= last_column and is_subtotal(cell):
+            return cell
         if isinstance(cell, str) and cell[0].isalpha() and index <= last_column:
             words = [word for word in tokens(cell) if not word.isdigit()]
             named = " ".join(words) in SUMMARIES or (
@@ -346,6 +378,14 @@ def _summary_label(row: dict[int, Cell], last_column: int, labels: set[int]) -> 
             if (named or cell == "Σ") and (index not in labels or len(words) == 1):
                 return cell
     return ""
+
+
+def _heads_a_group(row: Row, below: Row, deposit: list[int], numeric: list[int]) -> bool:
+    """Whether a row of sums has the deposit that the measurement below it leaves blank."""
+    dosed = any(is_value(row.get(index)) for index in deposit)
+    measured = any(is_value(below.get(index)) for index in numeric)
+    is_sum = bool(_summary_label(below, max(numeric), set()))
+    return dosed and measured and not is_sum and below.keys().isdisjoint(deposit)
 
 
 def _is_labelled_title(row: Row, numeric: list[int]) -> bool:
