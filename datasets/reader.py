@@ -219,7 +219,8 @@ def _measured(
         notes += (aimed(note, table, roles) for note in body.account(layout.kind))
         body.complete = True
     except InputError as error:
-        pieces = [Piece("", _conditions_of(table, job), error)]
+        stated = _conditions_of(table, job)
+        pieces = [Piece(str(stated.pop("series", "")), stated, error)]
     for position, piece in enumerate(pieces):
         if isinstance(piece.table, InputError):
             message = piece.table.message
@@ -239,7 +240,8 @@ def _told_apart_by_conditions(tables: list[list[Piece]]) -> bool:
     pieces = settled([piece for found in tables for piece in found])
     roles = varying(pieces)
     names = {(piece.name, described(piece.conditions, roles)) for piece in pieces}
-    return bool(roles) and len(names) == len(pieces) and all(piece.conditions for piece in pieces)
+    labelled = all(piece.conditions for piece in pieces) if roles else all(p.name for p in pieces)
+    return labelled and len(names) == len(pieces)
 
 
 def _table_name(table: Located, others: list[tuple[Located, list[Piece]]]) -> str:
@@ -287,7 +289,7 @@ def _idle_options(job: Job, series: list[Series], trail: Trail) -> list[str]:
             idle[f"--unit {role}"] = "no such column was used"
     for role in options.columns:
         used = (
-            c.index in body.used
+            c.index in body.used or not body.complete
             for body in trail.bodies
             for c in body.table.columns
             if c.picked_as == role

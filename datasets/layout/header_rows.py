@@ -18,7 +18,7 @@ from occufit.datasets.layout.headers import (
     with_unit,
 )
 from occufit.datasets.layout.located import Column, makes_a_table
-from occufit.datasets.layout.titles import conditions_in, only_conditions
+from occufit.datasets.layout.titles import conditions_in, coverage_in, only_conditions
 from occufit.datasets.quantities import SIDES
 from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens, unit_factor
 
@@ -38,8 +38,12 @@ def read_header(
     written = {index for row in rows[:-1] for index in row}
     for row in rows[:-1]:
         _spread_conditions(row, indices)
+    series = _series_headings(rows, indices)
+    rows = [rows[0] | series, *rows[1:]] if series else rows
     parts = {i: list(dict.fromkeys(row[i] for row in rows if i in row)) for i in indices}
     columns = _named_by_title({index: _column(index, parts[index]) for index in indices}, titles)
+    for index, name in series.items():
+        columns[index] = replace(_column(index, parts[index][1:]), conditions={"series": name})
     if len(_OF_PARTICLES.intersection(tokens(one.text) for one in columns.values())) > 1:
         for index, one in columns.items():
             if tokens(one.text) in _OF_PARTICLES:
@@ -170,6 +174,31 @@ def _spread_conditions(row: dict[int, str], indices: list[int]) -> None:
             row[index] = row[index - 1]
 
 
+def _series_headings(rows: list[dict[int, str]], indices: list[int]) -> dict[int, str]:
+    """Each column's heading, where names such as "Sample A" each stand over the same headers."""
+    if len(rows) < 2:
+        return {}
+    top, below = rows[:2]
+    starts = [i for i in sorted(top) if top.get(i - 1) != top[i] and _may_name_a_series(top[i])]
+    if len(starts) < 2 or len({top[i] for i in starts}) < len(starts):
+        return {}
+    width = starts[1] - starts[0]
+    groups = [[i for i in range(start, start + width) if i in below] for start in starts]
+    names = {tuple(below[i] for i in group) for group in groups}
+    roles = {h.role for name in min(names) if not is_unit(name) and (h := recognise(name))}
+    if len(names) > 1 or roles.isdisjoint(_MEASURED):
+        return {}
+    pairs = zip(starts, groups, strict=True)
+    return {i: top[start] for start, group in pairs for i in group if i in indices}
+
+
+def _may_name_a_series(text: str) -> bool:
+    header = recognise(text)
+    is_label = header is None or header.role in ("sample", "series")
+    says_more = conditions_in(text)[0] or coverage_in(text)[0] or is_relative(text)
+    return is_label and not says_more and not set(tokens(text)) & (BLOCKERS | ERRORS)
+
+
 def _side(text: str) -> bool:
     header = recognise(text)
     return header is not None and header.role in SIDES
@@ -205,6 +234,10 @@ def _unit_among(parts: Sequence[str]) -> str:
     return next(units, "").strip("()[] ")
 
 
+def _states_coverage(text: str) -> bool:
+    return bool(coverage_in(text)[0]) and not has_factor(split_unit(text)[1])
+
+
 def _column(index: int, parts: list[str]) -> Column:
     """Read a header that may take several rows: a group, a name, a unit and a comment."""
     unit = _unit_among(parts)
@@ -213,6 +246,12 @@ def _column(index: int, parts: list[str]) -> Column:
     unknown = Column(index, " ".join(parts), None, conditions=conditions)
     runs = [(a, b) for a in range(len(names)) for b in range(len(names), a, -1)]
     found = [(h, a, b) for a, b in runs if (h := recognise(" ".join(names[a:b])))]
+    # "0.01 ML" over "count" states one coverage, and heads no column of them.
+    found = [
+        (h, a, b)
+        for h, a, b in found
+        if h.role != "coverage" or len(names) < 2 or not _states_coverage(" ".join(names[a:b]))
+    ]
     if not found:
         by_unit = header_of_unit(unit) if unit and only_conditions(" ".join(names)) else None
         return replace(unknown, header=by_unit)
@@ -223,7 +262,7 @@ def _column(index: int, parts: list[str]) -> Column:
     ):
         return unknown
     text = " ".join(names[first:end]) + (f" ({unit})" if unit else "")
-    beside = (split_unit(name)[1] for name in names[:first] + names[end:])
+    beside = (split_unit(conditions_in(name)[1])[1] for name in names[:first] + names[end:])
     own = header.unit or next(filter(is_unit, beside), "")
     if unit and own and has_factor(own) and not has_factor(unit):  # "×0.01" over "ML"
         unit = own if own.endswith(unit) else f"{own} {unit}"

@@ -45,6 +45,7 @@ _FLUX = re.compile(
     rf"(?P<number>{IN_TEXT})"
     r" ?(?P<unit>[%\w]+ ?(?:/ ?[a-z]+|[ ·][a-z]+(?:\^?-1|⁻¹)))?"
 )
+_FLUX_WORD = re.compile(r"(?i)\b(?:flux|rate|F)\b ?[=:]?")
 # "1 ML = 87 atoms" defines the unit, and "0.1 ML/min" is a flux.
 _COVERAGE = re.compile(
     r"(?P<name>(?:(?i:coverage|theta|deposit|dose)|[θΘ]) ?"
@@ -111,6 +112,8 @@ def conditions_in(text: str) -> tuple[Stated, str]:
         r"\b(tip|filament)", rest[metal.end() :][:12]
     ):
         found["metal"], rest = metal["metal"], rest[: metal.start()] + " " + rest[metal.end() :]
+    if found and (flux := _flux_match(rest)):  # it is read by itself, and is no unit
+        rest = _FLUX_WORD.sub(" ", rest.replace(flux[0][0], " ", 1))
     return found, re.sub(r"\([^\w%]*\)|\[[^\w%]*]", " ", rest).strip(" ,;:@") if found else text
 
 
@@ -127,10 +130,15 @@ def only_conditions(text: str) -> Stated:
 
 def flux_in(text: str) -> tuple[str, str] | None:
     """The number and the unit of a flux in a title, such as "flux 1.0e-3 ML/s"."""
-    for match in _FLUX.finditer(as_meant(text[:300])):
+    found = _flux_match(as_meant(text[:300]))
+    return (found[0]["number"], found[1]) if found else None
+
+
+def _flux_match(text: str) -> tuple[re.Match[str], str] | None:
+    for match in _FLUX.finditer(text):
         for unit in filter(None, (match["unit"], match["named"])):
             if unit_factor("coverage_rate", unit) or unit_factor("length_rate", unit):
-                return match["number"], unit
+                return match, unit
     return None
 
 

@@ -24,7 +24,7 @@ from occufit.datasets.layout.located import (
     names_in,
 )
 from occufit.datasets.layout.strays import check_one_table
-from occufit.datasets.layout.titles import title_conditions
+from occufit.datasets.layout.titles import conditions_in, title_conditions
 from occufit.datasets.quantities import ANY, DEPOSIT_ROLES, QUANTITIES
 from occufit.datasets.vocabulary import named_size, tokens, unit_factor
 
@@ -33,7 +33,7 @@ _KEPT = (*_KEYS, "min_size", *(role for role, one in QUANTITIES.items() if one.k
 _HEADING = re.compile(r"(?P<name>\D*?)(?P<link>[\s=:(]*)(?P<value>(?:[≥≤<>]=? ?)?\d.*?)\)?")
 _SHARE = re.compile(r"%(?! ?ML)|percent|fraction|share|relative|probab|normali", re.IGNORECASE)
 _CLUSTERS = (("clusters",), ("islands",))
-_HEADING_INDEX, _COUNT_INDEX = ADDED, ADDED + 1
+_HEADING_INDEX, _COUNT_INDEX, _METAL_INDEX = ADDED, ADDED + 1, ADDED + 4
 
 
 class _Heading(NamedTuple):
@@ -41,6 +41,7 @@ class _Heading(NamedTuple):
 
     header: Header
     value: str
+    metal: str = ""
 
 
 @dataclass(frozen=True)
@@ -154,7 +155,8 @@ def _head(sheet: Sheet, before: int, number: int, chosen: Chosen) -> _Head | Non
     if not headings and not any(map(is_value, row.values())):
         label = next((header for i, header in labels.items() if i <= corner), None)
         heading_row, headings = before, _headings(previous, corner, label, wanted)
-        if any(i in row and (i not in names or names[i].role not in COUNT_ROLES) for i in headings):
+        others = (i for i in headings if i in row and not _SHARE.search(cell_text(row[i])))
+        if any(i not in names or names[i].role not in COUNT_ROLES for i in others):
             return None
     kept = {i: header for i, header in names.items() if header.role in _KEPT}
     columns = {i: Column(i, cell_text(c), kept.get(i)) for i, c in row.items() if i not in headings}
@@ -206,7 +208,9 @@ def _headings(
 
 def _heading(text: str, label: Header | None) -> _Heading | None:
     """Read "0.01 ML", "θ = 0.01", "count (1 % ML)" or "size 3"; "3" needs a label to be sure."""
-    text = re.sub(r"^N\([ns]\)|\bat ", "", text).strip()
+    stated, rest = conditions_in(text)
+    metal = str(stated["metal"]) if stated.keys() == {"metal"} else ""
+    text = re.sub(r"^N\([ns]\)|\bat |(?<=ML) \(N ?= ?\d+\)$", "", rest if metal else text).strip()
     match = _HEADING.fullmatch(text) if len(text) < 80 else None
     if not match or not is_value(match["value"]):
         return None
@@ -229,7 +233,7 @@ def _heading(text: str, label: Header | None) -> _Heading | None:
         # "s1" and "coverage 2" may just number the columns.
         numbered = name and not unit and "=" not in match["link"] and number % 1 == 0
         header = None if numbered and (named.role != "size" or len(name) == 1) else named
-    return _Heading(header, value) if header else None
+    return _Heading(header, value, metal) if header else None
 
 
 def _holds_counts(sheet: Sheet, head: _Head, rows: list[int]) -> bool:
@@ -286,6 +290,7 @@ def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[in
     )
     rows, cells = {number: sheet.rows[number] for number in above}, {}
     position, last = head.row, (0, 0)
+    metals = any(heading.metal for heading in head.headings.values())
     for number, index in order:
         row = {**sheet.merged.get(number, {}), **sheet.rows[number]}
         position += 1 if (number, index) in ((last[0] + 1, last[1]), (last[0], last[1] + 1)) else 2
@@ -298,6 +303,8 @@ def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[in
             # A row with no coverage may be a sum, so it must not inherit the one above.
             rows[position] = dict.fromkeys(head.keys, "n/a") | rows[position]
             rows[position][_HEADING_INDEX] = head.headings[index].value
+            if metals:
+                rows[position][_METAL_INDEX] = head.headings[index].metal or "not given"
     stacked = Stacked(
         sheet.file,
         sheet.name,
@@ -312,4 +319,5 @@ def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[in
         cells=cells,
     )
     new = Column(_HEADING_INDEX, "", Header(role, unit)), Column(_COUNT_INDEX, "", Header("count"))
-    return Located(stacked, (*head.columns, *new), above, list(cells))
+    metal = [Column(_METAL_INDEX, "", Header("metal"))] * metals
+    return Located(stacked, (*head.columns, *new, *metal), above, list(cells))

@@ -60,6 +60,8 @@ def measure(body: Body, kind: str) -> list[Piece]:
     if body.job.steps and not body.job.verbatim:
         body.fill_down(sample == "", "sample", sample)
     conditions = read_conditions(body, sample)
+    if (headed := conditions.pop("series", None)) is not None:
+        series = np.where(series == "", headed, headed + ": " + series)
     known = read_templates(body, conditions.get("template"))
     dosed = "coverage" in NEEDS[kind]
     deposits = read_deposits(body, known, needed=dosed)

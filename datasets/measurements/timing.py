@@ -3,7 +3,7 @@
 import numpy as np
 
 from occufit.datasets.cells.grid import cell_text
-from occufit.datasets.cells.values import number_in
+from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.layout.titles import flux_in
 from occufit.datasets.measurements.body import Body
@@ -44,12 +44,35 @@ def monolayers_per_nm(body: Body, place: str, unit: str) -> float:
 
 
 def _titled(body: Body) -> dict[int, tuple[str, str]]:
-    """The number and the unit of each flux in a title, by row."""
-    texts = {
-        n: " ".join(map(cell_text, body.sheet.rows[n].values()))
-        for n in (*body.table.above, *body.titles)
+    """The number and the unit of each flux in a title or a heading, by row."""
+    rows = (*body.table.above, *body.titles)
+    return {number: found for number in rows if (found := _flux_in_row(body, number))}
+
+
+def _flux_in_row(body: Body, number: int) -> tuple[str, str] | None:
+    """A row with a flux for each series gives the one that stands over this table's columns."""
+    row = {index: cell_text(cell) for index, cell in body.sheet.rows[number].items()}
+    label = next(iter(row.values()), "")
+    label = "" if flux_in(label) else label  # such as "Flux (ML/s)", before bare numbers
+    fluxes = {
+        index: found
+        for index, text in row.items()
+        if (found := flux_in(text) or (is_value(text) and flux_in(f"{label} {text}")))
     }
-    return {number: found for number, text in texts.items() if (found := flux_in(text))}
+    used = {column.index for columns in body.roles.values() for column in columns}
+    headed = {column.index for column in body.table.columns if column.conditions}
+    if len(set(fluxes.values())) > 1:
+        own = {found for index, found in fluxes.items() if index in used | headed}
+        if len(own) != 1 and not (body.options.flux or "flux" in body.roles):
+            raise InputError(
+                f"{body.sheet.place}: {body.sheet.name_rows([number])} states several fluxes, and "
+                "none is this table's alone. Read one series at a time, by naming its columns with "
+                "`--column`, or give each its own table."
+            )
+        return min(own, default=None)
+    if fluxes and fluxes.keys() <= body.table.elsewhere and any(i in row for i in headed):
+        return None  # it stands in another series' heading
+    return flux_in(" ".join(row.values()))
 
 
 def has_flux(body: Body) -> bool:

@@ -76,7 +76,8 @@ def group(tables: Sequence[Table]) -> Deposits:
     notes = []
     if reused := [sample for sample, amounts in amounts_of.items() if len(amounts) > 1]:
         notes.append(
-            f"Sample {shown(reused[0])} has several coverages; each was taken as its own deposit."
+            f"Sample {shown(reused[0])} has several coverages; each was taken as its own deposit. "
+            "To fit the samples one by one, head their column series."
         )
     return Deposits(
         np.concatenate([table.atoms_per_site for table in tables])[first],
