@@ -111,8 +111,11 @@ def _on_sheet(whole: Sheet, job: Job) -> list[Located]:
             # It lacks a column. It is kept, so as to be refused by name.
             found = locate(rest, chosen, *map(Header, NEEDS["occupancy"]))[:1]
         tables += found
-    if not tables and states_coverage(whole, job):
-        return locate(whole, chosen, Header("coverage"))
+    # Names with their values, over a table, look like a table that runs across.
+    if all(table.sheet.across for table in tables) and states_coverage(whole, job):
+        titled = locate(whole, chosen, Header("coverage"))
+        if not tables or not all(table.sheet.across for table in titled):
+            return titled
     return tables
 
 

@@ -24,8 +24,8 @@ from occufit.datasets.layout.located import (
     names_in,
 )
 from occufit.datasets.layout.strays import check_one_table
-from occufit.datasets.layout.titles import conditions_in, title_conditions
-from occufit.datasets.quantities import ANY, DEPOSIT_ROLES, QUANTITIES
+from occufit.datasets.layout.titles import Stated, conditions_in, title_conditions
+from occufit.datasets.quantities import ANY, DEPOSIT_ROLES, QUANTITIES, TEMPERATURES
 from occufit.datasets.vocabulary import named_size, tokens, unit_factor
 
 _KEYS = (*DEPOSIT_ROLES, "size")
@@ -33,7 +33,7 @@ _KEPT = (*_KEYS, "min_size", *(role for role, one in QUANTITIES.items() if one.k
 _HEADING = re.compile(r"(?P<name>\D*?)(?P<link>[\s=:(]*)(?P<value>(?:[≥≤<>]=? ?)?\d.*?)\)?")
 _SHARE = re.compile(r"%(?! ?ML)|percent|fraction|share|relative|probab|normali", re.IGNORECASE)
 _CLUSTERS = (("clusters",), ("islands",))
-_HEADING_INDEX, _COUNT_INDEX, _METAL_INDEX = ADDED, ADDED + 1, ADDED + 4
+_HEADING_INDEX, _COUNT_INDEX, _FIRST_CONDITION = ADDED, ADDED + 1, ADDED + 4
 
 
 class _Heading(NamedTuple):
@@ -279,6 +279,28 @@ def _meaning(heading: _Heading) -> tuple[str, str]:
     return heading.header.role, "" if own else heading.header.unit
 
 
+def _conditions_over(sheet: Sheet, head: _Head, above: tuple[int, ...]) -> dict[int, Stated]:
+    """Each column's conditions: in its heading, or in a row of groups such as Ir and Pt above."""
+    stated: dict[int, Stated] = {
+        index: {"metal": heading.metal} if heading.metal else {}
+        for index, heading in head.headings.items()
+    }
+    for number in above[-2:]:
+        cells = {i: cell_text(c) for i, c in sheet.rows[number].items() if i >= min(head.headings)}
+        groups = {i: found for i, text in cells.items() if (found := conditions_in(text)[0])}
+        for index in stated if len(groups) > 1 else ():
+            nearest = max((i for i in cells if i <= index), default=-1)
+            stated[index] = groups.get(nearest, {}) | stated[index]
+    return stated
+
+
+def _as_cell(role: str, value: float | str) -> str:
+    """A condition as it would be typed. No cell stays blank, since that means "as above"."""
+    if isinstance(value, float):
+        return f"{value:g} K"
+    return value or ("n/a" if role in TEMPERATURES else "not given")
+
+
 def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[int]) -> Located:
     check_rows(sheet.place, len(numbers) * len(head.headings))
     role, unit = _meaning(head.headings[min(head.headings)])
@@ -290,7 +312,9 @@ def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[in
     )
     rows, cells = {number: sheet.rows[number] for number in above}, {}
     position, last = head.row, (0, 0)
-    metals = any(heading.metal for heading in head.headings.values())
+    stated = _conditions_over(sheet, head, above)
+    roles = sorted({condition for own in stated.values() for condition in own})
+    conditions = dict(enumerate(roles, _FIRST_CONDITION))
     for number, index in order:
         row = {**sheet.merged.get(number, {}), **sheet.rows[number]}
         position += 1 if (number, index) in ((last[0] + 1, last[1]), (last[0], last[1] + 1)) else 2
@@ -303,8 +327,8 @@ def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[in
             # A row with no coverage may be a sum, so it must not inherit the one above.
             rows[position] = dict.fromkeys(head.keys, "n/a") | rows[position]
             rows[position][_HEADING_INDEX] = head.headings[index].value
-            if metals:
-                rows[position][_METAL_INDEX] = head.headings[index].metal or "not given"
+            for column, condition in conditions.items():
+                rows[position][column] = _as_cell(condition, stated[index].get(condition, ""))
     stacked = Stacked(
         sheet.file,
         sheet.name,
@@ -319,5 +343,5 @@ def _stacked(sheet: Sheet, head: _Head, above: tuple[int, ...], numbers: list[in
         cells=cells,
     )
     new = Column(_HEADING_INDEX, "", Header(role, unit)), Column(_COUNT_INDEX, "", Header("count"))
-    metal = [Column(_METAL_INDEX, "", Header("metal"))] * metals
-    return Located(stacked, (*head.columns, *new, *metal), above, list(cells))
+    added = (Column(column, "", Header(condition)) for column, condition in conditions.items())
+    return Located(stacked, (*head.columns, *new, *added), above, list(cells))

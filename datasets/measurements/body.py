@@ -391,7 +391,8 @@ def _heads_a_group(row: Row, below: Row, deposit: list[int], numeric: list[int])
 def _is_labelled_title(row: Row, numeric: list[int]) -> bool:
     """Whether a row is a name with its value, such as "T (K)" and 200, between two blocks."""
     index, cell = next(iter(row.items()))
-    return index in numeric and not is_value(cell) and bool(title_conditions(row))
+    states = title_conditions(row) or flux_in(" ".join(map(cell_text, row.values())))
+    return index in numeric and not is_value(cell) and bool(states)
 
 
 def _typos(cells: list[Cell]) -> bool:

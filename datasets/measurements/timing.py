@@ -118,8 +118,8 @@ def read_flux(body: Body) -> Array:
         return flux
     if not (titled := _titled(body)):
         raise InputError(
-            f"{body.sheet.place}: a deposition time needs the flux. Give `--flux ML_PER_S`, or add "
-            "a column headed flux (ML/s)."
+            f"{body.sheet.place}: a deposition time needs the flux. Add a column headed flux "
+            "(ML/s), or give `--flux ML_PER_S` if all series have the same."
         )
     for number, (digits, unit) in titled.items():
         value = number_in(digits) * _per_second(body, body.sheet.place, unit)

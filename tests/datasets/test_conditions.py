@@ -109,7 +109,7 @@ def test_a_second_column_for_a_role_is_refused(run):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("time (s),occupancy\n10,0.2", "needs the flux. Give --flux"),
+        ("time (s),occupancy\n10,0.2", "needs the flux. Add a column .* or give --flux"),
         ("thickness (Å),occupancy\n0.02,0.2", "Give --monolayer"),
         ("image,occupancy\na,0.2\nb,0.4", "no column gives the deposit.*--column coverage="),
         ("coverage,before\n0.01,200", "no column gives the count after"),

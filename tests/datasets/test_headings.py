@@ -67,3 +67,27 @@ def test_histograms_side_by_side_take_the_metal_and_coverage_of_their_headings()
     }
     with pytest.raises(InputError, match="Enter the counts"):
         reading(text.format("% of sites"))
+
+
+@pytest.mark.parametrize(
+    ("groups", "names"),
+    [("Ir,,Pt,", ("metal = Ir", "metal = Pt")), ("200 K,,300 K,", ("T = 200 K", "T = 300 K"))],
+)
+def test_histograms_side_by_side_take_the_conditions_above_their_headings(groups, names):
+    text = f",{groups}\nSize,0.01 ML,0.02 ML,0.01 ML,0.03 ML\n1,90,80,140,30\n2,120,70,110,20\n"
+    assert numbers(reading(text), "count") == {
+        names[0]: ([0.01, 0.01, 0.02, 0.02], [90, 120, 80, 70]),
+        names[1]: ([0.01, 0.01, 0.03, 0.03], [140, 110, 30, 20]),
+    }
+
+
+@pytest.mark.parametrize("flux", ["Flux (ML/s),{}", "Flux,{},ML/s", "Flux = {} ML/s"])
+def test_each_block_takes_the_flux_above_it(flux):
+    block = "{}\n" + flux + "\nTime (s),Occupancy (%)\n10,{}\n20,{}\n30,{}\n\n"
+    text = block.format("Ir", 0.001, 19, 41, 58) + block.format("Pt", 0.002, 31, 55, 72)
+    assert numbers(reading(text)) == {"metal = Ir": (SLOW, FIRST), "metal = Pt": (FAST, SECOND)}
+
+
+def test_named_values_over_a_histogram_are_no_table_that_runs_across():
+    text = "Coverage (ML),0.015\nSites counted,500\n\nSize,Count\n1,90\n2,120\n3,60\n"
+    assert [*numbers(reading(text), "count").values()] == [([0.015] * 3, [90, 120, 60])]
