@@ -12,7 +12,7 @@ import math
 import os
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
-from itertools import product
+from itertools import compress, product
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work is spread over processes instead
 
@@ -104,8 +104,20 @@ def log_likelihoods(counted, mechanism, surfaces, offsets):
         yield values @ CubicSpline(coarse, np.eye(len(coarse)))(u[index] + offsets).T
 
 
-def log_evidence(counted, mechanism, points):
+def log_evidence(counted, mechanism, points, finer=1):
+    """With `finer`, the sum is taken again, over the shares of traps that had any weight."""
     surfaces, weights = prior_grid(mechanism, counted.open_departures, points)
+    masses = log_marginals(counted, mechanism, surfaces) + np.log(weights)
+    if finer > 1:
+        traps = np.array([one.traps for one in surfaces])[masses > masses.max() - 12]
+        surfaces, weights = prior_grid(mechanism, counted.open_departures, round(finer * points))
+        kept = [0.8 * traps.min() <= one.traps <= 1.25 * traps.max() for one in surfaces]
+        masses = log_marginals(counted, mechanism, [*compress(surfaces, kept)])
+        masses += np.log(weights[kept])
+    return logsumexp(masses)
+
+
+def log_marginals(counted, mechanism, surfaces):
     scatters = [counted.scatter] if counted.scatter else np.geomspace(0.01, 0.3, 25)[1::2]
     # Up to three deposits, the prior is uniform in the scatter; from five on, in its logarithm.
     prior = softmax(np.interp(len(counted.nominal), [3, 5], [1, 0]) * np.log(scatters))
@@ -121,12 +133,12 @@ def log_evidence(counted, mechanism, points):
             top = values.max(axis=1, keepdims=True)
             total = total + top + np.log(np.exp((values - top).clip(-200)) @ kernels)
         found.append(logsumexp(total, axis=1))
-    return logsumexp(np.concatenate(found), b=weights)
+    return np.concatenate(found)
 
 
-def exact_probability(counted, points=60):
+def exact_probability(counted, points=60, finer=1):
     """Of dimer diffusion, against dimer explosion."""
-    return softmax([log_evidence(counted, name, points) for name in DIMERS])[0]
+    return softmax([log_evidence(counted, name, points, finer) for name in DIMERS])[0]
 
 
 def random_experiment(seed, open_departures, *, sized=0, told=True, noise=True):
@@ -177,7 +189,10 @@ def error(case, seed):
     open_departures, points, more = CASES[case]
     counted, _ = random_experiment(seed, open_departures, **more)
     found = counted.fit().mechanisms[DIMERS[0]].real.probability
-    return found - exact_probability(counted, points)
+    off = found - exact_probability(counted, points)
+    if abs(off) > 0.02:  # among many traps, the peak can be narrower than the oracle's own grid
+        off = found - exact_probability(counted, points, 3 if len(open_departures) > 3 else 6)
+    return off
 
 
 def probability_of_truth(seed):

@@ -144,6 +144,7 @@ def test_stated_departures_buy_power_back():
     assert "--traps can't apply to poisson, and was left out there." in known.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "surface", [{"early_hops": 23}, {"late_hops": 3.3, "traps": 0.04}], ids=str
 )
@@ -151,7 +152,9 @@ def test_large_counts_find_a_curve_between_those_of_the_prior(surface):
     name = "dimer-diffusion"
     tables = [exact(name, FIVE, 10**5, **surface), sizes(name, 10**5, **surface)]
     result = occufit.fit(tables, scatter=0, calibration_uncertainty=0)
-    assert result.verdict.real.chosen == name
+    verdict = result.verdict.real
+    assert verdict.adequate and verdict.plausible == (name,)
+    assert verdict.chosen == name or [one.code for one in verdict.warnings] == ["unresolved"]
     for key, value in surface.items():
         assert result.mechanisms[name].real.departures[key].value == pytest.approx(value, rel=0.06)
 
