@@ -114,9 +114,17 @@ def _on_sheet(whole: Sheet, job: Job) -> list[Located]:
     # Names with their values, over a table, look like a table that runs across.
     if all(table.sheet.across for table in tables) and states_coverage(whole, job):
         titled = locate(whole, chosen, Header("coverage"))
-        if not tables or not all(table.sheet.across for table in titled):
+        if not tables or any(map(_has_numbers_below, titled)):
             return titled
     return tables
+
+
+def _has_numbers_below(table: Located) -> bool:
+    """Whether it runs down, and has rows with a number under each of two or more headers."""
+    headed = [column.index for column in table.columns if column.header]
+    rows = (table.sheet.rows[number] for number in table.rows)
+    full = sum(sum(is_value(row.get(index)) for index in headed) > 1 for row in rows)
+    return not table.sheet.across and full > 1
 
 
 def incomplete(table: Located, tables: Sequence[Located], job: Job) -> InputError:
