@@ -68,5 +68,6 @@ def test_its_sites_are_followed():
 
 @pytest.mark.slow
 def test_it_is_planned_for():
-    options = {one.measure: one for one in occufit.plan(NAME, RIVAL, atoms_per_site=[0.4]).real}
+    planned = occufit.plan(NAME, RIVAL, sites_per_cell=80, coverages=[0.005])
+    options = {one.measure: one for one in planned.real}
     assert options["sizes"].count < 200 and options["followed"].count < 1000
