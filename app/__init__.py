@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from occufit.datasets.errors import InputError
     from occufit.models.distribution import ModelError
     from occufit.results.barriers import BarriersResult
-    from occufit.results.count import CountResult
+    from occufit.results.count.result import CountResult
     from occufit.results.deconvolution import DeconvolutionResult
     from occufit.results.fit.result import FitResult
     from occufit.results.inversion import InversionResult
@@ -63,7 +63,7 @@ _HOMES = {
     "plan": "api.planning",
     "simulate": "api.synthetic",
     "count": "api.particles",
-    "CountResult": "results.count",
+    "CountResult": "results.count.result",
     "deconvolve": "api.signals",
     "barriers": "api.temperatures",
     "BarriersResult": "results.barriers",

@@ -19,7 +19,9 @@ from occufit.models.kinetics import DEFAULT_PREFACTOR, DIMER_MECHANISMS
 DEFAULT_POWER = 0.8
 DEFAULT_COUNT = 1000
 
-Kind = Literal["number", "whole", "share", "text", "switch", "names", "pairs", "numbers", "ranges"]
+Kind = Literal[
+    "number", "whole", "share", "text", "switch", "names", "pairs", "numbers", "ranges", "each"
+]
 
 
 _DEFAULTS = {
@@ -39,7 +41,7 @@ _PLURALS = ("columns", "units", "mechanisms", "coverages", "temperatures", "anne
 
 @dataclass(frozen=True)
 class OptionSpec:
-    """`value` stands for what follows the flag. The last four kinds can be repeated."""
+    """`value` stands for what follows the flag. The last five kinds can be repeated."""
 
     name: str
     kind: Kind
@@ -131,6 +133,15 @@ _DECLARED = (
     OptionSpec("anneal_time", "number", "S", "How long each annealing step takes."),
 )
 OPTIONS = {option.name: option for option in _DECLARED}
+# `count` takes these as one value, or as one for each image or step.
+FOR_EACH_LIST = {
+    option.name: option
+    for option in (
+        OptionSpec("coverage", "each", "ML,...", "The coverage, or that of each image."),
+        OptionSpec("anneal_temperature", "each", "K,...", "Of each step; none if unknown."),
+        OptionSpec("anneal_time", "each", "S,...", "How long each step took."),
+    )
+}
 
 TEMPLATE = ("template", "sites_per_cell", "cell_area")
 LAYOUT = ("sheet", "columns", "units", "ignore", "decimal")

@@ -13,7 +13,7 @@ from occufit.cli.output import ProgressBar, check, deliver, note
 from occufit.content.text import printable
 from occufit.datasets.errors import InputError, quoted
 from occufit.formats.files import TABLE_EXTENSIONS
-from occufit.options import READING, TAKES
+from occufit.options import FOR_EACH_LIST, READING, TAKES
 
 
 @o.takes(*TAKES["fit"])
@@ -42,7 +42,7 @@ def fit(
     deliver(result, output, force, as_json, compare_ideal)
 
 
-@o.takes(*TAKES["count"])
+@o.takes(*(FOR_EACH_LIST.get(name, name) for name in TAKES["count"]))
 def count(
     files: Annotated[list[str], Argument(metavar="FILE", help="Lists with columns x and y.")],
     output: o.Outputs = None,
@@ -78,7 +78,7 @@ def _draw_refusal(error: InputError, outputs: list[Path]) -> None:
     """Write the figures that were asked for, with what was found before `count` gave up."""
     from occufit.fitting.analyses.count.maps import Uncounted
     from occufit.formats.saving import FIGURE_EXTENSIONS, save_picture
-    from occufit.results.count import picture_of
+    from occufit.results.count.panels import picture_of
 
     for path in outputs:
         if isinstance(error, Uncounted) and path.suffix.lower() in FIGURE_EXTENSIONS:

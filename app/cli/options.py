@@ -74,7 +74,7 @@ def _parameter(option: OptionSpec) -> inspect.Parameter:
 
 
 def _parsed(option: OptionSpec, given: Any) -> Any:
-    parse = {"pairs": pairs, "numbers": numbers, "ranges": ranges}.get(option.kind)
+    parse = {"pairs": pairs, "numbers": numbers, "ranges": ranges, "each": each}.get(option.kind)
     return parse(option.flag, given) if callable(parse) else given
 
 
@@ -112,6 +112,16 @@ def numbers(what: str, items: list[str] | None, separators: str = ",") -> list[f
             if "," in item and word[0] == "0" and word.isdigit() and len(word) > 1:
                 raise InputError(f"{what}: write {shown(item)} with a decimal point.")
     return found
+
+
+def each(flag: str, items: list[str]) -> float | list[float | None]:
+    """One number, or a list of them in which "none" stands for one that is not known."""
+    words = [word.strip() for item in items for word in item.split(",")]
+    numbers(flag, [item.lower().replace("none", "") for item in items])  # refuses 0,01 and text
+    if not all(word and " " not in word for word in words):
+        raise InputError(f"{flag}: write the values as 300,350, and none for an unknown one.")
+    found = [None if word.lower() == "none" else float(word) for word in words]
+    return found[0] if len(found) == 1 and found[0] is not None else found
 
 
 def ranges(flag: str, items: list[str] | None) -> list[float]:

@@ -20,12 +20,16 @@ Panel = Callable[["Axes"], None]
 
 @dataclass(frozen=True)
 class Picture:
-    """Panels that belong together. The `flag` stands over them, the `caption` below."""
+    """Panels that belong together. The `flag` stands over them, the `caption` below.
+
+    Panels that have `titles` can also be shown one at a time.
+    """
 
     panels: Sequence[Panel]
     flag: str = ""
     caption: str = ""
     height: float = 0.0  # in inches, for panels that need the page's full width
+    titles: Sequence[str] = ()
 
 
 def letter(index: int) -> str:

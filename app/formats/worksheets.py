@@ -62,7 +62,12 @@ def add_sheet(
 def _cell(sheet: Any, value: Any, number_format: str | None, wrap: bool) -> Any:
     if isinstance(value, bool):
         value = "yes" if value else "no"
-    if value is None or value == "" or (isinstance(value, float) and not math.isfinite(value)):
+    if (
+        value is None
+        or value is pd.NA
+        or value == ""
+        or (isinstance(value, float) and not math.isfinite(value))
+    ):
         return None
     if isinstance(value, str):
         cell = WriteOnlyCell(sheet, _escaped(printable(value))[:_MAX_CELL_TEXT])

@@ -6,6 +6,7 @@ from typing import Any
 from occufit.datasets.errors import quoted
 from occufit.datasets.templates import find_template
 from occufit.fitting.inference.settings import DEFAULT_MISREAD
+from occufit.options import FOR_EACH_LIST
 from occufit.results.base import Result
 
 
@@ -36,7 +37,9 @@ def options(settings: Mapping[str, Any]) -> list[str]:
             words += [f"--{name.replace('_', '-')}"] * value
             continue
         values: Sequence[object] = [value]
-        if isinstance(value, dict | list):  # repeated options are named in the singular
+        if isinstance(value, list) and name in FOR_EACH_LIST:
+            values = [",".join("none" if one is None else f"{one:.12g}" for one in value)]
+        elif isinstance(value, dict | list):  # repeated options are named in the singular
             name = name.removesuffix("s")
             values = [*_pairs(value)] if isinstance(value, dict) else value
         for item in values:

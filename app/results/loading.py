@@ -9,7 +9,7 @@ from pathlib import Path
 from occufit.datasets.errors import InputError
 from occufit.results import outdated
 from occufit.results.barriers import BarriersResult, as_barriers
-from occufit.results.count import CountResult
+from occufit.results.count.result import CountResult
 from occufit.results.deconvolution import DeconvolutionResult, as_deconvolution
 from occufit.results.fit.result import FitResult, as_fit
 from occufit.results.inversion import InversionResult, as_inversion

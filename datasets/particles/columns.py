@@ -24,10 +24,13 @@ _SAMPLE = 500  # rows that stand for a list, at a first look
 _FEWEST_PIXELS = 32  # columns and rows of numbers that are an image's heights, and no list
 _FEWEST_LINES = 16  # no counted lattice is that regular, and full too
 _WORDS = "|".join(sorted(PLACE_WORDS, key=len, reverse=True))
-_LETTERED = re.compile(rf"((?:{_WORDS}){{0,5}})(x|y|col|column|row)((?:{_WORDS}){{0,5}}0?)")
+_LETTERED = re.compile(
+    rf"((?:{_WORDS}){{0,5}})(x|y|col|column|row|horizontal|vertical)((?:{_WORDS}){{0,5}}0?)"
+)
 _NUMBERED = re.compile(rf"((?:{_WORDS}){{1,5}})(\d)")
 _X_FIRST = ("centeroftheobject#", "objectcenter#")  # ilastik's names
 _LETTERS = {"x": "x", "y": "y", "col": "x", "column": "x", "row": "y"}
+_LETTERS |= {"horizontal": "x", "vertical": "y"}
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -28,15 +29,27 @@ from occufit.datasets.particles.columns import (
     find_columns,
 )
 from occufit.datasets.particles.images import split_images
-from occufit.datasets.particles.lengths import is_pixels, name_and_unit, nanometres
+from occufit.datasets.particles.lengths import checked_unit, is_pixels, name_and_unit, nanometres
 from occufit.datasets.particles.order import order_of_labels
+from occufit.datasets.particles.sizes import size_columns
 from occufit.datasets.quantities import CONDITIONS, DEPOSIT_ROLES, TEMPERATURES
-from occufit.datasets.tables import Array
+from occufit.datasets.tables import Array, Indices, Labels
 
 MAX_POINTS = 100_000
+LIST_ROLES = ("x", "y", "image")
 _CARRIED = (*DEPOSIT_ROLES, *CONDITIONS, "anneal_time", "sample", "series")
 _PLAIN_DECIMAL = re.compile(r"-?\d+\.\d+([eE][-+]?\d\d?)?")
+_BARE_NUMBER = re.compile(r"[-+−]?[\d.,]+([eE][-+]?\d+)?")
 _LARGEST_IN_METRES = 1e-3  # no STM image is a millimetre wide, or a thousandth of a pixel
+
+
+@dataclass(frozen=True, eq=False)
+class AsListed:
+    """The `columns` of a list's `count` points, by header, and the positions of those `used`."""
+
+    columns: Mapping[str, Labels]
+    count: int
+    used: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +63,9 @@ class ParticleList:
     points: Array
     unit: str
     stated: Mapping[str, str]
-    rows: Sequence[str] = ()
-    labelled: bool = False
+    rows: Sequence[str]
+    labelled: bool
+    as_listed: AsListed
 
 
 @dataclass(frozen=True)
@@ -64,6 +78,29 @@ class ListOptions:
     decimal: str | None
     in_order: bool
     matched: set[str] = field(default_factory=set)  # the names above that some list has
+
+    @classmethod
+    def checked(
+        cls,
+        columns: Mapping[str, str] | None,
+        units: Mapping[str, str] | None,
+        ignore: Sequence[str],
+        decimal: str | None,
+        in_order: bool,
+    ) -> Self:
+        """These options, if a list can take them."""
+        columns, units = dict(columns or {}), {k.lower(): v for k, v in (units or {}).items()}
+        if twice := [role for role, name in columns.items() if not isinstance(name, str)]:
+            raise InputError(f"For a particle list, `--column` takes one column as {twice[0]}.")
+        if columns.keys() - {*LIST_ROLES} or units.keys() - {"x", "y"}:
+            raise InputError(
+                "For a particle list, `--column` takes the roles x, y and image, and `--unit` x "
+                "and y."
+            )
+        for unit in units.values():
+            checked_unit(unit, "--unit")
+        ignored = [ignore] if isinstance(ignore, str) else list(ignore or ())
+        return cls(columns, units, ignored, decimal, in_order)
 
 
 def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[ParticleList]:
@@ -97,7 +134,8 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
     carried = {i: name for i, name in names.items() if role_of(name) in _CARRIED}
     kept = Columns(sheet, found.top, names, found.x, found.y, found.stacked)
     images, labels = split_images(kept, rows, points, [*dict.fromkeys([*chosen, *carried])], notes)
-    notes += _account(found, rows, len(images), {*labels, *carried, *chosen, *marks})
+    sized = [i for i in names if options.in_order and names[i] in size_columns(names.values())]
+    notes += _account(found, rows, len(images), {*labels, *carried, *chosen, *marks, *sized})
 
     keys = list(images)
     if options.in_order and not set(labels) <= set(carried) - set(chosen):
@@ -114,9 +152,38 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
         places = [f"{sheet.row_word} {sheet.row_name(number)}" for number in own]
         stated = _titled(titles, cells) | cells
         labelled = bool(labels or chosen)
-        one = ParticleList(name, points[images[key]], unit, stated, places, labelled)
+        as_listed = AsListed(_own_columns(kept, own, options), len(own), np.arange(len(own)))
+        one = ParticleList(name, points[images[key]], unit, stated, places, labelled, as_listed)
         lists.append(_without_strays(one, notes))
     return lists
+
+
+def _own_columns(found: Columns, rows: list[int], options: ListOptions) -> dict[str, Labels]:
+    """Each column's cells: numbers where they are such, else text, and None where empty."""
+    columns: dict[str, Labels] = {}
+    for index, name in sorted(found.names.items()):
+        cells = [found.sheet.rows[number].get(index) for number in rows]
+        values: Sequence[object] | None = plain_numbers(cells)
+        if values is None:
+            mark = DECIMAL_MARKS[options.decimal] if options.decimal else decimal_mark(cells[:2000])
+            values = [_number_or_text(cell, mark) for cell in cells]
+        letter = found.sheet.column_name(index)
+        header = " ".join(name.split()) or {found.x: "x", found.y: "y"}.get(index, letter)
+        columns[f"{header} ({letter})" if header in columns else header] = np.array(values, object)
+    return columns
+
+
+def _number_or_text(cell: Cell | None, mark: str) -> float | str | None:
+    if cell is None or is_missing(cell):
+        return None
+    if isinstance(cell, str) and mark != "," and _PLAIN_DECIMAL.fullmatch(cell):
+        return float(cell)
+    if isinstance(cell, str) and not _BARE_NUMBER.fullmatch(cell):
+        return cell
+    try:
+        return parse_value(cell, mark).number
+    except CellError:
+        return cell_text(cell)
 
 
 def _is_unwanted(row: Row, marks: Mapping[int, str]) -> bool:
@@ -220,7 +287,8 @@ def _without_strays(one: ParticleList, notes: list[str]) -> ParticleList:
         f"{shown(f'{x:.6g}, {y:.6g}')} is. If that is a slip in typing, correct it."
     )
     rows = [row for row, is_far in zip(one.rows, far, strict=True) if not is_far]
-    return ParticleList(one.name, one.points[~far], one.unit, one.stated, rows, one.labelled)
+    as_listed = replace(one.as_listed, used=np.flatnonzero(~far))
+    return replace(one, points=one.points[~far], rows=rows, as_listed=as_listed)
 
 
 def _titled(titles: list[str], own: Mapping[str, str]) -> dict[str, str]:

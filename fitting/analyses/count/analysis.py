@@ -11,6 +11,7 @@ from occufit.datasets.particles.lists import ParticleList
 from occufit.fitting.analyses.count import maps
 from occufit.fitting.analyses.count.alignment import align
 from occufit.fitting.analyses.count.comparison import (
+    Comparison,
     Fates,
     Frame,
     RepeatScan,
@@ -24,6 +25,7 @@ from occufit.fitting.analyses.count.image import Image, image_of
 from occufit.fitting.analyses.count.maps import Drawing, Uncounted
 from occufit.fitting.analyses.count.marks import Unfit, find_marks
 from occufit.fitting.analyses.count.patterns import empty_region
+from occufit.fitting.analyses.count.points import ListedPoints, points_of, uncounted
 from occufit.fitting.analyses.count.sites import SiteMap, map_sites
 from occufit.fitting.inference.deposits import Mask
 from occufit.fitting.inference.estimates import Finding
@@ -49,7 +51,8 @@ class Counted:
     """The `images`, and if they show one area, the sites `followed` from one to the next.
 
     `pairs` has the number, from 1, of the image at which each of those fates begins. `warnings`
-    name the images and the pairs that were left out, or that may be in the wrong order.
+    name the images and the pairs that were left out, or that may be in the wrong order. `points`
+    has those of every list, counted or not.
     """
 
     images: tuple[Image, ...]
@@ -59,6 +62,7 @@ class Counted:
     runs: tuple[Run, ...]
     repeat_scan: RepeatScan | None
     warnings: tuple[Finding, ...]
+    points: tuple[ListedPoints, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +80,15 @@ class _Mapped:
 
 @dataclass
 class _Followed:
-    """The `fates` by the number of their first image, and the `stretches` of aligned images."""
+    """The `pairs` and the `stretches` of aligned images, by the number of their first image."""
 
-    fates: dict[int, Fates] = field(default_factory=dict)
+    pairs: dict[int, Comparison] = field(default_factory=dict)
     stretches: dict[int, list[Frame]] = field(default_factory=dict)
     maps: list[Drawing] = field(default_factory=list)
+
+    @property
+    def fates(self) -> dict[int, Fates]:
+        return {number: both.fates() for number, both in self.pairs.items()}
 
 
 def count_lists(
@@ -124,8 +132,21 @@ def count_lists(
             *(Finding("left-out", f"Left out {marked(one.message)}") for one in refusals),
             *gains(followed.fates, repeated, names),
         ),
+        _points(lists, mapped, followed),
     )
     return counted, kept
+
+
+def _points(
+    lists: Sequence[ParticleList], mapped: Sequence[_Mapped], followed: _Followed
+) -> tuple[ListedPoints, ...]:
+    aligned = [frame for stretch in followed.stretches.values() for frame in stretch]
+    frames = aligned or [Frame.first(one.sites) for one in mapped]
+    points = [*map(uncounted, lists)]
+    for number, (one, frame) in enumerate(zip(mapped, frames, strict=True), 1):
+        earlier, later = followed.pairs.get(number - 1), followed.pairs.get(number)
+        points[one.position] = points_of(one.points, frame, earlier, later)
+    return tuple(points)
 
 
 def _mapped(position: int, one: ParticleList, size: Size | None, notes: list[str]) -> _Mapped:
@@ -163,7 +184,7 @@ def _follow(mapped: Sequence[_Mapped], refusals: list[Uncounted]) -> _Followed:
             continue
         both = compare(frames[-1], frame)
         frames.append(frame)
-        followed.fates[number] = both.fates()
+        followed.pairs[number] = both
         title = f"{one.points.name} to {other.points.name}"
         followed.maps.append(maps.of_pair(title, one.points.unit, one.sites, both))
     return followed

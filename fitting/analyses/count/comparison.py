@@ -86,12 +86,13 @@ class Frame:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The sites that two images both show, as positions `in_first`, and whether each is occupied.
+    """The sites that two images both show, as positions in each, and whether they are occupied.
 
     `unclear` sites are left out of the fates.
     """
 
     in_first: Indices
+    in_second: Indices
     before: Mask
     after: Mask
     unclear: Mask
@@ -115,7 +116,8 @@ def compare(first: Frame, second: Frame) -> Comparison:
     there = numbers[tuple(place[here].T)] - 1
     here, there = here[there >= 0], there[there >= 0]
     unclear = first.unclear[here] | second.unclear[there]
-    return Comparison(here, first.sites.occupied[here], second.sites.occupied[there], unclear)
+    before, after = first.sites.occupied[here], second.sites.occupied[there]
+    return Comparison(here, there, before, after, unclear)
 
 
 def runs_in(frames: Sequence[Frame], number: int, repeated: int | None) -> tuple[Run, ...]:

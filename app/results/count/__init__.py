@@ -1,0 +1,1 @@
+"""What `count` returns, and how it is shown."""
