@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from followed import DIFFUSION, Scenario, images
+from followed import DIFFUSION, Scenario, atoms
 from particles import frame_for, lists_of
 
-SIZE, MISSED = 105, 0.02
+SIZE, MISSED, BLUR = 105, 0.02, 0.15
 TITLES = {
     "cold": "coverage 0.005 ML",
     "before": "coverage 0.005 ML",
@@ -20,13 +20,13 @@ TITLES = {
 
 
 def main():
-    cold, warm, annealed = images(Scenario(DIFFUSION, ((2, 1.0),), n=0.435))
+    cold, warm, annealed = atoms(Scenario(DIFFUSION, ((2, 1.0),), n=0.435))
     sites = (SIZE / frame_for(10**6, 1)) ** 2 * 10**6 / 1.1
-    lists, _ = lists_of(
-        np.array([cold, warm, warm, annealed]), sites, np.random.default_rng(0), MISSED
-    )
+    scans = np.array([cold, warm, warm, annealed])
+    volumes = scans * np.random.default_rng(1).lognormal(0, BLUR, scans.shape)
+    lists, _ = lists_of(scans > 0, sites, np.random.default_rng(0), MISSED, volumes=volumes)
     for (name, title), points in zip(TITLES.items(), lists, strict=True):
-        table = pd.DataFrame(points).rename(columns=lambda axis: f"{axis} (nm)")
+        table = pd.DataFrame(points).set_axis(["x (nm)", "y (nm)", "volume (a.u.)"], axis=1)
         text = "# Synthetic: dimers that diffuse on a simulated lattice. Not a measurement.\n"
         text += f"# {title}\n{table.to_csv(index=False, float_format='%.2f')}"
         (Path(__file__).parents[1] / "datasets" / f"synthetic-{name}.csv").write_text(text)

@@ -148,22 +148,27 @@ HAZARD_DESIGNS = {
 }
 
 
-@cache
 def images(scenario, frames=2, seed=0, side=SIDE):
-    """Which sites are occupied, as (image, row, column): cold, warmed, and during the anneal."""
+    """Which sites are occupied."""
+    return atoms(scenario, frames, seed, side) > 0
+
+
+@cache
+def atoms(scenario, frames=2, seed=0, side=SIDE):
+    """The atoms on each site, as (image, row, column): cold, warmed, and during the anneal."""
     lattice = Lattice(side, scenario.traps, seed)
     lattice.run(scenario.n, {1: scenario.early_hops}, flux=1.0)
-    seen = [np.array(lattice.atoms) > 0]
+    seen = [np.array(lattice.atoms, np.int16)]
     for size, moves in scenario.warmed:
         lattice.run(moves, {size: 1.0}, dimers=scenario.dimers)
-    seen.append(np.array(lattice.atoms) > 0)
+    seen.append(np.array(lattice.atoms, np.int16))
     for _ in range(frames - 1):
         for size, moves in scenario.anneal:
             if frames > 2 and moves == END:  # a movie to the end: next to no dimer is left
                 moves = 45 if scenario.dimers == DIFFUSION else 6
             rates = {size: 1.0} | ({3: scenario.trimers_too} if scenario.trimers_too else {})
             lattice.run(moves / (frames - 1), rates, dimers=scenario.dimers)
-        seen.append(np.array(lattice.atoms) > 0)
+        seen.append(np.array(lattice.atoms, np.int16))
     return np.reshape(seen, (-1, side, side))
 
 

@@ -22,18 +22,25 @@ HEXAGONAL = np.array([[1, 0], [-0.5, math.sqrt(0.75)]])  # as the neighbours of 
 SHAPES = (HEXAGONAL, HEXAGONAL, np.eye(2), np.array([[1, 0], [0.35, 1.25]]))
 
 
-def scanned(position, occupied, size, rng, shift=0.0, missed=0.0, jitter=JITTER):
-    """A list as a drifting, creeping scanner gives it, and which sites lie in its frame."""
+def scanned(position, occupied, size, rng, shift=0.0, missed=0.0, jitter=JITTER, volumes=None):
+    """A list as a drifting, creeping scanner gives it, and which sites lie in its frame.
+
+    With the `volumes` on all sites, it has a column of them. Dirt is as large as a cluster.
+    """
     strain = np.eye(2) + rng.uniform(-STRAIN, STRAIN, (2, 2)) * [[1, 0], [1, 1]]
     seen = position @ strain + size * (0.5 + rng.uniform(-shift, shift, 2))
     along = np.clip(seen[:, 1:] / size, -0.1, 1.1)
     creep = np.exp(-along / 0.25) if rng.random() < 0.5 else along**2
     seen = seen + CREEP * size * creep * rng.uniform(-1, 1, 2)
     inside = ((seen >= 0) & (seen <= size)).all(axis=1)
-    points = seen[inside & occupied & (rng.random(len(seen)) >= missed)]
-    points = (points + rng.normal(0, jitter, points.shape)).clip(0, size)
+    marked = inside & occupied & (rng.random(len(seen)) >= missed)
+    points = (seen[marked] + rng.normal(0, jitter, (marked.sum(), 2))).clip(0, size)
     points = np.vstack([points, rng.uniform(0, size, (round(DIRT * len(points)), 2))])
-    return dict(zip("xy", rng.permutation(points).T, strict=True)), inside
+    columns = dict(zip("xy", points.T, strict=True))
+    if volumes is not None:
+        columns["volume"] = np.resize(volumes[marked], len(points))
+    order = rng.permutation(len(points))
+    return {name: values[order] for name, values in columns.items()}, inside
 
 
 def sites_around(size, rng, shape=HEXAGONAL):
@@ -48,15 +55,16 @@ def frame_for(clusters, occupancy, shape=HEXAGONAL):
     return round(PITCH * math.sqrt(clusters / occupancy * np.linalg.det(shape)))
 
 
-def lists_of(scans, sites, rng, missed=0.0, jitter=JITTER):
+def lists_of(scans, sites, rng, missed=0.0, jitter=JITTER, volumes=None):
     """Lists of a simulated surface that share about so many sites, and their image size."""
     size = frame_for(1.1 * sites, 1)  # some are lost to the shift
     index, position = sites_around(size, rng)
     row, column = ((index + rng.integers(0, scans.shape[1], 2)) % scans.shape[1]).T
     shifts = [0, SHIFT] if len(scans) == 2 else [SHIFT / 2] * len(scans)
-    shown = zip(scans[:, row, column], shifts, strict=True)
+    sized = [None] * len(scans) if volumes is None else volumes[:, row, column]
     return [
-        scanned(position, one, size, rng, shift, missed, jitter)[0] for one, shift in shown
+        scanned(position, one, size, rng, shift, missed, jitter, own)[0]
+        for one, shift, own in zip(scans[:, row, column], shifts, sized, strict=True)
     ], size
 
 
