@@ -10,8 +10,9 @@ MAX_ROWS = 200_000
 MAX_CELLS = 5_000_000
 MAX_BYTES = 50_000_000
 MAX_UNPACKED_BYTES = 200_000_000
-# A note that begins so is about numbers that were left out, and stands beside the verdict too.
-UNREAD = "Not in this result: "
+# Notes that begin so stand beside the verdict too: numbers were left out, or an option replaced
+# what a table states.
+UNREAD, OVERRULED = "Not in this result: ", "Overruled: "
 
 
 class Place(NamedTuple):

@@ -25,10 +25,10 @@ def share(flag: str, value: float | str, highest: float = 1.0, also: str = "") -
     except ValueError:
         number = math.nan
     if not 0 <= number <= highest:
-        raise InputError(
-            f"`{flag}` must be a share from 0 to {highest:g}, such as 0.1 or 10%{also}; "
-            f"not {shown(str(value))}."
-        )
+        allowed = f"a share from 0 to {highest:g}, such as 0.1 or 10%"
+        if text.endswith("%"):
+            allowed = f"from 0 to {highest:.0%}"
+        raise InputError(f"`{flag}` must be {allowed}{also}; not {shown(str(value))}.")
     return number
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from served import served
 
 import occufit
 from occufit.cli.main import main
@@ -50,3 +51,26 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.fixture(scope="session")
 def table1_fit():
     return occufit.fit(ROOT / "examples" / "table1.xlsx", template="gr-ir111")
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    from playwright.sync_api import sync_playwright
+
+    with served(tmp_path_factory.mktemp("gui")) as (_, address), sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=BROWSER), address
+
+
+@pytest.fixture
+def page(site):
+    """No test may cause a script error, a breach of the policy or a request to elsewhere."""
+    browser, address = site
+    page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
+    page.on("pageerror", lambda error: faults.append(error.message))
+    page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
+    own = (address.partition("?")[0], "data:", "blob:")
+    page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
+    page.goto(address)
+    yield page
+    page.close()
+    assert not faults

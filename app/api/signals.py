@@ -9,9 +9,9 @@ import numpy as np
 
 from occufit.api.formulas import on_surface
 from occufit.api.settings import Keywords, parted, paths_of, settings_of
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import OVERRULED, InputError, shown
 from occufit.datasets.options import share
-from occufit.datasets.reader import Input, read
+from occufit.datasets.reader import Input, Trail, read
 from occufit.datasets.tables import SignalTable
 from occufit.fitting.analyses import deconvolution
 from occufit.fitting.inference.estimates import Estimate
@@ -48,13 +48,14 @@ def deconvolve(
     """
     options, departures = parted(reading)
     truth = on_surface(mechanism, departures)
-    dataset = read(data, options, ("signal",))
+    dataset = read(data, options, ("signal",), trail=(trail := Trail()))
     if len(dataset.series) > 1 or dataset.failed:
         labels = [one.name for one in dataset.series] + [one.name for one in dataset.failed]
         names = ", ".join(map(shown, labels))
+        cure = "Pick one with `--sheet`, or save it" if len(trail.sheets) > 1 else "Save each"
         raise InputError(
             f"{dataset.sources[0].name}: deconvolve takes one series, and there are several "
-            f"({names}). Pick one with `--sheet`, or save it in a file of its own."
+            f"({names}). {cure} in a file of its own."
         )
     table, *others = dataset.series[0].tables
     assert isinstance(table, SignalTable)
@@ -105,7 +106,7 @@ def _divided(table: SignalTable, per: str | None) -> tuple[SignalTable, list[str
     origin = "`--per`" if per else "as its header says" if table.per else "`--per` changes that"
     notes = [f"The signal is taken as per {used} ({origin})."]
     if table.per not in ("", used):
-        notes.append(f"The signal's header says per {table.per}, which `--per` overrides.")
+        notes.append(f"{OVERRULED}the signal's header says per {table.per}, but `--per` was used.")
     if used == "atom":
         notes.append(
             "It is taken as divided by the true number of atoms, as a sum rule gives it. If you "

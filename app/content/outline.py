@@ -1,7 +1,7 @@
 """All that a result has to show. What is slow to make is handed over as a function."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from occufit.content.sheets import ChartSheet, Worksheet
 from occufit.content.tables import Listing
-from occufit.datasets.errors import UNREAD, Message
+from occufit.datasets.errors import Message
 from occufit.datasets.tables import Failure, Series, Source
 
 if TYPE_CHECKING:
@@ -94,13 +94,14 @@ class WriteUp:
 
 @dataclass(frozen=True)
 class Record:
-    """How a result came about."""
+    """How a result came about. The `remarks` must be seen by whoever reads only the answer."""
 
     command: str
     version: str
     inputs: Sequence[Source]
     settings: Mapping[str, Any]
     notes: Sequence[str]
+    remarks: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -117,9 +118,3 @@ class Content:
     overview: Listing | None = None
     write_up: WriteUp | None = None
     next_step: NextStep | None = None
-
-    def __post_init__(self) -> None:
-        # Numbers that were left out must be seen by whoever reads only the verdict.
-        if unread := [note for note in self.record.notes if note.startswith(UNREAD)]:
-            sections = [replace(one, remarks=[*unread, *one.remarks]) for one in self.sections]
-            vars(self).update(sections=sections)

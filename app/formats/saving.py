@@ -69,9 +69,14 @@ def extensions(*, write_up: bool) -> list[str]:
     return [name for name, one in FORMATS.items() if write_up or not one.needs_write_up]
 
 
+def extensions_of(content: Content) -> list[str]:
+    """The formats that this result has."""
+    return extensions(write_up=content.write_up is not None)
+
+
 def save(content: Content, path: Path, inputs: Iterable[Path], force: bool) -> None:
     """Write one file, but never over one of the inputs."""
-    check_outputs([path], extensions(write_up=content.write_up is not None), inputs, force)
+    check_outputs([path], extensions_of(content), inputs, force)
     write_atomically(path, partial(FORMATS[path.suffix.lower()].write, content))
 
 

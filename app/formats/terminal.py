@@ -20,13 +20,15 @@ def summary(content: Content, *, ideal: bool = False) -> str:
 
 def _blocks(content: Content, ideal: bool) -> Iterator[str]:
     detailed = content.overview is None or len(content.sections) <= _MAX_DETAILED_SECTIONS
+    is_single, general = len(content.sections) == 1, content.record.remarks
     for section in content.sections:
         if detailed:
-            yield from _section(section, ideal)
+            yield from _section(section, general if is_single else (), ideal)
         elif section.alert:
             yield wrap(f"{section.title}: {section.alert}")
     if content.overview:
         yield from _listing(content.overview)
+    yield _remarks(() if is_single else general)
     if not detailed:
         yield "For the details of each series, add -o report.html or -o results.xlsx."
     yield from _next(content.next_step)
@@ -37,13 +39,17 @@ def _next(step: NextStep | None) -> Iterator[str]:
         yield f"Next, {step.purpose}:\n  {step.command}"
 
 
-def _section(section: Section, ideal: bool) -> Iterator[str]:
+def _remarks(remarks: Sequence[str]) -> str:
+    return "\n".join(wrap(remark, "  ", "- ") for remark in remarks)
+
+
+def _section(section: Section, general: Sequence[str], ideal: bool) -> Iterator[str]:
     if section.basis:
         yield wrap(f"{section.title}: {section.basis}.")
     yield wrap(section.lead)
     yield "\n".join(_parts(section))
     yield "\n".join(_recipe(section.recipe))
-    yield "\n".join(wrap(remark, "  ", "- ") for remark in section.remarks)
+    yield _remarks([*general, *section.remarks])
     for listing in section.tables:
         if listing.only != "wide":
             yield from _listing(listing)

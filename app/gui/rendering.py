@@ -3,16 +3,17 @@
 import math
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from jinja2 import ChoiceLoader, PackageLoader
 
-from occufit.content.outline import Section
+from occufit.content.outline import Picture, Section
 from occufit.content.text import printable
 from occufit.formats.html import environment, image_address
-from occufit.formats.saving import extensions
+from occufit.formats.saving import extensions_of
+from occufit.gui.runs import PageRun
 from occufit.gui.terms import in_page_terms
 from occufit.results.base import Result
 
@@ -22,6 +23,7 @@ _TEMPLATES = environment(
 )
 _TEMPLATES.filters["page_terms"] = in_page_terms
 DRAWING = threading.Lock()  # matplotlib's settings are shared by all threads
+_LARGE = 6.0  # inches
 _DOWNLOADS = {
     ".html": "Report",
     ".xlsx": "Workbook",
@@ -37,28 +39,57 @@ def render(name: str, **values: object) -> str:
     return printable(_TEMPLATES.get_template(f"{name}.jinja").render(values))
 
 
-def answer(result: Result, run: str, token: str, call: str, command: str = "") -> dict[str, str]:
-    """The finding and the evidence for it. A result with a write-up knows its own `command`."""
+@dataclass(frozen=True)
+class Repeat:
+    """The command and the Python that give a result again."""
+
+    command: str
+    call: str
+
+
+def answer(
+    run: PageRun,
+    result: Result,
+    repeat: Repeat,
+    first: Repeat | None = None,
+    warnings: Sequence[str] = (),
+) -> dict[str, str]:
+    """The finding and the evidence for it, after the `first` analysis with its `warnings`."""
     content = result.content()
-    analysis = content.record.command
-    offered = extensions(write_up=content.write_up is not None)
-    values: dict[str, object] = {
+    analysis, offered = content.record.command, extensions_of(content)
+    if content.write_up:  # it knows its own command
+        repeat = replace(repeat, command=content.write_up.command)
+    repeats = [first, repeat] if first else [repeat]
+    downloads = {run.counts.name: f"Counts ({run.counts.name})"} if run.counts else {}
+    downloads |= {
+        f"occufit-{analysis}{end}": _DOWNLOADS[end] for end in _DOWNLOADS if end in offered
+    }
+    values = {
         "content": replace(
             content, sections=[_for_the_page(one, analysis) for one in content.sections]
         ),
+        "remarks": [
+            *(in_page_terms(text, "count") for text in warnings),
+            *(in_page_terms(text, analysis) for text in content.record.remarks),
+        ],
+        "maps": gallery(content.sections[0].picture()) if analysis == "count" else "",
         "plannable": [i for i, section in enumerate(content.sections) if section.next_step],
-        "downloads": {
-            f"runs/{run}/result{extension}?token={token}": label
-            for extension, label in _DOWNLOADS.items()
-            if extension in offered
-        },
-        "command": content.write_up.command if content.write_up else command,
-        "call": call,
+        "run": run.name,
+        "downloads": downloads,
+        "command": "\n".join(one.command for one in repeats),
+        "call": "\n".join(["import occufit", *(one.call for one in repeats)]),
         "image": image_address,
     }
-    values["table"] = f"runs/{run}/result.csv" if content.record.command == "count" else ""
     with DRAWING:
         return {part: render(part, **values) for part in ("verdict", "evidence")}
+
+
+def gallery(picture: Picture) -> str:
+    """The panels of a picture, to be shown one at a time and as large as the window allows."""
+    with DRAWING:
+        addresses = [image_address(Picture([one], height=_LARGE)) for one in picture.panels]
+    images = [*zip(picture.titles, addresses, strict=True)]
+    return render("gallery", images=images, caption=picture.caption)
 
 
 def _for_the_page(section: Section, analysis: str) -> Section:
@@ -86,4 +117,4 @@ def python_call(function: str, arguments: Sequence[object], keywords: Mapping[st
         return f"float('{value}')" if value in (math.inf, -math.inf) else repr(value)
 
     parts = [*map(written, arguments), *(f"{k}={written(v)}" for k, v in keywords.items())]
-    return f"import occufit\nresult = occufit.{function}({', '.join(parts)})"
+    return f"result = occufit.{function}({', '.join(parts)})"

@@ -4,6 +4,7 @@ import io
 import re
 import threading
 from importlib.resources import files
+from pathlib import PurePath
 from typing import Any
 
 from flask import Flask, Response, abort, request, send_file
@@ -12,16 +13,19 @@ from werkzeug.exceptions import HTTPException
 from occufit.datasets.errors import MAX_BYTES, InputError
 from occufit.datasets.reader import Upload
 from occufit.formats.example import write_example
-from occufit.formats.saving import FORMATS, extensions
-from occufit.gui.analyses import ANALYSES, analysing, fitting_analysis, planning, reading
+from occufit.formats.saving import FORMATS, extensions_of
+from occufit.gui.analyses import planning, respond
 from occufit.gui.guard import MAX_FILES, guard
+from occufit.gui.question import PageQuestion
 from occufit.gui.rendering import DRAWING, render
 from occufit.gui.runs import PageRun, Runs
-from occufit.gui.settings import GROUPS, keywords_from, setting
+from occufit.gui.settings import GROUPS, setting
 from occufit.gui.terms import in_page_terms
 from occufit.version import VERSION
 
-_STATIC = {"page.css": "text/css", "page.js": "text/javascript"}
+_SCRIPTS = ("asking.js", "showing.js", "choosing.js", "page.js")
+_STATIC = {"page.css": "text/css", **dict.fromkeys(_SCRIPTS, "text/javascript")}
+_EXPIRED = "This result is no longer kept. Reload the page to work it out again."
 
 
 def create_app(token: str) -> Flask:
@@ -31,16 +35,15 @@ def create_app(token: str) -> Flask:
     guard(app, token)
 
     def kept(name: str) -> PageRun:
-        return runs.get(name) or abort(410, "This result is no longer kept. Run it again.")
+        return runs.get(name) or abort(410, _EXPIRED)
 
     @app.get("/")
     def page() -> str:
         limits = {"bytes": MAX_BYTES, "files": MAX_FILES}
-        return render(
-            "page", token=token, groups=GROUPS, setting=setting, version=VERSION, limits=limits
-        )
+        settings = {"groups": GROUPS, "setting": setting, "limits": limits}
+        return render("page", token=token, version=VERSION, scripts=_SCRIPTS, **settings)
 
-    @app.get("/<any('page.css', 'page.js'):name>")
+    @app.get(f"/<any{tuple(_STATIC)}:name>")
     def static(name: str) -> Response:
         return Response((files("occufit.gui") / name).read_bytes(), mimetype=_STATIC[name])
 
@@ -51,24 +54,17 @@ def create_app(token: str) -> Flask:
 
     @app.post("/runs")
     def start() -> dict[str, Any]:
-        analysis = request.form.get("analysis", "fit")
-        if analysis not in ANALYSES:
-            abort(400, f"The analysis must be {' or '.join(ANALYSES)}.")
         try:
-            uploads = _uploads()
+            question = PageQuestion.of(_uploads(), request.form)
             with one_reading:
-                analysis = fitting_analysis(uploads, analysis)
-                keywords = keywords_from(request.form, analysis)
-                read = reading(uploads, keywords, analysis) | {"analysis": analysis}
+                reply, work = respond(question)
         except InputError as error:
-            return {"refusal": in_page_terms(error.message, analysis)}
-        if not read["refusal"]:
-            read["run"] = runs.start(analysing(uploads, keywords, analysis, token)).name
-        return read
+            return {"refusal": in_page_terms(error.message)}
+        return reply | ({"run": runs.start(work).name} if work else {})
 
     @app.post("/runs/<name>/plan/<int:series>")
     def start_plan(name: str, series: int) -> dict[str, Any]:
-        work = planning(kept(name).result, series, token) or abort(400, "Nothing is undecided.")
+        work = planning(kept(name).result, series) or abort(400, "Nothing is undecided.")
         return {"run": runs.start(work).name}
 
     @app.get("/runs/<name>")
@@ -76,22 +72,25 @@ def create_app(token: str) -> Flask:
         run = kept(name)
         error = in_page_terms(run.error, run.analysis)
         progress = {"done": run.done, "total": run.total, "share": run.share}
-        return progress | {"parts": run.parts, "refusal": error}
+        return progress | {"parts": run.parts, "refusal": error, "maps": run.maps}
 
     @app.delete("/runs/<name>")
     def withdraw(name: str) -> dict[str, Any]:
         runs.withdraw(name)
         return {}
 
-    @app.get("/runs/<name>/result.<extension>")
-    def download(name: str, extension: str) -> Response:
-        result, file = kept(name).result or abort(404), io.BytesIO()
+    @app.get("/runs/<name>/<saved_as>")
+    def download(name: str, saved_as: str) -> Response:
+        run, extension = kept(name), PurePath(saved_as).suffix
+        if run.counts and saved_as == run.counts.name:
+            return _download(io.BytesIO(run.counts.content), saved_as)
+        result, file = run.result or abort(404), io.BytesIO()
         with DRAWING:
             content = result.content()
-            if f".{extension}" not in extensions(write_up=content.write_up is not None):
+            if extension not in extensions_of(content):
                 abort(404)
-            FORMATS[f".{extension}"].write(content, file)
-        return _download(file, f"occufit-{content.record.command}.{extension}")
+            FORMATS[extension].write(content, file)
+        return _download(file, f"occufit-{content.record.command}{extension}")
 
     @app.errorhandler(HTTPException)
     def refused(error: HTTPException) -> Response:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from occufit.datasets.errors import InputError, Message, message_of
+from occufit.datasets.reader import Upload
 from occufit.models.departures import option
 from occufit.models.distribution import ModelError
 from occufit.results.base import Result
@@ -20,7 +21,10 @@ class _Withdrawn(Exception):
 
 @dataclass
 class PageRun:
-    """One analysis. It is over when it has `parts` of the page, or an `error`."""
+    """One analysis. It is over when it has `parts` of the page, or an `error`.
+
+    It may have the table of `counts` that its lists gave, or the `maps` of those that were refused.
+    """
 
     work: Callable[["PageRun"], None] | None
     name: str = field(default_factory=lambda: secrets.token_hex(8))
@@ -32,6 +36,8 @@ class PageRun:
     result: Result | None = None
     parts: dict[str, str] | None = None
     error: str = ""
+    counts: Upload | None = None
+    maps: str = ""
 
     def progress(self, done: int, total: int) -> None:
         """Record how far the analysis is, and end it if it was withdrawn."""

@@ -1,6 +1,7 @@
 """The page's settings, and the keywords of the analyses that they stand for."""
 
 import math
+import re
 from typing import Any
 
 from werkzeug.datastructures import MultiDict
@@ -18,11 +19,8 @@ GROUPS = {
     "Template": {
         "template": "Template",
         "sites_per_cell": "Atoms per cell in 1 ML",
-        "calibration_uncertainty": "Coverage known to (%)",
+        "calibration_uncertainty": "Uncertainty of the coverage (%)",
         "image_size": "Size of the images",
-        "same_area": "The lists show the same area",
-        "repeat_scan": "Repeated scan: number of the first list",
-        "anneal_temperature": "Annealed at (K)",
         "mechanism": "How the clusters formed",
         "max_size": "Largest cluster size to fit (atoms)",
         "per": "The signal is per",
@@ -42,7 +40,7 @@ GROUPS = {
     "Reading the table": {
         "sheet": "Sheet",
         "cell_area": "Cell area (nm²)",
-        "coverage": "Coverage, if the table has none (ML)",
+        "coverage": "Coverage (ML, if the table has none)",
         "anneal_time": "Time of each annealing step (s)",
         "flux": "Flux (ML/s)",
         "monolayer": "Thickness of 1 ML (Å)",
@@ -52,8 +50,8 @@ GROUPS = {
         "pool": "Don't split series by",
     },
     "Noise and candidates": {
-        "scatter": "Deposits repeat to within (%)",
-        "sites_counted": "Sites counted per row, if not in the table",
+        "scatter": "Scatter of the deposits (%)",
+        "sites_counted": "Sites counted per row (if not in the table)",
         "non_negative": "No response is negative",
         "background": "Fit a constant background",
         "misread": "Sizes off by an atom (%)",
@@ -61,6 +59,41 @@ GROUPS = {
     },
 }
 LABELS = {name: label for group in GROUPS.values() for name, label in group.items()}
+# Those that stand beside the lists, and hold for them alone.
+LIST_LABELS = {
+    "same_area": "The lists show one area",
+    "repeat_scan": "Repeated scan",
+    "coverage": "Coverage (ML)",
+    "anneal_temperature": "Annealed at (K)",
+    "anneal_time": "Anneal time (s)",
+}
+
+_TEMPERATURE, _LENGTH = ("K", "°C"), ("nm", "Å", "µm")
+_TIME, _SHARE = ("s", "min", "h", "days", "mm:ss", "hh:mm"), ("%", "fraction")
+_UNITS = {
+    "coverage": ("ML", "%ML", "mML", "atoms/site", "Å", "nm"),
+    "coverage_error": ("ML", "%ML", "%"),
+    "flux": ("ML/s", "ML/min", "Å/s", "Å/min"),
+    "density": ("cm-2", "µm-2", "nm-2"),
+    "area": ("nm2", "µm2", "Å2"),
+    "image_size": (*_LENGTH, "nm2"),
+    "size": ("atoms",),
+    **dict.fromkeys(("deposition_time", "anneal_time"), _TIME),
+    **dict.fromkeys(("occupancy", "occupancy_error", "missed", "missed_error"), _SHARE),
+    **dict.fromkeys(("image_width", "image_height"), _LENGTH),
+    **dict.fromkeys(("temperature", "anneal_temperature"), _TEMPERATURE),
+    **dict.fromkeys("xy", (*_LENGTH, "m", "px")),
+}
+
+
+def units_for(role: str) -> tuple[str, ...]:
+    """What the unit menu of such a column offers."""
+    return _UNITS.get(re.sub("_(before|after)$", "", role), ())
+
+
+def unit_choice(unit: str) -> str:
+    """A unit that a cure names, as the menu has it."""
+    return "°C" if unit == "C" else unit
 
 
 def _spoken(*names: str) -> dict[str, str]:
@@ -85,27 +118,22 @@ CHOICES = {
 
 def setting(name: str) -> tuple[OptionSpec, dict[str, str], str]:
     """An option, its choices, and the analyses that take it."""
-    analyses = " ".join(analysis for analysis in TAKES if name in TAKES[analysis])
+    analyses = " ".join(analysis for analysis in TAKES if _applies(name, analysis))
     return OPTIONS[name], CHOICES.get(name, {}), analyses
 
 
+def _applies(name: str, analysis: str) -> bool:
+    return name in TAKES[analysis] and not (analysis == "count" and name in LIST_LABELS)
+
+
 def keywords_from(form: "MultiDict[str, str]", analysis: str) -> dict[str, Any]:
-    """The settings that were filled in, and what the menus above the columns say."""
+    """The settings that were filled in, and that this analysis takes."""
     keywords: dict[str, Any] = {}
     for one in map(OPTIONS.__getitem__, LABELS):
         texts = [text.strip() for text in form.getlist(one.name) if text.strip()]
-        if texts and one.name in TAKES[analysis]:
+        if texts and _applies(one.name, analysis):
             name = "mechanism" if one.name == "dimers" else one.name
             keywords[name] = texts if one.kind == "names" else _value(one, texts[0])
-    chosen: dict[str, list[str]] = {}
-    for role, _, name in (text.partition("=") for text in form.getlist("columns")):
-        chosen.setdefault(role, []).append(name)
-    if chosen:
-        keywords["columns"] = {role: own if own[1:] else own[0] for role, own in chosen.items()}
-    if units := [text.rpartition("=") for text in form.getlist("units")]:
-        keywords["units"] = {name: unit for name, _, unit in units}
-    if ignored := form.getlist("ignore"):
-        keywords["ignore"] = ignored
     return keywords
 
 
@@ -115,19 +143,24 @@ def _value(setting: OptionSpec, text: str) -> float | str:
         return True
     if setting.kind == "text" or (text, setting.name) == ("free", "calibration_uncertainty"):
         return text
-    digits = text.removesuffix("%").strip() if setting.kind == "share" else text
-    whole, comma, rest = digits.partition(",")
+    label = LABELS[setting.name]
+    if setting.kind == "share":
+        return f"{number_from(text.removesuffix('%').strip(), label):.12g}%"
+    value = number_from(text, label)
+    if setting.kind == "whole" and not value.is_integer():
+        raise InputError(f"“{label}” must be a whole number, not {shown(text)}.")
+    return int(value) if setting.kind == "whole" else value
+
+
+def number_from(text: str, label: str) -> float:
+    """What was typed into the field with this label. It may have a decimal comma."""
+    whole, comma, rest = text.partition(",")
     if comma and len(rest) == 3 and whole.strip("0"):
-        raise InputError(
-            f"“{LABELS[setting.name]}”: {shown(text)} could be read in two ways. Use a point."
-        )
+        raise InputError(f"“{label}”: {shown(text)} could be read in two ways. Use a point.")
     try:
-        value = float(digits.replace(",", "."))
+        value = float(text.replace(",", "."))
     except ValueError:
         value = math.nan
-    if math.isnan(value) or (setting.kind == "whole" and not value.is_integer()):
-        kind = "a whole number" if setting.kind == "whole" else "a number"
-        raise InputError(f"“{LABELS[setting.name]}” must be {kind}, not {shown(text)}.")
-    if setting.kind == "share":
-        return f"{value:.12g}%"
-    return int(value) if setting.kind == "whole" else value
+    if math.isnan(value):
+        raise InputError(f"“{label}” must be a number, not {shown(text)}.")
+    return value

@@ -1,7 +1,6 @@
 """The user's sheets as they were read: each column's role, what was left out, and what is wrong."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -11,7 +10,7 @@ from typing import Literal
 from occufit.datasets.addresses import Address, shortest_name
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.cells.values import is_value
-from occufit.datasets.errors import Message
+from occufit.datasets.errors import Cure, Message
 from occufit.datasets.layout.gathered import Gathered
 from occufit.datasets.layout.headers import recognise
 from occufit.datasets.layout.located import Located, is_data
@@ -20,26 +19,9 @@ from occufit.datasets.measurements.body import Body
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.quantities import QUANTITIES
 from occufit.datasets.reader import Trail
+from occufit.gui.settings import unit_choice, units_for
 
 MAX_GRIDS, MAX_ROWS, MAX_COLUMNS = 20, 150, 40
-_TEMPERATURE, _TIME, _LENGTH = ("K", "°C"), ("s", "min", "h"), ("nm", "Å", "µm")
-_UNITS = {
-    "coverage": ("ML", "%ML", "mML", "atoms/site", "Å", "nm"),
-    "coverage_error": ("ML", "%ML", "%"),
-    "deposition_time": _TIME,
-    "anneal_time": _TIME,
-    "flux": ("ML/s", "ML/min", "Å/s", "Å/min"),
-    "occupancy": ("%", "fraction"),
-    "occupancy_error": ("%", "fraction"),
-    "density": ("cm-2", "µm-2", "nm-2"),
-    "area": ("nm2", "µm2", "Å2"),
-    "image_size": (*_LENGTH, "nm2"),
-    "image_width": _LENGTH,
-    "image_height": _LENGTH,
-    "size": ("atoms",),
-    "temperature": _TEMPERATURE,
-    "anneal_temperature": _TEMPERATURE,
-}
 
 
 @dataclass
@@ -49,6 +31,7 @@ class Menu:
     If the column is not `alone`, there are other tables, and only its `address` will do. `table`
     lists those on the grid that it belongs to.
     A column from which fates were `gathered` has no role of its own, and yet was read.
+    A role or a unit that a cure has `offered` is not shown as chosen, or it could not be chosen.
     """
 
     letter: str
@@ -61,6 +44,7 @@ class Menu:
     used: bool = False
     marked: bool = False
     gathered: bool = False
+    offered: list[str] = field(default_factory=list)
 
     @property
     def unit_name(self) -> str:
@@ -75,8 +59,8 @@ class Menu:
     @property
     def units(self) -> list[str]:
         """The units to choose from, with the one that was read."""
-        usual = _UNITS.get(re.sub("_(before|after)$", "", self.role), ())
-        return list(dict.fromkeys([*usual, *filter(None, [self.unit])]))
+        offered = (one for one in self.offered if one not in QUANTITIES)
+        return list(dict.fromkeys([*units_for(self.role), *offered, *filter(None, [self.unit])]))
 
 
 @dataclass
@@ -168,11 +152,9 @@ def _grid(
     wanted = {column for _, column in faults}
     columns = [c for i, c in enumerate(filled) if i < MAX_COLUMNS or c in wanted]
     cures = [cure for m in messages if m.startswith(sheet.place) for cure in m.cures]
-    offered = {
-        cure.value.partition("=")[2].strip("\"'") for cure in cures if cure.flag == "--column"
-    }
     for index, menu in menus.items():
-        menu.marked = (None, index) in own or bool({menu.letter, menu.address} & offered)
+        menu.offered = [*_offered(menu, cures, options)]
+        menu.marked = (None, index) in own or any(one in QUANTITIES for one in menu.offered)
     lines, first = {}, min(used | reasons.keys(), default=0)
     for number in visible:
         cells = [cell_text(sheet.rows[number].get(column))[:200] for column in columns]
@@ -187,6 +169,18 @@ def _grid(
     more = (len(numbers) - len(visible), len(filled) - len(columns))
     shown = [menus[column] for column in columns]
     return SheetView(sheet.place, sheet.across, bool(read), shown, list(lines.values()), more)
+
+
+def _offered(menu: Menu, cures: Sequence[Cure], options: ReadOptions) -> Iterator[str]:
+    """The roles and the units that cures name for this column, and that are not yet given."""
+    own = {menu.letter, menu.address, menu.name}
+    for cure in cures:
+        name, _, choice = (part.strip("\"'") for part in cure.value.partition("="))
+        if cure.flag == "--column" and choice in own and name in QUANTITIES:
+            yield from [name] * own.isdisjoint(options.chosen.get(name, ()))
+        is_own = name in own or (menu.role and name.rpartition(":")[2] == menu.role)
+        if cure.flag == "--unit" and is_own and choice not in ("", "UNIT"):
+            yield from [unit_choice(choice)] * (menu.unit_name not in options.units)
 
 
 def _fates(read: list[tuple[Located, Body | None]]) -> tuple[set[int], dict[int, str]]:

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from occufit.content.outline import Content, Record
-from occufit.datasets.errors import Message, marked
+from occufit.datasets.errors import OVERRULED, UNREAD, Message, marked
 from occufit.datasets.tables import Source
 from occufit.fitting.analyses.answer import Answer
 from occufit.formats.saving import save
 from occufit.formats.strict_json import document, plain
 from occufit.formats.terminal import summary
+from occufit.results.narrowing import narrowing
 from occufit.version import VERSION
 
 if TYPE_CHECKING:
@@ -81,4 +82,6 @@ def shown_answer(answer: Answer | None, text: str) -> dict[str, Any]:
 def record_of(result: Result, command: str, more_notes: tuple[str, ...] = ()) -> Record:
     """How a result of this command came about."""
     notes = (*result.notes, *more_notes)
-    return Record(command, result.version, result.inputs, result.settings, notes)
+    remarks = [note for note in notes if note.startswith((UNREAD, OVERRULED))]
+    remarks += narrowing(command, result.settings)
+    return Record(command, result.version, result.inputs, result.settings, notes, remarks)

@@ -19,11 +19,12 @@ from occufit.datasets.tables import Source
 class ListFiles:
     """The `sources` as they were given, and their `lists` as they are used.
 
-    `doubt` is a warning, if the files' names contradict that order.
+    `origins` names the file of each list. `doubt` is a warning, if names contradict that order.
     """
 
     sources: list[Source]
     lists: list[ParticleList]
+    origins: list[str]
     doubt: str
 
 
@@ -44,7 +45,7 @@ def read_files(data: Any, sheet: str | None, options: ListOptions, notes: list[s
     ):
         if name and name not in options.matched:
             raise InputError(f"`{flag}` names {shown(name)}, but no list has such a column.")
-    doubt = ""
+    doubt, order = "", list(range(len(files)))
     if options.in_order:
         order = order_of_files([one.name for one in sources], notes)
         files = [files[position] for position in order]
@@ -55,7 +56,8 @@ def read_files(data: Any, sheet: str | None, options: ListOptions, notes: list[s
             for i, own in zip(order, files, strict=True)
         )
         doubt = doubt or next(filter(None, (doubt_about([*map(_bare, own)]) for own in parts)), "")
-    return ListFiles(sources, [one for own in files for one in own], doubt)
+    origins = [sources[at].name for at, own in zip(order, files, strict=True) for _ in own]
+    return ListFiles(sources, [one for own in files for one in own], origins, doubt)
 
 
 def _bare(part: str) -> str:

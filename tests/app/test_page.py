@@ -2,55 +2,19 @@
 
 import io
 import json
-import os
 import re
 import shlex
 from pathlib import Path
 
 import openpyxl
 import pytest
-from conftest import BROWSER, ROOT
-from playwright.sync_api import expect, sync_playwright
-from served import served
+from browsing import HEADED, TABLE_1, give, needs_browser, paste
+from conftest import ROOT
+from playwright.sync_api import expect
 
 import occufit
 
-pytestmark = pytest.mark.skipif(
-    not BROWSER and not os.environ.get("CI"), reason="Chromium is not installed"
-)
-expect.set_options(timeout=60_000)
-TABLE_1 = "0.01,19.2\n0.02,42.6\n0.03,65.5\n0.04,68.7\n0.05,82.9\n"
-HEADED = "coverage (ML),occupancy (%)\n" + TABLE_1
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    with served(tmp_path_factory.mktemp("gui")) as (_, address), sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=BROWSER), address
-
-
-@pytest.fixture
-def page(site):
-    """No test may cause a script error, a breach of the policy or a request to elsewhere."""
-    browser, address = site
-    page, faults = browser.new_page(viewport={"width": 1280, "height": 800}), []
-    page.on("pageerror", lambda error: faults.append(error.message))
-    page.on("console", lambda said: "Security Policy" in said.text and faults.append(said.text))
-    own = (address.partition("?")[0], "data:", "blob:")
-    page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
-    page.goto(address)
-    yield page
-    page.close()
-    assert not faults
-
-
-def give(page, *texts, name="counts.csv", template="gr-ir111"):
-    files = [
-        {"name": "x" * number + name, "mimeType": "text/csv", "buffer": text.encode()}
-        for number, text in enumerate(texts)
-    ]
-    page.select_option("select[name=template]", template)
-    page.set_input_files("input[type=file]", files)
+pytestmark = needs_browser
 
 
 def cells_of(content):
@@ -93,13 +57,7 @@ def test_the_example_and_its_plan_by_keyboard(page):
 
 
 def test_the_template_is_asked_for_and_a_paste_is_read(page):
-    page.evaluate(
-        """text => { const clipboardData = new DataTransfer();
-        clipboardData.setData("text/plain", text);
-        const event = new ClipboardEvent("paste", {clipboardData, bubbles: true});
-        document.body.dispatchEvent(event) }""",
-        HEADED.replace(",", "\t").replace(".", ",").replace("\n", "\r\n"),
-    )
+    paste(page, HEADED.replace(",", "\t").replace(".", ",").replace("\n", "\r\n"))
     expect(page.locator("#refusal")).to_contain_text("Pick the template")
     page.select_option("select[name=template]", "gr-ir111")
     expect(page.locator("#verdict")).to_contain_text("both fit")
@@ -231,9 +189,9 @@ def test_lists_show_their_map_and_go_on_to_a_verdict_that_outlasts_a_reload(page
     ]
     give(page, *lists)
     expect(page.locator("#verdict")).to_contain_text("through all 4 images")
-    page.fill("[name=repeat_scan]", "2")
+    page.select_option("[name=repeat_scan]", index=2)
     expect(page.locator("#verdict")).to_contain_text("an image misses")
-    expect(page.locator("#evidence img")).to_be_visible()
+    expect(page.locator("#evidence img:visible")).to_have_count(1)
     page.get_by_role("button", name="Go on to the verdict").click()
     expect(page.locator("#verdict")).to_contain_text("support dimer diffusion")
     page.reload()

@@ -17,10 +17,10 @@ from served import served
 
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.reader import Trail, Upload, read
-from occufit.gui.analyses import reading
 from occufit.gui.routes import create_app
 from occufit.gui.runs import KEPT, Runs
 from occufit.gui.sheets import grids
+from occufit.gui.tables import reading
 from occufit.gui.terms import in_page_terms
 
 HERE = "http://127.0.0.1:8123"
@@ -120,11 +120,21 @@ def test_the_other_commands_import_no_server():
 @pytest.mark.parametrize(
     ("message", "expected"),
     [
-        ("Use `--column occupancy=C`.", "Use “occupancy” in the menu above column C."),
-        ("Use `--unit coverage=%ML`.", "Use “%ML” in the unit menu of the coverage."),
-        ("Give `--flux ML_PER_S`, or not.", "Give the setting “Flux”, or not."),
-        ("Try `--max-size 3`.", "Try the setting “Largest cluster size to fit” at 3."),
-        ("Give `--scatter 0.05`.", "Give the setting “Deposits repeat to within” at 5%."),
+        ("Use `--column occupancy=C`.", "Choose “occupancy” in the menu above column C."),
+        ("Use `--unit coverage=%ML`.", "Choose “%ML” in the unit menu of the coverage."),
+        ("Give `--flux ML_PER_S`, or not.", "Set “Flux”, or not."),
+        ("Try `--max-size 3`.", "Set “Largest cluster size to fit” to 3."),
+        ("Give `--scatter 0.05`.", "Set “Scatter of the deposits” to 5%."),
+        ("If a larger `--max-size` helps.", "If a larger “Largest cluster size to fit” helps."),
+        ("Or leave out `--same-area`.", "Or untick “The lists show one area”."),
+        ("Leave out `--min-size`.", "Clear “Smallest visible cluster”."),
+        ("If so, say `--repeat-scan 2`.", "If so, set “Repeated scan” to list 3."),
+        ("Give `--template NAME` or `--cell-area NM2`.", "Set “Template” or set “Cell area”."),
+        (
+            "Say `--unit temperature=C`.",
+            "Choose “°C” in the unit menu of the temperature.",
+        ),
+        ("It is odd. Say `--unit sites=UNIT`.", "It is odd."),
         ('"`--flux`" is not a number.', '"`--flux`" is not a number.'),
     ],
 )
@@ -171,8 +181,8 @@ def test_stacked_tables_each_get_their_menus():
     ids=["across", "wide", "far down"],
 )
 def test_the_offending_cell_is_marked_wherever_it_is(text):
-    answer = reading([Upload("t.csv", text.encode())], {"template": "gr-ir111"}, "fit")
-    assert re.findall(r'marked">([^<]*)</td>', answer["sheets"]) == ["4x3"]
+    (grid,) = reading([Upload("t.csv", text.encode())], {"template": "gr-ir111"}, "fit").grids()
+    assert [line.cells[at] for line in grid.lines for at in line.marked] == ["4x3"]
 
 
 def test_roles_stand_over_their_own_cells_when_rows_have_names():

@@ -215,7 +215,10 @@ def _next(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str
         ):
             yield "scan one area twice with no anneal between. That measures the share missed."
         if any(one.at_once for one in entries):
-            yield "check that the clusters which left their sites were the smallest."
+            yield (
+                "check that the clusters which moved were the smallest: if the lists have heights "
+                "or areas, occufit count gives their ranks."
+            )
 
 
 def _details(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str]:
