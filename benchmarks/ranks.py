@@ -46,6 +46,7 @@ def true_rank(volumes):
 def measured(volumes, rng, clusters=CLUSTERS):
     """What `count` finds for those that appeared, in a random window."""
     lists, size = lists_of(volumes > 0, clusters / np.mean(volumes[0] > 0), rng, volumes=volumes)
+    lists = [pd.DataFrame(one).assign(image=1) for one in lists]
     ranks = occufit.count(lists, image_size=size, same_area=True).to_dict()["ranks"]
     return next(one for one in ranks if one["fate"] == "appeared")
 

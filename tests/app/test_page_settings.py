@@ -36,7 +36,7 @@ def test_a_table_with_a_signal_and_an_occupancy_offers_both(page):
 
 
 def test_a_choice_that_a_cure_offers_can_be_made(page):
-    rows = [f"{line},{line.split(',')[1]}1" for line in TABLE_1.splitlines()]
+    rows = [line.replace(",", f",{90 + i},") for i, line in enumerate(TABLE_1.splitlines())]
     give(page, "\n".join(["coverage (ML),occupancy (%),occupation (%)", *rows]))
     expect(page.locator("#refusal")).to_contain_text("“occupancy” in the menu above column C")
     expect(page.get_by_label("Role of column C")).not_to_have_value("occupancy")

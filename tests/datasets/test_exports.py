@@ -195,12 +195,12 @@ def test_an_image_gets_the_recipe_for_marking_it():
             occufit.count(data)
 
 
-def test_the_page_names_no_menu_for_a_list():
+def test_the_page_names_the_menus_of_a_list():
     with pytest.raises(occufit.InputError) as refusal:
         occufit.count(upload("a,b | 1,2"))
     text = in_page_terms(refusal.value.message, "count")
-    assert "head their columns x and y" in text
-    assert "menu" not in text and "--" not in text
+    assert "“x” in the menu above its column" in text
+    assert "--" not in text
 
 
 @pytest.mark.parametrize(
