@@ -14,7 +14,7 @@ from occufit.datasets.options import ReadOptions, share
 from occufit.datasets.tables import STARTS
 from occufit.fitting.analyses.plan.power import FREE_CALIBRATION, TYPICAL_SCATTER, Question
 from occufit.fitting.analyses.plan.real_power import RealQuestion
-from occufit.fitting.analyses.plan.search import Limits, plan_options
+from occufit.fitting.analyses.plan.search import Limits, Plan
 from occufit.fitting.inference.settings import (
     DEFAULT_CALIBRATION_UNCERTAINTY,
     DEFAULT_MISREAD,
@@ -115,11 +115,10 @@ def plan(
         "surface": surface,
         **recorded(assumed.stated),
     }
-    report = progress or (lambda done, total: None)
-    found, real = (
-        plan_options(Question((pair[0], pair[1]), assumed, seed), target, limits, report),
-        None,
-    )
+    plans = {"options": Plan(Question((pair[0], pair[1]), assumed, seed), target, limits)}
     if surface == "real":
-        real = plan_options(RealQuestion((pair[0], pair[1]), assumed, seed), target, limits, report)
-    return PlanResult(settings, tuple(notes), (), found, real)
+        plans["real"] = Plan(RealQuestion((pair[0], pair[1]), assumed, seed), target, limits)
+    if progress:  # the caller may want to end the work, so none is left for later
+        for one in plans.values():
+            one.options(curves=True, progress=progress)
+    return PlanResult.of(settings, notes, plans)

@@ -1,10 +1,10 @@
 """What `plan` returns."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from occufit.content.tables import Listing, of_rows
 from occufit.datasets.errors import listed, marked, plural
 from occufit.fitting.analyses.fit.phrases import percent
 from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY, ON_REAL_SURFACE
-from occufit.fitting.analyses.plan.search import Option
+from occufit.fitting.analyses.plan.search import Option, Plan
 from occufit.formats.strict_json import plain
 from occufit.models.mechanisms import spoken
 from occufit.results import outdated, recipe
@@ -38,34 +38,87 @@ _MEANINGS = {
 _LONGEST_LIST = 18  # characters of deposits that fit into the table
 
 
+class _InFull:
+    """A field that holds saved options or a `Plan`, and reads as options with their curves."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, result: "PlanResult", held: Plan | tuple[Option, ...] | None) -> None:
+        vars(result)[self.name] = held
+
+    def __get__(self, result: "PlanResult | None", owner: type) -> tuple[Option, ...] | None:
+        held = None if result is None else vars(result)[self.name]  # None is the default
+        return held.options(curves=True) if isinstance(held, Plan) else held
+
+
+class _Later(Sequence[Listing]):
+    """Tables that are made only by a format that shows them."""
+
+    def __init__(self, *makers: Callable[[], Listing]) -> None:
+        self.makers = makers
+
+    def __len__(self) -> int:
+        return len(self.makers)
+
+    def __getitem__(self, index: Any) -> Any:
+        return [make() for make in self.makers][index]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class PlanResult(Result):
     """What `plan` returns: a design for each way of measuring.
 
-    The `options` hold on an ideal surface, and those under `real` on a real surface.
+    The `options` hold on an ideal surface, and those under `real` on a real surface. The power
+    curves, and the ideal options beside real ones, are worked out when they are first used.
     """
 
-    options: tuple[Option, ...]
-    real: tuple[Option, ...] | None = None
+    options: tuple[Option, ...] = cast(Any, _InFull())
+    real: tuple[Option, ...] | None = cast(Any, _InFull())
+
+    @classmethod
+    def of(
+        cls, settings: Mapping[str, Any], notes: Sequence[str], plans: Mapping[str, Plan]
+    ) -> Self:
+        """The result of these plans, each under the name of its field."""
+        result = cls(settings, tuple(notes), (), **cast(Any, plans))
+        _planned(result)  # what is always shown is sought now, and so are its refusals
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the numbers, as any saved result does."""
+        return vars(self) | {"options": self.options, "real": self.real}
 
     def content(self) -> Content:
-        sheets = {"Real surface": self.real, "Result": self.options}
         return Content(
             record_of(self, "plan"),
             [_section(self)],
             frame=lambda: _side_by_side(self),
             sheets=lambda: [
-                Worksheet(t, _frame(one), _FORMATS) for t, one in sheets.items() if one
+                Worksheet(title, _frame(options), _FORMATS)
+                for title, field in (("Real surface", "real"), ("Result", "options"))
+                if (options := _found(self, field))
             ],
             keys=lambda: {"options": plain(self.options), "real": plain(self.real)},
         )
 
 
+def _found(result: PlanResult, field: str) -> tuple[Option, ...]:
+    """The "options" or the "real" ones for text and tables, which need no curves."""
+    held = vars(result)[field]
+    return held.options(curves=False) if isinstance(held, Plan) else held or ()
+
+
+def _planned(result: PlanResult) -> tuple[Option, ...]:
+    """The options on the surface that was asked about."""
+    return _found(result, "real") or _found(result, "options")
+
+
 def _side_by_side(result: PlanResult) -> pd.DataFrame:
-    frame = _frame(result.options)
-    if result.real is None:
+    frame = _frame(_found(result, "options"))
+    if not (real := _found(result, "real")):
         return frame
-    return frame.join(_frame(result.real).set_index("measure").add_prefix("real_"), on="measure")
+    return frame.join(_frame(real).set_index("measure").add_prefix("real_"), on="measure")
 
 
 def _frame(options: Sequence[Option]) -> pd.DataFrame:
@@ -76,16 +129,17 @@ def _frame(options: Sequence[Option]) -> pd.DataFrame:
 
 
 def _section(result: PlanResult) -> Section:
-    settings, options = result.settings, result.real or result.options
+    settings, options, is_real = result.settings, _planned(result), bool(_found(result, "real"))
     in_ml = settings["sites_per_cell"] is not None
     listing, remarks = _listing(f"All ways to measure ({assumed(settings)})", options, in_ml)
     closing = [f"{listed(names).capitalize()}{text}" for text, names in remarks.items()]
     meanings = [_MEANINGS[option.measure] for option in options]
     closing.append(
         f"The ways: {'; '.join(meanings)}. The power is how often the true mechanism would be "
-        f"chosen, whichever it is. {ON_REAL_SURFACE if result.real else IDEAL_ONLY}"
+        f"chosen, whichever it is. {ON_REAL_SURFACE if is_real else IDEAL_ONLY}"
     )
     caption = "Not the plan: the same with Sitja's ideal formulas, as with --surface ideal"
+    ideal = _Later(lambda: _listing(caption, _found(result, "options"), in_ml)[0])
     aim = "tell {} from {}".format(*map(spoken, settings["between"]))
     if (best := recipe.recommended(options)) is None:
         lead = f"No count is enough to {aim} in {percent(settings['power'])} of experiments."
@@ -98,7 +152,7 @@ def _section(result: PlanResult) -> Section:
         recipe=recipe.steps(best, settings) if best else (),
         remarks=outdated.of_plan(result.version) if best and best.measure == "followed" else (),
         closing=closing,
-        ideal=[_listing(caption, result.options, in_ml)[0]] if result.real else [],
+        ideal=ideal if is_real else [],
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import ndtri
@@ -67,15 +67,30 @@ class Option:
     curve: tuple[tuple[int, float], ...]
 
 
-def plan_options(
-    question: Question, target: float, limits: Limits, progress: Callable[[int, int], None]
-) -> tuple[Option, ...]:
-    """The best design for each way of measuring. `progress` may end the search by raising."""
-    options = []
-    for measure in question.measures:
-        progress(0, 0)
-        options.append(best_option(question, measure, target, limits))
-    return tuple(options)
+class Plan:
+    """The best design for each way of measuring. Each part is worked out when first asked for."""
+
+    def __init__(self, question: Question, target: float, limits: Limits) -> None:
+        self._question, self._target, self._limits = question, target, limits
+        self._found: dict[str, Option] = {}
+        self._with_curves: dict[str, Option] = {}
+
+    def options(
+        self, *, curves: bool, progress: Callable[[int, int], None] | None = None
+    ) -> tuple[Option, ...]:
+        """Without `curves`, each holds only the powers that the search met on its way.
+
+        `progress` may end the work by raising.
+        """
+        question, limits = self._question, self._limits
+        for measure in question.measures:
+            if progress:
+                progress(0, 0)
+            if measure not in self._found:
+                self._found[measure] = best_option(question, measure, self._target, limits)
+            if curves and measure not in self._with_curves:
+                self._with_curves[measure] = _with_curve(question, self._found[measure], limits)
+        return tuple((self._with_curves if curves else self._found).values())
 
 
 def best_option(question: Question, measure: str, target: float, limits: Limits) -> Option:
@@ -93,9 +108,6 @@ def best_option(question: Question, measure: str, target: float, limits: Limits)
     else:
         design, curve = _search(question, designs, target)
     enough = curve[design.count] >= target
-    for factor in _CURVE if enough else question.smaller_counts:
-        count = _rounded(design.count * factor)
-        curve[count] = question.power(replace(design, count=count))
     cells = _cells(question, design) if enough else math.nan
     return Option(
         measure,
@@ -110,6 +122,18 @@ def best_option(question: Question, measure: str, target: float, limits: Limits)
         Message(_advice(question, designs, target, enough)),
         tuple(sorted(curve.items())),
     )
+
+
+def _with_curve(question: Question, option: Option, limits: Limits) -> Option:
+    """The option with its power at smaller and larger counts too, as a figure needs it."""
+    if not option.curve:
+        return option
+    curve = dict(option.curve)
+    design = _design(question, option.measure, limits, option.atoms_per_site)
+    for factor in _CURVE if option.count else question.smaller_counts:
+        count = _rounded((option.count or question.max_count) * factor)
+        curve[count] = question.power(replace(design, count=count))
+    return replace(option, curve=tuple(sorted(curve.items())))
 
 
 def _is_cold_total(question: Question, measure: str, limits: Limits) -> bool:
@@ -144,20 +168,24 @@ def _effort(question: Question, design: Design) -> float:
     return float(total * (1 + _PER_DEPOSIT * (deposits - 1)) * cells_per_count**_AREA_EXPONENT)
 
 
+def _design(
+    question: Question, measure: str, limits: Limits, deposits: Sequence[float] | Array
+) -> Design:
+    """These deposits, at the largest count."""
+    return Design(
+        measure,
+        tuple(map(float, deposits)),
+        question.max_count,
+        1,
+        limits.start,
+        limits.min_size,
+        limits.missed,
+    )
+
+
 def _designs(question: Question, measure: str, limits: Limits) -> Iterator[Design]:
     """Single deposits, and sets of up to twelve, all at coverages that can be measured."""
-
-    def design(amounts: Sequence[float] | Array) -> Design:
-        return Design(
-            measure,
-            tuple(map(float, amounts)),
-            question.max_count,
-            1,
-            limits.start,
-            limits.min_size,
-            limits.missed,
-        )
-
+    design = partial(_design, question, measure, limits)
     unit = limits.sites_per_cell or 1.0
     if measure == "followed":  # one deposit does
         usual = min(
