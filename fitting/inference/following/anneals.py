@@ -5,9 +5,9 @@ after it goes on. The anneal then ends near another stage, from which a further 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,6 +61,34 @@ class _Turn:
     earlier: int = 0
 
 
+@dataclass(frozen=True)
+class _Move:
+    """A step that is to act on several states. Two are equal if all their numbers are."""
+
+    step: Step
+    extents: Extents
+    min_size: int
+    states: Sequence[Array] = field(compare=False)
+    numbers: tuple[tuple[tuple[int, ...], bytes], ...]
+
+    @classmethod
+    def of(cls, step: Step, extents: Extents, min_size: int, states: Sequence[Array]) -> "_Move":
+        numbers = tuple((state.shape, state.tobytes()) for state in states)
+        return cls(step, extents, min_size, states, numbers)
+
+
+class _Solved(NamedTuple):
+    """For each state, its `fates` as (fate, surface, variant and extent) and itself `at_end`.
+
+    An explosion has a variant for each rate at which its atoms meet again. `variants` has their
+    weights, and the state at the end is that of the likeliest.
+    """
+
+    fates: list[Array]
+    at_end: list[Array]
+    variants: Array
+
+
 @lru_cache(maxsize=256)
 def anneals_at(setting: Setting, prior: AnnealPrior, occupancy: float) -> Anneals:
     """All anneals of a first image with this occupancy."""
@@ -97,15 +125,16 @@ def _anneals(setting: Setting, prior: AnnealPrior, states: Sequence[Array]) -> A
             break
         extents, going_on = prior.extents(step), []
         goes_on = extents.goes_on if finished + 1 < len(path) else 0.0
-        solved, variants = _solved(step, [turn.state for turn in turns], extents)
-        for turn, later in zip(turns, solved, strict=True):
+        move = _Move.of(step, extents, setting.min_size, [turn.state for turn in turns])
+        all_fates, all_at_end, variants = _solved(move) if finished else _monomers_solved(move)
+        for turn, fates, at_end in zip(turns, all_fates, all_at_end, strict=True):
             stage = stages[turn.start]
             reached = extents.values + (stage.extent if stage.finished == finished else 0)
             ends = np.tile(_nearest_stage(stages, finished, reached), len(variants))
             extent = np.tile(extents.values, len(variants))
             parts.append(
                 Anneals(
-                    following.fates(later, setting.min_size).reshape(3, later.shape[2], -1),
+                    fates,
                     turn.weight * (1 - goes_on) * np.outer(variants, extents.weights).ravel(),
                     np.full(len(ends), turn.start),
                     ends,
@@ -115,18 +144,14 @@ def _anneals(setting: Setting, prior: AnnealPrior, states: Sequence[Array]) -> A
             )
             # One anneal seldom moves three sizes, unless it starts from the cold.
             if goes_on and (not turn.earlier or (stage == COLD and finished == 1)):
-                at_end = later[:, :, :, np.argmax(variants), -1]
                 weight = turn.weight * goes_on
                 going_on.append(_Turn(turn.start, at_end, weight, turn.earlier or step.size))
     return joined(parts)
 
 
-def _solved(step: Step, states: Sequence[Array], extents: Extents) -> tuple[list[Array], Array]:
-    """Each state after each extent, as (population, size, surface, variant, extent).
-
-    An explosion has a variant for each rate at which its atoms meet again. Their weights follow.
-    """
-    state = np.concatenate(states, axis=-1)
+def _solved(move: _Move) -> _Solved:
+    """What becomes of each state after each extent."""
+    step, extents, state = move.step, move.extents, np.concatenate(move.states, axis=-1)
     occupancy = state[:, 1:].sum(axis=(0, 1))
     meeting, variants = np.transpose(MEETING) if step.caught_share else np.ones((2, 1))
     copies = np.repeat(state, len(variants), axis=-1)
@@ -136,7 +161,14 @@ def _solved(step: Step, states: Sequence[Array], extents: Extents) -> tuple[list
     times = np.minimum(extents.values, end)
     later = following.anneal(copies, rates, times)
     later = later.reshape(*state.shape, len(variants), len(times))
-    return np.split(later, len(states), axis=2), variants
+    fates = following.fates(later, move.min_size).reshape(3, len(occupancy), -1)
+    at_end = later[..., np.argmax(variants), -1].copy()  # a view would keep all extents in memory
+    count = len(move.states)
+    return _Solved(np.split(fates, count, axis=1), np.split(at_end, count, axis=2), variants)
+
+
+# Every path begins with the monomers' hops, so the candidates share these solutions.
+_monomers_solved = lru_cache(maxsize=128)(_solved)
 
 
 def _nearest_stage(stages: Sequence[Stage], finished: int, extent: Array) -> Indices:
@@ -155,7 +187,7 @@ def _nearest_stage(stages: Sequence[Stage], finished: int, extent: Array) -> Ind
 def joined(parts: Sequence[Anneals]) -> Anneals:
     """Several sets of anneals as one."""
     columns: list[Any] = [
-        np.concatenate([getattr(part, field.name) for part in parts], axis=-1)
-        for field in fields(Anneals)
+        np.concatenate([getattr(part, column.name) for part in parts], axis=-1)
+        for column in fields(Anneals)
     ]
     return Anneals(*columns)

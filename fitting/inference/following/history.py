@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import xlogy
 
-from occufit.datasets.tables import Array
+from occufit.datasets.tables import Array, Indices
 from occufit.fitting.inference.following.missed import Misses
 from occufit.fitting.inference.following.outcomes import Outcomes
 from occufit.models.following import with_misses
@@ -101,13 +101,16 @@ class Account:
 
     `anneals` is the probability of each of its outcomes' anneals, and `fates` their mean as they
     would be counted, per cluster counted in the first image. `start` is the likeliest stage for it
-    to start from, and `surfaces` has the probability of each.
+    to start from, and `surfaces` has the probability of each. `mover` and `extent` are those of
+    the `Anneals`.
     """
 
     start: int
     surfaces: Array
     anneals: Array
     fates: Array
+    mover: Indices
+    extent: Array
 
 
 def explained(steps: Sequence[Observed], first: int, surfaces: Array, usual: int) -> list[Account]:
@@ -132,7 +135,8 @@ def explained(steps: Sequence[Observed], first: int, surfaces: Array, usual: int
         joint = by_share * (of_outcome / likelihood)[:, None]
         fates = (step.counted / step.counted[:2].sum(axis=0) * joint).sum(axis=(1, 2))
         start = int(np.argmax(np.bincount(anneals.start, posterior.sum(axis=0))))
-        found.append(Account(start, posterior.sum(axis=1), posterior.sum(axis=0), fates))
+        by_surface, by_anneal = posterior.sum(axis=1), posterior.sum(axis=0)
+        found.append(Account(start, by_surface, by_anneal, fates, anneals.mover, anneals.extent))
         before = reached @ (anneals.end[:, None] == np.arange(before.shape[1]))
     return found
 

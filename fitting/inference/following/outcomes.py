@@ -73,9 +73,17 @@ def outcomes_at(
     cell = np.sqrt(all_shares[1:]) / (coarser * prior.resolution)
     vanished, appeared = np.round(cell).astype(np.int64)
     key = vanished * (appeared.max() + 1) + appeared
-    _, outcome, members = np.unique(key.ravel(), return_inverse=True, return_counts=True)
+    outcome, members = _grouped(key.ravel())
     fates = np.array([np.bincount(outcome, one.ravel()) / members for one in all_shares])
     return Outcomes(anneals, len(stages_on(setting.path)), fates, outcome.reshape(key.shape))
+
+
+def _grouped(keys: Indices) -> tuple[Indices, Indices]:
+    """The position of each key among the distinct ones, and how often each of those occurs."""
+    if keys.max() > len(keys):
+        return np.unique(keys, return_inverse=True, return_counts=True)[1:]
+    members = np.bincount(keys)  # small keys are counted faster than they are sorted
+    return np.cumsum(members > 0)[keys] - 1, members[members > 0]
 
 
 def _interpolated(

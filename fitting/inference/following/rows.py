@@ -9,7 +9,7 @@ import numpy as np
 from occufit.datasets.sequences import Anneal
 from occufit.datasets.tables import Array, FollowedTable, Labels, Table
 from occufit.fitting.inference.estimates import Estimate, Rows
-from occufit.fitting.inference.following.history import Account, Observed
+from occufit.fitting.inference.following.history import Account
 from occufit.fitting.inference.surfaces import LATTICE_FACTOR
 from occufit.models.kinetics import BOLTZMANN, DEFAULT_PREFACTOR
 
@@ -89,7 +89,7 @@ def step_labels(tables: Sequence[Table]) -> Labels:
 
 def fitted_rows(
     table: FollowedTable,
-    explained: Iterable[tuple[Anneal, Observed, Account]],
+    explained: Iterable[tuple[Anneal, Account]],
     prefactor: float | None,
 ) -> FollowedRows:
     """The table's rows, given what each anneal was."""
@@ -97,16 +97,15 @@ def fitted_rows(
     weighed, predicted, mover, then_larger, estimates = (
         np.full((columns, len(table)), np.nan) for columns in (3, 2, 1, 1, 9)
     )
-    for anneal, step, what in explained:
+    for anneal, what in explained:
         is_run = anneal.rows != anneal.first_rows
         own = anneal.rows[-1:] if is_run else anneal.rows
         weighed[:, own] = anneal.counts[:, None] if is_run else counted[:, own]
         predicted[:, own] = np.outer(what.fates[1:], weighed[:2, own].sum(axis=0))
-        anneals = step.outcomes.anneals
-        mover[:, own] = size = np.argmax(np.bincount(anneals.mover, what.anneals))
+        mover[:, own] = size = np.argmax(np.bincount(what.mover, what.anneals))
         if size == DIMER:
-            of_dimers = anneals.mover == DIMER
-            extent, chance = anneals.extent[of_dimers], what.anneals[of_dimers]
+            of_dimers = what.mover == DIMER
+            extent, chance = what.extent[of_dimers], what.anneals[of_dimers]
             then_larger[:, own] = chance[np.isinf(extent)].sum() / chance.sum()
             moves = _moves(extent, chance)
             seconds, kelvin = _heating(table, anneal)

@@ -57,6 +57,7 @@ class FollowedCounts(Counts[FollowedTable]):
         self.prior = IDEAL
         self.usual_share: int | None = None  # its position among `missed.SHARES`, if supposed
         self._evidence: dict[object, Array] = {}  # shared with all that are supposed from this
+        self._accounts: dict[object, list[tuple[Anneal, Account]]] = {}  # and so are these
         found = histories(table, context.deposit, self.notes)
         self.histories = [one for one in found if context.used[one.anneals[0].rows[0]]]
 
@@ -184,6 +185,13 @@ class FollowedCounts(Counts[FollowedTable]):
                 each = zip(anneals, steps, explained(steps, first, surfaces, usual), strict=True)
                 yield from ((anneal, step, what) for anneal, step, what in each if anneal)
 
+    def _accounted(self, mechanism: Mechanism) -> list[tuple[Anneal, Account]]:
+        """The same without the steps, which are large. The leader's are needed many times."""
+        key = (mechanism.steps, self.prior, self.stage, self.usual_share)
+        if key not in self._accounts:
+            self._accounts[key] = [(anneal, what) for anneal, _, what in self._explained(mechanism)]
+        return self._accounts[key]
+
     def problem(self, mechanism: Mechanism) -> Finding | None:
         """Fates that no anneal gives, by the way in which they are off."""
         found = list(self._explained(mechanism))
@@ -198,34 +206,35 @@ class FollowedCounts(Counts[FollowedTable]):
         return None
 
     def rows(self, mechanism: Mechanism) -> Rows:
-        return self._rows(self._explained(mechanism))
+        return self._rows(self._accounted(mechanism))
 
     def rows_beside(self, mechanism: Mechanism, leader: Mechanism) -> Rows:
         """Each step from the leader's stage, on its surfaces, and with its share missed."""
         setting, theirs = self._setting(mechanism), stages_on(self._setting(leader).path)
         stages, (_, usual) = stages_on(setting.path), self._surfaces_and_share(leader)
-        own = (weighing.steps_of(self.table, one, setting, self.prior) for one in self.histories)
-        step_of = {anneal: step for steps in own for anneal, step in steps}
+        account_of = dict(self._accounted(leader))
         found = []
-        for anneal, _, what in self._explained(leader):
-            # The last of its own stages that is no further on than the leader's.
-            start = sum(stage <= theirs[what.start] for stage in stages) - 1
-            (beside,) = explained([step_of[anneal]], start, what.surfaces, usual)
-            found.append((anneal, step_of[anneal], beside))
+        for history in self.histories:
+            for anneal, step in weighing.steps_of(self.table, history, setting, self.prior):
+                if anneal:
+                    what = account_of[anneal]
+                    # The last of its own stages that is no further on than the leader's.
+                    start = sum(stage <= theirs[what.start] for stage in stages) - 1
+                    found.append((anneal, *explained([step], start, what.surfaces, usual)))
         return self._rows(found)
 
-    def _rows(self, found: Iterable[tuple[Anneal, Observed, Account]]) -> Rows:
+    def _rows(self, found: Iterable[tuple[Anneal, Account]]) -> Rows:
         fitted = fitted_rows(self.table, found, self.context.assumptions.prefactor)
         return self.common_rows(*np.full((3, len(self.table)), np.nan)) | vars(fitted)
 
     def dimers_moved(self, mechanism: Mechanism) -> bool:
-        moved = fitted_rows(self.table, self._explained(mechanism), None).mover
+        moved = fitted_rows(self.table, self._accounted(mechanism), None).mover
         return any(step.size in moved for step in movers(mechanism)[:1])
 
     def with_trimers(self, leader: Mechanism, dimers: Step) -> float | None:
         """`best_with_trimers`, for the first step in which the leader has dimers move."""
         for anneal, step, what in self._explained(leader):
-            if np.argmax(np.bincount(step.outcomes.anneals.mover, what.anneals)) == DIMER:
+            if np.argmax(np.bincount(what.mover, what.anneals)) == DIMER:
                 setting = self._setting(leader)
                 surfaces = (setting.surfaces[0], setting.surfaces[int(np.argmax(what.surfaces))])
                 occupancy = np.median(weighing.first_occupancies(self.table, anneal, is_first=True))
