@@ -41,8 +41,8 @@ def ratio(work: Callable[[], object], against: Callable[[], object], repeats: in
     return best[0] / best[1]
 
 
-def line(work: str, against: str, goal: str, measured: str) -> None:
-    print(f"| {work} | {against} | {goal} | {measured} |", flush=True)
+def line(work: str, against: str, measured: str) -> None:
+    print(f"| {work} | {against} | {measured} |", flush=True)
 
 
 def process(*arguments: object) -> Callable[[], object]:
@@ -54,17 +54,17 @@ def formulas() -> None:
     n = np.random.default_rng(0).uniform(0.01, 10, 1_000_000)
     r = occufit.occupancy(n, NAME)
     times = ratio(lambda: occufit.occupancy(n, NAME), lambda: np.exp(n), 15)
-    line("occupancy at 1,000,000 coverages", "one `np.exp`", "≤ 10×", f"{times:.1f}×")
+    line("occupancy at 1,000,000 coverages", "one `np.exp`", f"{times:.1f}×")
     times = ratio(lambda: occufit.occupancy(n, "dimer-explosion"), lambda: np.exp(n), 15)
-    line("the same for dimer explosion", "one `np.exp`", "", f"{times:.0f}×")
+    line("the same for dimer explosion", "one `np.exp`", f"{times:.0f}×")
     times = ratio(lambda: occufit.invert(r, NAME), lambda: np.exp(n), 15)
-    line("inverting 1,000,000 occupancies", "one `np.exp`", "≤ 60×", f"{times:.0f}×")
+    line("inverting 1,000,000 occupancies", "one `np.exp`", f"{times:.0f}×")
 
     def loop() -> list[float]:
         return [brentq(lambda x, v=v: occufit.occupancy(x, NAME) - v, 0, 50) for v in r[:200]]
 
     times = ratio(loop, lambda: occufit.invert(r, NAME), 3) * len(r) / 200
-    line("the same, per value", "a loop of `brentq`", "≥ 100× faster", f"{times:,.0f}× faster")
+    line("the same, per value", "a loop of `brentq`", f"{times:,.0f}× faster")
 
 
 def table_1() -> None:
@@ -78,10 +78,10 @@ def table_1() -> None:
         forget_curves()
         return occufit.fit(table, template="gr-ir111", surface=surface)
 
-    for surface, goal in (("real", 15), ("ideal", 15)):
+    for surface in ("real", "ideal"):
         times = ratio(partial(afresh, surface), lambda: [*map(plain, default_mechanisms())], 15)
         work = f"`occufit.fit` on Table 1, {surface} surface"
-        line(work, "five plain `lmfit.Model` fits", f"≤ {goal}×", f"{times:.1f}×")
+        line(work, "five plain `lmfit.Model` fits", f"{times:.1f}×")
 
 
 def forget_curves() -> None:
@@ -122,29 +122,30 @@ def processes(folder: Path) -> None:
     for name, table in tables.items():
         table.to_csv(folder / f"{name}.csv", index=False)
     fit = ("fit", folder / "table1.csv", "--template", "gr-ir111")
-    for work, goal, *arguments in (
-        ("`occufit fit`", 2.5, *fit),
-        ("the same with `--surface ideal`", 1.4, *fit, "--surface", "ideal"),
-        ("the same with a histogram", 2.5, *fit, folder / "sizes.csv"),
-        ("`occufit barriers`, 20 annealing steps", 10, "barriers", folder / "annealing.csv"),
-        ("the same, 20 growth temperatures", 10, "barriers", folder / "growth.csv"),
-        ("`occufit fit`, the recipe's two steps", 2.5, "fit", folder / "followed.csv"),
-        ("the same, 40 followed deposits", 6, "fit", folder / "deposits.csv"),
-        ("`occufit count`, two lists of 5,000", 2, "count", *lists, "--same-area"),
-        ("`occufit --help`", 0.5, "--help"),
-        ("`occufit predict`", 0.5, "predict", 0.01, "--template", "gr-ir111"),
-        ("`occufit evolve`", 0.5, "evolve", "diffuse1", 0.4, 0.3),
-        ("`occufit plan`", 5, "plan", "--between", NAME, "dimer-explosion"),
+    ideal = (*fit, "--surface", "ideal")
+    for work, *arguments in (
+        ("`occufit fit`", *fit),
+        ("the same with `--surface ideal`", *ideal),
+        ("the same with a histogram", *fit, folder / "sizes.csv"),
+        ("`occufit barriers`, 20 annealing steps", "barriers", folder / "annealing.csv"),
+        ("the same, 20 growth temperatures", "barriers", folder / "growth.csv"),
+        ("`occufit fit`, the recipe's two steps", "fit", folder / "followed.csv"),
+        ("the same, 40 followed deposits", "fit", folder / "deposits.csv"),
+        ("`occufit count`, two lists of 5,000", "count", *lists, "--same-area"),
+        ("`occufit --help`", "--help"),
+        ("`occufit predict`", "predict", 0.01, "--template", "gr-ir111"),
+        ("`occufit evolve`", "evolve", "diffuse1", 0.4, 0.3),
+        ("`occufit plan`", "plan", "--between", NAME, "dimer-explosion"),
     ):
         command, imports = (
             process("-m", "occufit", *arguments),
             process("-c", "import lmfit, pandas"),
         )
-        if work == "`occufit fit`" or 1 < goal <= 1.5:  # one lucky run would move these too far
+        if tuple(arguments) in (fit, ideal):  # one lucky run would move these too far
             times = np.median([ratio(command, imports, 1) for _ in range(11)])
         else:
             times = ratio(command, imports, 3)
-        line(work, "the imports", f"≤ {goal}×" if goal else "", f"{times:.2f}×")
+        line(work, "the imports", f"{times:.2f}×")
 
 
 def synthetic(folder: Path, what: str, count: int) -> Path:
@@ -172,23 +173,21 @@ def scaling(folder: Path, quick: bool) -> None:
             for count in (small, 10 * small)
         )
         work = f"{10 * small:,} {what}, {surface} surface"
-        line(work, f"{small:,} {what}", "≤ 12×", f"{ratio(many, few, 2):.1f}×")
+        line(work, f"{small:,} {what}", f"{ratio(many, few, 2):.1f}×")
     largest = (("rows", 100_000), ("deposits", 1000), ("series", 100), ("deposits", 100_000))
     for what, count in largest[: 0 if sys.platform == "win32" else 2 if quick else None]:
         arguments = ["-m", "occufit", "fit", synthetic(folder, what, count), "--json"]
         peak = int(process("-c", PEAK, sys.executable, *arguments)().stdout)
         megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-        line(
-            f"peak memory of `fit --json`, {count:,} {what}", "", "< 500 MB", f"{megabytes:.0f} MB"
-        )
+        line(f"peak memory of `fit --json`, {count:,} {what}", "", f"{megabytes:.0f} MB")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="leave out the largest tables")
     quick = parser.parse_args().quick
-    line("work", "against", "goal", "measured")
-    line(*["---"] * 4)
+    line("work", "against", "measured")
+    line(*["---"] * 3)
     with tempfile.TemporaryDirectory() as folder:
         formulas()
         table_1()
