@@ -220,7 +220,8 @@ class FollowedCounts(Counts[FollowedTable]):
                     what = account_of[anneal]
                     # The last of its own stages that is no further on than the leader's.
                     start = sum(stage <= theirs[what.start] for stage in stages) - 1
-                    found.append((anneal, *explained([step], start, what.surfaces, usual)))
+                    (beside,) = explained([step], start, what.surfaces, usual)
+                    found.append((anneal, beside))
         return self._rows(found)
 
     def _rows(self, found: Iterable[tuple[Anneal, Account]]) -> Rows:
