@@ -113,6 +113,7 @@ _DECLARED = (
     OptionSpec("repeat_scan", "text", "[N]", "List N and the next had no anneal between them."),
     OptionSpec("anneal_temperature", "number", "K", "The anneal between the images."),
     # Plans and synthetic tables.
+    OptionSpec("metal", "text", "NAME", "What is deposited, for the recipe to name."),
     OptionSpec("power", "share", "SHARE", "How often the truth must be chosen."),
     OptionSpec("coverages", "numbers", "ML,...", "The deposits."),
     OptionSpec("atoms_per_site", "switch", "", "The deposits are atoms per site, not ML."),

@@ -59,7 +59,7 @@ _RANGES = {
     "early_hops": (MAX_EARLY_HOPS, "a number from 0 to 1e6"),
     "late_hops": (math.inf, "0 or more, or inf for a step that ran to its end"),
     "trimer_hops": (math.inf, "0 or more, or inf if no trimer is left"),
-    "traps": (math.nextafter(1, 0), "a share from 0 to below 1, such as 0.03 or 3%"),
+    "traps": (math.nextafter(1, 0), "a share from 0 to below 100%, such as 3%"),
 }
 
 

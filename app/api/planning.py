@@ -34,6 +34,7 @@ def plan(
     template: str | None = None,
     sites_per_cell: float | None = None,
     cell_area: float | None = None,
+    metal: str | None = None,
     power: float | str = DEFAULT_POWER,
     calibration_uncertainty: float | str = DEFAULT_CALIBRATION_UNCERTAINTY,
     scatter: float | str | None = None,
@@ -55,6 +56,7 @@ def plan(
     `coverages` (ML) fixes the deposits, so that only the count is sought. `options` holds on
     an ideal surface, and `real` for the verdict on a real one. `progress` is called now and then.
     Each image of followed sites is taken to have `missed` 1% of its clusters, or this share.
+    The recipe names the `metal`.
     """
     pair = candidates([first, second])
     if len(pair) < 2:
@@ -99,6 +101,7 @@ def plan(
         notes.append(f"A free calibration is simulated as off by about {FREE_CALIBRATION:.0%}.")
     settings = {
         "between": [mechanism.name for mechanism in pair],
+        "metal": metal,
         "power": target,
         "template": template,
         "sites_per_cell": known.sites_per_cell,

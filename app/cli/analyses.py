@@ -36,7 +36,7 @@ def fit(
     Example:
       occufit fit table1.xlsx --template gr-ir111 -o report.html
     """
-    check(output, files, force, write_up=True)
+    check(output, files, force, "fit")
     with ProgressBar() as bar:
         result = occufit.fit(files, progress=bar.show("Fitting the series"), **given)
     deliver(result, output, force, as_json, compare_ideal)
@@ -59,7 +59,7 @@ def count(
     Example:
       occufit count before.csv again.csv after.csv --same-area --repeat-scan
     """
-    check(output, files, force, write_up=False)
+    check(output, files, force, "count")
     try:
         result = occufit.count(files, **given)
     except InputError as error:
@@ -104,7 +104,7 @@ def invert(
     """
     if "mechanisms" not in given:
         raise InputError("invert needs --mechanism, such as --mechanism dimer-diffusion.")
-    check(output, files, force, write_up=True)
+    check(output, files, force, "invert")
     result = occufit.recalculate(files, given.pop("mechanisms"), **given)
     deliver(result, output, force, as_json)
 
@@ -127,7 +127,7 @@ def barriers(
     Example:
       occufit barriers annealing.xlsx --template gr-ir111 -o barriers.pdf
     """
-    check(output, files, force, write_up=True)
+    check(output, files, force, "barriers")
     if "dimers" in given:
         given["mechanism"] = given.pop("dimers")
     with ProgressBar() as bar:
@@ -168,7 +168,7 @@ def deconvolve(
         except InputError as error:
             missing += map(str, error.message.cures[:1])
         raise InputError(f"deconvolve needs more options. Add, for example: {' '.join(missing)}")
-    check(output, [file, given.get("calibration", file)], force, write_up=False)
+    check(output, [file, given.get("calibration", file)], force, "deconvolve")
     with suppress(ValueError):  # else it names a saved fit, or is not given
         given["calibration"] = float(given.get("calibration", ""))
     result = occufit.deconvolve(file, **given)

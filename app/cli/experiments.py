@@ -18,6 +18,7 @@ from occufit.options import DEPOSITS, OPTIONS, TEMPLATE
 
 @o.takes(
     *TEMPLATE,
+    "metal",
     "power",
     *DEPOSITS,
     "coverages",
@@ -41,13 +42,13 @@ def plan(
     """Find what to measure to tell two mechanisms apart.
 
     Without --scatter, deposits are taken to stray by 5%. --coverage fixes the deposits. -o writes
-    .png, .pdf, .svg, .csv, .xlsx or .json.
+    a page to print (.html), or .png, .pdf, .svg, .csv, .xlsx or .json.
 
     \b
     Example:
       occufit plan --between dimer-diffusion dimer-explosion --template gr-ir111
     """
-    check(output, [], force, write_up=False)
+    check(output, [], force, "plan")
     deliver(occufit.plan(*between, **given), output, force, as_json, compare_ideal)
 
 

@@ -26,9 +26,7 @@ def print_json(data: Mapping[str, Any]) -> None:
     print()
 
 
-def check(
-    outputs: list[Path] | None, inputs: Iterable[str], force: bool, *, write_up: bool
-) -> None:
+def check(outputs: list[Path] | None, inputs: Iterable[str], force: bool, command: str) -> None:
     """Refuse the output files of an analysis before any work is done."""
     from occufit.formats.saving import extensions
 
@@ -36,7 +34,7 @@ def check(
     for path in outputs or []:
         if "-" in inputs and _is_standard_input(path):
             raise InputError(f"{path}: this is the input, which is never overwritten.")
-    check_outputs(outputs or [], extensions(write_up=write_up), map(Path, inputs), force)
+    check_outputs(outputs or [], extensions(command), map(Path, inputs), force)
 
 
 def _is_standard_input(path: Path) -> bool:

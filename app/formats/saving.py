@@ -19,14 +19,15 @@ from occufit.formats.latex import latex
 from occufit.formats.strict_json import document, pieces
 
 FIGURE_EXTENSIONS = (".png", ".pdf", ".svg")
+_WRITTEN_UP = ("fit", "invert", "barriers")
 
 
 @dataclass(frozen=True)
 class Format:
-    """`write(content, file)` renders it. Some formats are only for results with a write-up."""
+    """`write(content, file)` renders it. A format may be `only` for some commands' results."""
 
     write: Callable[[Content, BinaryIO], object]
-    needs_write_up: bool = False
+    only: tuple[str, ...] = ()
 
 
 def _json(content: Content, file: BinaryIO) -> None:
@@ -57,26 +58,21 @@ FORMATS = {
     ".csv": Format(lambda content, file: file.write(csv_bytes(content.frame()))),
     ".xlsx": Format(_workbook),
     **{name: Format(partial(_figure, name[1:])) for name in FIGURE_EXTENSIONS},
-    ".html": Format(_report, needs_write_up=True),
+    ".html": Format(_report, (*_WRITTEN_UP, "plan")),
     ".tex": Format(
-        lambda content, file: file.write(printable(latex(content)).encode()), needs_write_up=True
+        lambda content, file: file.write(printable(latex(content)).encode()), _WRITTEN_UP
     ),
 }
 
 
-def extensions(*, write_up: bool) -> list[str]:
-    """The formats for a result with a write-up, or without one."""
-    return [name for name, one in FORMATS.items() if write_up or not one.needs_write_up]
-
-
-def extensions_of(content: Content) -> list[str]:
-    """The formats that this result has."""
-    return extensions(write_up=content.write_up is not None)
+def extensions(command: str) -> list[str]:
+    """The formats for the result of this command."""
+    return [name for name, one in FORMATS.items() if command in one.only or not one.only]
 
 
 def save(content: Content, path: Path, inputs: Iterable[Path], force: bool) -> None:
     """Write one file, but never over one of the inputs."""
-    check_outputs([path], extensions_of(content), inputs, force)
+    check_outputs([path], extensions(content.record.command), inputs, force)
     write_atomically(path, partial(FORMATS[path.suffix.lower()].write, content))
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.errors import InputError, Message
 from occufit.datasets.particles.columns import Columns, find_columns
+from occufit.datasets.particles.lengths import name_and_unit
 from occufit.gui.sheets import MAX_COLUMNS, Line, Menu, SheetView
 
 _ROWS = 8
@@ -26,11 +27,12 @@ def list_grid(sheets: Sequence[Sheet], said: Mapping[str, Any], refusal: Message
     shown = columns[:MAX_COLUMNS]
 
     roles = {found.x: "x", found.y: "y"} if found else {}
+    written = {i: name_and_unit(name)[1] for i, name in found.names.items()} if found else {}
     menus = []
     for index in shown:
         letter = sheet.column_name(index)
         role = next((role for role, name in chosen.items() if name == letter), roles.get(index, ""))
-        unit = said.get("units", {}).get(role, "")
+        unit = said.get("units", {}).get(role) or (written.get(index, "") if index in roles else "")
         # The other columns are kept with the clusters, unless they are ignored.
         is_kept = letter not in said.get("ignore", ())
         menus.append(Menu(letter, letter, letter, True, "", role, unit, gathered=is_kept))

@@ -12,7 +12,7 @@ from jinja2 import ChoiceLoader, PackageLoader
 from occufit.content.outline import Picture, Section
 from occufit.content.text import printable
 from occufit.formats.html import environment, image_address
-from occufit.formats.saving import extensions_of
+from occufit.formats.saving import extensions
 from occufit.gui.runs import PageRun
 from occufit.gui.terms import in_page_terms
 from occufit.results.base import Result
@@ -56,7 +56,7 @@ def answer(
 ) -> dict[str, str]:
     """The finding and the evidence for it, after the `first` analysis with its `warnings`."""
     content = result.content()
-    analysis, offered = content.record.command, extensions_of(content)
+    analysis, offered = content.record.command, extensions(content.record.command)
     if content.write_up:  # it knows its own command
         repeat = replace(repeat, command=content.write_up.command)
     repeats = [first, repeat] if first else [repeat]

@@ -13,7 +13,7 @@ from werkzeug.exceptions import HTTPException
 from occufit.datasets.errors import MAX_BYTES, InputError
 from occufit.datasets.reader import Upload
 from occufit.formats.example import write_example
-from occufit.formats.saving import FORMATS, extensions_of
+from occufit.formats.saving import FORMATS, extensions
 from occufit.gui.analyses import planning, respond
 from occufit.gui.guard import MAX_FILES, guard
 from occufit.gui.question import PageQuestion
@@ -87,7 +87,7 @@ def create_app(token: str) -> Flask:
         result, file = run.result or abort(404), io.BytesIO()
         with DRAWING:
             content = result.content()
-            if extension not in extensions_of(content):
+            if extension not in extensions(content.record.command):
                 abort(404)
             FORMATS[extension].write(content, file)
         return _download(file, f"occufit-{content.record.command}{extension}")

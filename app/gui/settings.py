@@ -23,10 +23,10 @@ GROUPS = {
         "image_size": "Size of the images",
         "mechanism": "How the clusters formed",
         "max_size": "Largest cluster size to fit (atoms)",
-        "per": "The signal is per",
+        "per": "What the signal was divided by",
     },
     "What you know of the surface": {
-        "start": "The first image shows",
+        "start": "State of the first image",
         "missed": "Clusters that an image misses (%)",
         "surface": "Surface",
         "traps": "Trapping defects (% of sites)",

@@ -57,6 +57,7 @@ function showSettings() {
   const applies = (field) => field.closest(`[data-for~=${document.body.dataset.analysis}]`);
   const labels = (fields) => [...new Set(fields.map(applies).filter(Boolean))].map((one) => one.dataset.label);
   for (const group of $("settings").querySelectorAll("details")) {
+    group.hidden = !labels([...group.querySelectorAll("[name]")]).length;
     group.querySelector("summary small").textContent = labels(filled(group)).join(", ");
   }
   const kept = labels(filled($("settings")).filter(({ name }) => left.includes(name)));

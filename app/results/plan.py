@@ -1,7 +1,7 @@
 """What `plan` returns."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self, cast
@@ -94,13 +94,26 @@ class PlanResult(Result):
             record_of(self, "plan"),
             [_section(self)],
             frame=lambda: _side_by_side(self),
-            sheets=lambda: [
-                Worksheet(title, _frame(options), _FORMATS)
-                for title, field in (("Real surface", "real"), ("Result", "options"))
-                if (options := _found(self, field))
-            ],
-            keys=lambda: {"options": plain(self.options), "real": plain(self.real)},
+            sheets=lambda: [*_sheets(self)],
+            keys=lambda: {
+                "options": plain(self.options),
+                "real": plain(self.real),
+                "recipe": _steps(self),
+            },
         )
+
+
+def _sheets(result: PlanResult) -> Iterator[Worksheet]:
+    for title, field in (("Real surface", "real"), ("Result", "options")):
+        if options := _found(result, field):
+            yield Worksheet(title, _frame(options), _FORMATS)
+    if steps := _steps(result):
+        yield Worksheet("Recipe", pd.DataFrame(steps))
+
+
+def _steps(result: PlanResult) -> list[dict[str, Any]]:
+    steps = enumerate(_section(result).recipe, 1)
+    return [{"step": at, "text": one.purpose, "command": one.command} for at, one in steps]
 
 
 def _found(result: PlanResult, field: str) -> tuple[Option, ...]:

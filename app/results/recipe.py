@@ -6,9 +6,11 @@ from typing import Any
 
 from occufit.content.outline import NextStep
 from occufit.datasets.errors import listed
+from occufit.datasets.tables import SHOWN
 from occufit.fitting.analyses.plan.search import Option
 from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY
 from occufit.models.departures import NAMES
+from occufit.models.mechanisms import spoken
 from occufit.results.commands import options
 
 _COUNTING = {
@@ -43,6 +45,7 @@ def steps(option: Option, settings: Mapping[str, Any]) -> list[NextStep]:
     in_ml = settings["sites_per_cell"] is not None
     each = listed(amounts(option.coverages if in_ml else option.atoms_per_site).split())
     deposit = f"Deposit {each} {'ML' if in_ml else 'atoms per site'}"
+    deposit += f" of {settings.get('metal') or 'your metal'}"
     deposit += " (each on a fresh template)" * (len(option.atoms_per_site) > 1)
     start = settings["start"]
     if option.measure == "followed":
@@ -62,7 +65,8 @@ def steps(option: Option, settings: Mapping[str, Any]) -> list[NextStep]:
         del fit["calibration_uncertainty"]
     fit |= _template(settings) if option.measure != "followed" else {}
     fit |= {"start": start} if option.measure in ("followed", "before-after") else {}
-    text = f"Fit the counts{', and say what the first image shows' * ('start' in fit)}:"
+    text = f"Fit the counts with only {listed([*map(spoken, settings['between'])])} as candidates"
+    text += f", and say that the first image shows {SHOWN[start]}:" if "start" in fit else ":"
     return [*found, NextStep(text, " ".join(["occufit fit counts.csv", *options(fit)]))]
 
 
@@ -94,7 +98,7 @@ def _followed(
     else:
         given["coverage"] = option.coverages[0]
     command = " ".join(["occufit count", *files, *options(given), "-o counts.csv"])
-    repeated = f"list {len(files) - 2} and the next as the repeated scan"
+    repeated = f"list {len(files) - 1} as the repeat of list {len(files) - 2}"
     yield NextStep(f"{mark}, and count their fates, with {repeated}:", command)
 
 

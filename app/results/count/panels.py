@@ -31,7 +31,7 @@ _LOOKS = (
 
 _LOOK_OF = dict(zip(STATES, _LOOKS, strict=True))
 _MAPS = "Each site as it was counted. Compare it with the image; y runs downwards."
-_SIZES = "Each dot of a size is one cluster, and a bar is the median."
+_SIZES = "In a plot of sizes, each dot is one cluster, and a bar is the median."
 
 
 def picture_of(

@@ -15,9 +15,9 @@ from occufit.results.count.panels import picture_of
 
 _MAX_PANELS = 12  # of each kind
 _RANKS = (
-    "A mean rank of 0.5 is that of any cluster. If only the smallest clusters hop, those that "
-    "appeared rank well below it. If they don't, larger clusters hopped, or the sizes are too "
-    "blurred to tell. The ranks don't enter the verdict, so check them against it."
+    "The ranks don't enter the verdict, so check it against them. At about 0.4 atoms per site, "
+    "the clusters that appeared rank near 0.25 if dimers hopped, and at 0.4 or more if trimers "
+    "did. Blurred sizes draw every rank towards 0.5."
 )
 
 

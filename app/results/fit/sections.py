@@ -9,13 +9,13 @@ from occufit.content.numbers import assumed, estimate, probability, stated_depar
 from occufit.content.outline import NextStep, Picture, Section
 from occufit.content.tables import ListedColumn, Listing, of_rows
 from occufit.datasets.errors import listed
-from occufit.datasets.tables import Failure, FollowedTable
+from occufit.datasets.tables import Failure, FollowedTable, Table
 from occufit.fitting.analyses.fit.fates import followed_the_recipe
 from occufit.fitting.analyses.fit.phrases import span
 from occufit.fitting.analyses.fit.results import MechanismFit, RealFit, SeriesFit, Verdict
 from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY
 from occufit.fitting.inference.estimates import SUREST, SUREST_FROM_FATES, Estimate
-from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY
+from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY, DEFAULT_MISREAD
 from occufit.models.departures import NAMES
 from occufit.models.mechanisms import find_mechanism, spoken
 from occufit.models.real import applicable
@@ -90,11 +90,20 @@ def plan_keywords(series: SeriesFit, settings: Mapping[str, Any]) -> dict[str, A
     departures = [name for name in NAMES if any(name in applicable(one) for one in pair)]
     shared = ("template", "calibration_uncertainty", "scatter", "min_size", "start", "surface")
     given = {name: settings.get(name) for name in (*shared, *departures)}
-    given["missed"] = settings.get("missed")
+    given |= {name: settings.get(name) for name in ("missed", "misread", "cell_area")}
     given["sites_per_cell"] = series.tables[0].sites_per_cell
+    given["max_coverage"] = settings.get("max_coverage") if given["sites_per_cell"] else None
+    metals = {str(one) for table in series.tables for one in _metals(table)}
+    given["metal"] = metals.pop() if len(metals) == 1 else None
+    if given["misread"] == DEFAULT_MISREAD:
+        del given["misread"]
     if given["calibration_uncertainty"] == DEFAULT_CALIBRATION_UNCERTAINTY:
         del given["calibration_uncertainty"]
     return {name: value for name, value in given.items() if value is not None}
+
+
+def _metals(table: Table) -> list[str]:
+    return [name for name in {**table.labels, **table.conditions}.get("metal", ()) if name]
 
 
 def outcome(series: SeriesFit) -> str:
