@@ -34,7 +34,9 @@ def pair():
     _, position = particles.sites_around(70, rng)
     before, other = rng.random((2, len(position))) < 0.35
     after = np.where(rng.random(len(position)) < 0.3, other, before)
-    lists = []
+    # On the edge of a frame, nobody can say whether a site is inside.
+    is_clear = (np.abs(position[:, :, None] - [-35, 35, -41, 29]) > 0.3).all(axis=(1, 2))
+    before, after, lists = before & is_clear, after & is_clear, []
     for occupied, shift in ((before, 35), (after, 41)):
         seen = position + shift + rng.normal(0, 0.05, position.shape)
         own = rng.permutation(np.flatnonzero(occupied & ((seen > 0) & (seen < 70)).all(axis=1)))
