@@ -1,4 +1,4 @@
 """The version of the program, and of the files that it writes."""
 
-VERSION = "0.4.0"
+VERSION = "0.5.0"
 FORMAT = 1

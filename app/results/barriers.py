@@ -218,7 +218,7 @@ def _section(series: SeriesBarriers, result: BarriersResult) -> Section:
         else "chosen"
         if bounded and not series.warnings
         else "undecided",
-        remarks=[*outdated.of_barriers(result.version), *warnings],
+        remarks=[*outdated.of_barriers(result.version, result.settings), *warnings],
     )
 
 

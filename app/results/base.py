@@ -16,6 +16,7 @@ from occufit.fitting.analyses.answer import Answer
 from occufit.formats.saving import save
 from occufit.formats.strict_json import document, plain
 from occufit.formats.terminal import summary
+from occufit.results import outdated
 from occufit.results.narrowing import narrowing
 from occufit.version import VERSION
 
@@ -79,9 +80,15 @@ def shown_answer(answer: Answer | None, text: str) -> dict[str, Any]:
     return {"lead": answer.headline, "parts": answer.parts, "closing": details}
 
 
+def outdated_reading(result: Result) -> list[str]:
+    """The warning for a result whose tables an older release may have misread."""
+    series = sum(len(vars(result).get(name, ())) for name in ("series", "failed"))
+    return outdated.of_reading(result.version, result.settings, result.notes, series)
+
+
 def record_of(result: Result, command: str, more_notes: tuple[str, ...] = ()) -> Record:
     """How a result of this command came about."""
     notes = (*result.notes, *more_notes)
     remarks = [note for note in notes if note.startswith((UNREAD, OVERRULED))]
-    remarks += narrowing(command, result.settings)
+    remarks += [*outdated_reading(result), *narrowing(command, result.settings)]
     return Record(command, result.version, result.inputs, result.settings, notes, remarks)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,11 @@ from occufit.content.sheets import Worksheet
 from occufit.content.tables import Listing, of_rows
 from occufit.datasets.errors import listed, plural
 from occufit.datasets.tables import Array, Series, SignalTable
+from occufit.fitting.analyses.answer import Answer, composed
 from occufit.fitting.analyses.deconvolution import Response
 from occufit.formats.strict_json import plain
 from occufit.models.mechanisms import spoken
-from occufit.results.base import Result, record_of
+from occufit.results.base import Result, record_of, shown_answer
 from occufit.results.drawing import PLAIN, Look, deposit_axis, error_bars, width
 from occufit.results.stored import Data, revived, table_keys
 
@@ -39,9 +40,15 @@ class DeconvolutionResult(Result):
     def content(self) -> Content:
         frame = pd.DataFrame([{"size": name, **asdict(one)} for name, one in _named(self).items()])
         picture = Picture([partial(signal, result=self), partial(responses, result=self)])
+        answer = _answer(self)
+        state: Literal["chosen", "undecided", "inadequate"] = "undecided"
+        if not self.adequate:
+            state = "inadequate"
+        elif any(_status(one) == "determined" for one in self.sizes):
+            state = "chosen"
         return Content(
             record_of(self, "deconvolve"),
-            [Section([_listing(self)], lambda: picture, lead=_determination(self))],
+            [Section([_listing(self)], lambda: picture, state=state, **shown_answer(answer, ""))],
             frame=lambda: frame,
             sheets=lambda: [Worksheet("Result", frame)],
             keys=lambda: {
@@ -51,6 +58,7 @@ class DeconvolutionResult(Result):
                 "data": table_keys(self.table),
                 "fitted": self.fitted,
                 "adequate": self.adequate,
+                "answer": plain(answer),
             },
             data=[Series("", (self.table,))],
         )
@@ -106,34 +114,41 @@ def _listing(result: DeconvolutionResult) -> Listing:
     return replace(of_rows(caption, headings, rows, "<>><"), whole=True)
 
 
-def _determination(result: DeconvolutionResult) -> str:
-    """Which sizes the data determine and which they don't, in sentences."""
+def _answer(result: DeconvolutionResult) -> Answer:
+    """Which sizes the data determine and which they don't."""
 
     def sizes(status: str) -> str:
         found = [str(s) for s, one in enumerate(result.sizes, 1) if _status(one) == status]
         return f"{plural('size', len(found))} {listed(found)}" if found else ""
 
     if not result.adequate:
-        return (
-            "The fit misses the signal by far more than its errors, so no size is determined. Try "
-            "a larger `--max-size`, or `--background`; or check the mechanism and the errors."
+        return composed(
+            "The model does not describe this signal, so no size is determined.",
+            ["the fit misses the signal by far more than its errors."],
+            next_=["raise `--max-size` or add `--background`. Check the mechanism and the errors."],
         )
     known, zero, open_ = map(sizes, ("determined", "may be zero", "not determined"))
-    sentences = [f"The data determine {known}."] if known else []
+    larger = f"clusters above {len(result.sizes)} atoms"
+    if known:
+        headline = f"The data determine the response of {known}."
+    elif _status(result.larger) == "determined":
+        headline = f"The data determine only the response per atom of {larger}."
+    else:
+        headline = "Can't tell yet: the data determine the response of no single size."
+    because = ["the sizes are mixed in another way at each coverage, and the fit meets the signal."]
+    if not known:
+        because = ["too many different responses would give the same signal."]
     if zero:
-        sentences.append(f"For {zero} they give only a limit: the response may be zero.")
-    if not known and _status(result.larger) == "determined":
-        larger = f"the response per atom of clusters above {len(result.sizes)} atoms"
-        sentences.insert(0, f"The data determine only {larger}.")
+        because.append(f"For {zero} there is only a limit: the response may be zero.")
     if open_:
-        start = f"{'They' if sentences else 'The data'} don't determine {open_}"
-        sentences.append(f"{start}: calibrate better, or reduce the noise.")
-    if known or zero:
-        sentences.append(
-            f"This holds only if clusters above {len(result.sizes)} atoms respond in proportion to "
-            "their atoms. If a larger `--max-size` changes the values, they may not."
-        )
-    return " ".join(sentences)
+        because.append(f"The data don't determine {open_}.")
+    unless = f"{larger} don't respond in proportion to their atoms, or formed in another way."
+    check = "raise `--max-size` by one, and see that the values stay."
+    improve = "calibrate the evaporator better, or reduce the noise."
+    has_values = bool(known or zero)
+    return composed(
+        headline, because, [unless] * has_values, [improve] * bool(open_) + [check] * has_values
+    )
 
 
 def responses(ax: "Axes", result: DeconvolutionResult, look: Look = PLAIN) -> None:

@@ -71,7 +71,7 @@ class Look:
         return {
             "color": self.colour_or(style.colour),
             "linestyle": (0, style.dashes) if style.dashes else "-",
-            "label": self.named(name.replace("-", " ") + ", real" * real),
+            "label": self.named(name.replace("-", " ") + ", non-ideal surface" * real),
             **({"marker": style.marker} if marker else {}),
         }
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from occufit.datasets.errors import InputError
 from occufit.results import outdated
 from occufit.results.barriers import BarriersResult, as_barriers
+from occufit.results.base import outdated_reading
 from occufit.results.count.result import CountResult
 from occufit.results.deconvolution import DeconvolutionResult, as_deconvolution
 from occufit.results.fit.result import FitResult, as_fit
@@ -58,6 +59,9 @@ def load(path: str | os.PathLike[str]) -> Loaded:
 
 
 def _outdated(result: Loaded) -> list[str]:
+    found = outdated_reading(result)
     if isinstance(result, FitResult):
-        return [text for one in result.series for text in outdated.of_fit(one, result.version)]
-    return outdated.of_barriers(result.version) if isinstance(result, BarriersResult) else []
+        found += [text for one in result.series for text in outdated.of_fit(one, result.version)]
+    if isinstance(result, BarriersResult):
+        found += outdated.of_barriers(result.version, result.settings)
+    return found

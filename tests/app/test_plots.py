@@ -51,7 +51,7 @@ def test_plausible_curves_go_through_the_points_and_the_others_recede(surface):
     table = exact(DIFFUSION, 0.76)
     result = occufit.fit(table, calibration_uncertainty=0.2, surface=surface)
     for label, line in lines(result.figure().axes[0]).items():
-        name = label.removesuffix(", real").replace(" ", "-")
+        name = label.removesuffix(", non-ideal surface").replace(" ", "-")
         if name in result.plausible:
             drawn = np.interp(N, *line.get_data())
             np.testing.assert_allclose(drawn, table["occupied"] / 50, atol=1.5)

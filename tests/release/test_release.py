@@ -97,7 +97,9 @@ def test_saved_results_open_whole(path):
     assert_holds(occufit.load(path).to_dict(), json.loads(path.read_text()))
 
 
-@pytest.mark.parametrize("name", ["0.2.0-barriers", "0.3.0-barriers", "0.3.0-followed"])
+@pytest.mark.parametrize(
+    "name", ["0.2.0-barriers", "0.3.0-barriers", "0.3.0-followed", "0.4.0-followed"]
+)
 def test_a_saved_verdict_that_is_outdated_says_so(name):
     with pytest.warns(UserWarning, match="Fit the data again"):
         result = occufit.load(STORED / f"{name}.json")
@@ -105,9 +107,22 @@ def test_a_saved_verdict_that_is_outdated_says_so(name):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["0.2.0-fit", "0.4.0-followed", "0.4.0-barriers"])
+@pytest.mark.parametrize("name", ["format1-fit", "0.4.0-barriers"])
 def test_a_saved_verdict_that_still_holds_says_nothing(name):
     assert "This was saved by" not in repr(occufit.load(STORED / f"{name}.json"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_several_series_that_0_4_0_read_with_corrections_say_so(tmp_path):
+    table = {"metal": ["Ir", "Pt"], "coverage": [0.01, 0.01], "mine": [0.19, 0.21]}
+    options = {"template": "gr-ir111", "columns": {"occupancy": "mine"}}
+    saved = occufit.recalculate(table, "dimer-diffusion", **options).to_dict()
+    (tmp_path / "now.json").write_text(json.dumps(saved))
+    occufit.load(tmp_path / "now.json")
+    (tmp_path / "then.json").write_text(json.dumps(saved | {"version": "0.4.0"}))
+    with pytest.warns(UserWarning, match="Read the table again"):
+        result = occufit.load(tmp_path / "then.json")
+    assert "saved by occufit 0.4.0" in repr(result)
 
 
 def test_a_workbook_of_format_1_still_opens():

@@ -48,11 +48,6 @@ def described(tables: Sequence[Table]) -> str:
     return listed(parts) + (f", 1 ML = {listed(per_cell)} atoms per site" if per_cell else "")
 
 
-def labelled(series: Recalculation, name: str) -> str:
-    """A mechanism's name, marked if its featured rows and curve have departures."""
-    return f"{name}, real" if name in series.departed else name
-
-
 def deposit_listings(
     series: Recalculation, predicted: Room | None, flag: str = ""
 ) -> list[Listing]:
@@ -61,7 +56,7 @@ def deposit_listings(
     for index, table in enumerate(series.tables):
         if isinstance(table, FollowedTable):  # it has no deposit to recalculate
             continue
-        by_name = {labelled(series, name): rows[index] for name, rows in series.featured.items()}
+        by_name = {name: rows[index] for name, rows in series.featured.items()}
         first = next(iter(by_name.values()))
         columns = [ListedColumn("sample", first["sample"], align="<", optional=True)]
         if table.sites_per_cell:
@@ -82,7 +77,7 @@ def deposit_listings(
         if surfaces := [
             with_surface(name, one, about=False) for name, one in series.departed.items()
         ]:
-            caption += f'. Here, "real" stands for {"; and for ".join(surfaces)}'
+            caption += f". They are worked out for {'; and for '.join(surfaces)}"
         sentences = (f"{series.name}: {described(series.tables)}.", f"{caption}.", key, flag)
         paper_caption = " ".join(filter(None, sentences))
         listings.append(
@@ -151,9 +146,7 @@ def _deposit_columns(
         yield _numbers("clusters", first["clusters"], ",.0f")
     yield _numbers("occ. %", 100 * first["occupancy"], ".1f", symbol=_OCCUPANCY)
     for name, rows in by_name.items():
-        mechanism, comma, mark = name.partition(", ")
-        in_words = spoken(mechanism) + comma + mark
-        look = {"group": name, "group_in_words": in_words, "part": name}
+        look = {"group": name, "group_in_words": spoken(name), "part": name}
         expected = 100 * rows["predicted"]
         yield _numbers("predicted %", expected, ".1f", symbol=_OCCUPANCY, only=predicted, **look)
         if in_ml:

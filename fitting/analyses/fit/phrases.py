@@ -14,20 +14,22 @@ from occufit.models.mechanisms import find_mechanism, spoken
 # What each departure says as a clause of its own, and after a mechanism's name.
 _CLAUSES = {
     "early_hops": "monomers moved during deposition ({} hops while one atom per site landed)",
-    "late_hops": "the last step was cut short, after {} {moves}",
+    "late_hops": "the motion was cut short, after {} hops per cluster",
+    "breaks": "the motion was cut short, when {} of the dimers had broken up",
     "trimer_hops": "trimers had time for {} hops",
     "traps": "{} of the sites are traps",
     "tetramer_hops": "the trimers went and tetramers had time for {} hops",
 }
 _IN_SHORT = {
     "early_hops": "monomers moved during deposition",
-    "late_hops": "the last step was cut short",
+    "late_hops": "the motion was cut short",
     "trimer_hops": "trimers moved too",
     "traps": "some sites are traps",
     "tetramer_hops": "trimers and tetramers moved too",
 }
 _ATTRIBUTES = {  # in the order in which they read well
-    "late_hops": "cut short after {} {moves}",
+    "late_hops": "cut short after {} hops per cluster",
+    "breaks": "cut short when {} of the dimers had broken up",
     "traps": "with {} of the sites as traps",
     "early_hops": "whose monomers hop {} times while one atom per site lands",
     "trimer_hops": "whose trimers had time for {} hops",
@@ -61,7 +63,8 @@ def condition(entries: Sequence[Unless]) -> str:
         return f"each image misses {amount('traps', value)} of the clusters"
     if first.at_once:
         return "trimers hopped while the dimers broke up"
-    return _CLAUSES[name].format(amount(name, value), moves=_moves(first.mechanism))
+    name = _told_as(first.mechanism, name)
+    return _CLAUSES[name].format(amount(name, value))
 
 
 def deposits_off(factors: Sequence[float]) -> str:
@@ -82,12 +85,8 @@ def worth_naming(departures: Collection[str]) -> list[str]:
 
 def supposed(mechanism: str, surface: Departures) -> str:
     """A surface, as in "about 5% of the sites are traps"."""
-    clauses = (
-        _CLAUSES[name].format(
-            f"about {amount(name, surface.present[name])}", moves=_moves(mechanism)
-        )
-        for name in worth_naming(surface.present)
-    )
+    told = _told(mechanism, surface)
+    clauses = (_CLAUSES[name].format(f"about {amount(name, told[name])}") for name in told)
     return listed([*clauses]).replace("about unlimited", "unlimited")
 
 
@@ -95,6 +94,8 @@ def amount(name: str, value: float) -> str:
     """A departure's value, to two digits."""
     if math.isinf(value):
         return "unlimited"
+    if name == "breaks":  # the value is a time, in lifetimes of a dimer
+        return f"{min(-math.expm1(-value), 0.99):.0%}"
     rounded = float(f"{100 * value if name == 'traps' else value:.2g}")
     return f"{rounded:,g}%" if name == "traps" else f"{rounded:,g}"
 
@@ -116,21 +117,22 @@ def in_short(name: str) -> str:
 
 def clause(mechanism: str, name: str, found: DepartureFit) -> str:
     """What the data say of a departure, as in "3% to 7% of the sites are traps"."""
+    name = _told_as(mechanism, name)
     how_many = span(name, found)
     if how_many == "any":
-        how_many = "an unknown share" if name == "traps" else "an unknown number of"
-    return _CLAUSES[name].format(how_many, moves=_moves(mechanism))
+        how_many = "an unknown share" if name in ("traps", "breaks") else "an unknown number of"
+    return _CLAUSES[name].format(how_many)
 
 
 def with_surface(mechanism: str, surface: Departures, *, about: bool = True) -> str:
     """A mechanism with its departures, as in "dimer diffusion cut short after about 5 hops"."""
-    attributes = []
-    for name in (name for name in _ATTRIBUTES if name in worth_naming(surface.present)):
-        value = surface.present[name]
+    attributes, told = [], _told(mechanism, surface)
+    for name in (name for name in _ATTRIBUTES if name in told):
+        value = told[name]
         how_many = (
             f"about {amount(name, value)}" if about and value < math.inf else amount(name, value)
         )
-        attributes.append(_ATTRIBUTES[name].format(how_many, moves=_moves(mechanism)))
+        attributes.append(_ATTRIBUTES[name].format(how_many))
     if not attributes:
         return spoken(mechanism)
     return f"{spoken(mechanism).removesuffix(' alone')} {listed(attributes)}"
@@ -138,15 +140,21 @@ def with_surface(mechanism: str, surface: Departures, *, about: bool = True) -> 
 
 def beyond_the_prior(mechanism: str, name: str) -> str:
     """The far end of a departure's prior, as in "traps on 40% of the sites or more"."""
-    fewest, most = (amount(name, limit) for limit in LIMITS[name])
+    told = _told_as(mechanism, name)
+    fewest, most = (amount(told, limit) for limit in LIMITS[name])
     if name == "late_hops":
-        return f"a last step that had hardly begun (under {fewest} {_moves(mechanism)})"
+        moves = "of the dimers broken up" if told == "breaks" else "hops per cluster"
+        return f"motion that had hardly begun (under {fewest} {moves})"
     return (
         f"traps on more than {most} of the sites" if name == "traps" else f"over {most} early hops"
     )
 
 
-def _moves(mechanism: str) -> str:
-    return (
-        "lifetimes of a dimer" if find_mechanism(mechanism).steps[-1].breaks else "hops per cluster"
-    )
+def _told_as(mechanism: str, name: str) -> str:
+    """Late hops of dimers that break are told as the share that broke."""
+    return "breaks" if name == "late_hops" and find_mechanism(mechanism).steps[-1].breaks else name
+
+
+def _told(mechanism: str, surface: Departures) -> dict[str, float]:
+    present = surface.present
+    return {_told_as(mechanism, name): present[name] for name in worth_naming(present)}
