@@ -6,6 +6,7 @@ bytes → sheets of cells → tables with roles → checked measurements → ser
 
 import hashlib
 import os
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,6 +18,7 @@ from occufit.datasets.cells.detect import read_bytes, read_sheets
 from occufit.datasets.cells.frame import as_frame, is_frame, read_frame
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.errors import MAX_BYTES, InputError, Message, marked, shown
+from occufit.datasets.layout.block_titles import names_by_row
 from occufit.datasets.layout.columns import Roles, assign
 from occufit.datasets.layout.corrections import aimed, check_picked, check_picked_once, with_scopes
 from occufit.datasets.layout.find import find_tables, incomplete
@@ -190,6 +192,7 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
     elif several_sheets and not job.verbatim and any(table.family is None for table in tables):
         notes.append("Each sheet is a series of its own. To fit them as one, say `--pool sheet`.")
     pieces: list[Piece] = []
+    families = _families(tables, measured)
     for name in dict.fromkeys(table.sheet.name for table in tables):
         own = [
             (t, found) for t, found in zip(tables, measured, strict=True) if t.sheet.name == name
@@ -198,10 +201,25 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
         for table, found in own:
             prefix = (name if several_sheets else "") if distinct else _table_name(table, own)
             if table.family is not None:  # those that differ only in coverage are one series
-                prefix = table.family if len({one.family for one in tables}) > 1 else ""
+                prefix = (families[id(table)] or "") if len({*families.values()}) > 1 else ""
             prefix = "" if job.verbatim else prefix
             pieces += (replace(p, name=": ".join(filter(None, (prefix, p.name)))) for p in found)
     return pieces
+
+
+def _families(tables: list[Located], measured: list[list[Piece]]) -> dict[int, str | None]:
+    """The `family` of each table by its id, with its title's name if only that tells some apart."""
+    names, last = {}, dict[str, str]()
+    alike: dict[object, set[str]] = defaultdict(set)
+    for table, pieces in zip(tables, measured, strict=True):
+        # A name holds for the blocks below it, until the next.
+        own = [last.get(table.sheet.name, ""), *names_by_row(table.sheet, table.above).values()]
+        names[id(table)] = last[table.sheet.name] = own[-1]
+        stated = frozenset(item for piece in pieces for item in piece.conditions.items())
+        alike[table.sheet.name, table.family, stated].add(own[-1])
+    if all(len(own) == 1 for own in alike.values()):
+        return {id(table): table.family for table in tables}
+    return {id(t): " ".join(filter(None, (names[id(t)], t.family))) for t in tables}
 
 
 def _measured(

@@ -1,6 +1,7 @@
 """A sheet of cells: what every file format becomes before anything is interpreted."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from occufit.datasets.errors import InputError, Place, check_cells, check_rows, plural, shown
@@ -135,6 +136,8 @@ class Sheet:
 
     def name_rows(self, rows: list[int]) -> str:
         """Rows in words, as in "rows 2-6, 9"."""
+        if self.across and rows and max(rows) < 0:  # titles, which were not turned
+            return replace(self, across=False).name_rows([row + ADDED for row in rows])
         runs: list[list[int]] = []
         for row in rows:
             if runs and row == runs[-1][1] + 1:
@@ -144,15 +147,19 @@ class Sheet:
         names = ("-".join(self.row_name(row) for row in dict.fromkeys(run)) for run in runs)
         return f"{plural(self.row_word, len(rows))} {', '.join(names)}"
 
-    def transposed(self) -> "Sheet":
-        """The sheet with rows and columns swapped. Places still name the original cells."""
-        kept = {number: row for number, row in self.rows.items() if number not in self.comment_rows}
+    def transposed(self, titles: Collection[int] = ()) -> "Sheet":
+        """The sheet with rows and columns swapped. Places still name the original cells.
+
+        The rows that are `titles` stay on top as they are, under negative numbers.
+        """
+        apart = {*titles, *self.comment_rows}
+        kept = {number: row for number, row in self.rows.items() if number not in apart}
         return replace(
             self,
-            rows=_swapped(kept),
-            merged=_swapped(self.merged),
+            rows={number - ADDED: self.rows[number] for number in titles} | _swapped(kept),
+            merged=_swapped({n: row for n, row in self.merged.items() if n in kept}),
             hidden_rows=frozenset(),
-            comment_rows=frozenset(),
+            comment_rows=frozenset(n - ADDED for n in titles if n in self.comment_rows),
             struck=frozenset((column + 1, row - 1) for row, column in self.struck),
             across=True,
         )

@@ -2,18 +2,50 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise, takewhile
 
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.layout.fate_columns import fate_named, is_derived
-from occufit.datasets.layout.headers import role_of
+from occufit.datasets.layout.headers import is_sample_name, role_of
 from occufit.datasets.layout.titles import coverage_in
+from occufit.datasets.quantities import DOSE_ROLES, is_label
 from occufit.datasets.vocabulary import is_unit
 
 
-def turned(sheet: Sheet) -> Sheet:
-    """The sheet as a table that runs down, with what only this form has put into its place."""
-    rows = {number: dict(row) for number, row in sheet.rows.items()}
+def turned(sheet: Sheet) -> list[Sheet]:
+    """Each block of the sheet as a table that runs down."""
+    return [_turned(replace(sheet, rows=rows)) for rows in _blocks(sheet)]
+
+
+def _is_title(sheet: Sheet, number: int) -> bool:
+    return len(sheet.rows[number]) == 1 or number in sheet.comment_rows
+
+
+def _blocks(sheet: Sheet) -> list[dict[int, Row]]:
+    """The rows, cut at each title below which the names of the rows come again."""
+    runs: list[dict[int, Row]] = []
+    for before, number in pairwise([0, *sheet.rows]):
+        if not runs or (_is_title(sheet, number) and not _is_title(sheet, before)):
+            runs.append({})
+        runs[-1][number] = sheet.rows[number]
+
+    def roles(rows: dict[int, Row]) -> set[str]:
+        return {role_of(cell_text(row[min(row)])) for row in rows.values() if len(row) > 1} - {""}
+
+    blocks = runs[:1]
+    for run in runs[1:]:
+        if len(roles(run)) > 1 and roles(run) == roles(blocks[-1]):
+            blocks.append(run)
+        else:
+            blocks[-1] |= run
+    return blocks
+
+
+def _turned(sheet: Sheet) -> Sheet:
+    """One block as a table that runs down, with what only this form has put into its place."""
+    titles = {n: sheet.rows[n] for n in takewhile(lambda n: _is_title(sheet, n), sheet.rows)}
+    rows = {number: dict(row) for number, row in sheet.rows.items() if number not in titles}
     notes = list(sheet.notes)
     if (units := unit_column(sheet)) is not None:
         for row in rows.values():
@@ -26,7 +58,8 @@ def turned(sheet: Sheet) -> Sheet:
         notes.append(f"Not used in {sheet.place}, as shares or errors of the counts: {letters}.")
     rows = {number: row for number, row in rows.items() if row}
     _name_the_coverages(rows)
-    return replace(sheet, rows=rows, notes=tuple(notes)).transposed()
+    _name_the_samples(rows)
+    return replace(sheet, rows=titles | rows, notes=tuple(notes)).transposed(titles)
 
 
 def unit_column(sheet: Sheet) -> int | None:
@@ -72,3 +105,16 @@ def _name_the_coverages(rows: dict[int, Row]) -> None:
     headings = [cell for index, cell in first.items() if index != side]
     if headings and all(is_value(cell) and coverage_in(cell_text(cell))[0] for cell in headings):
         rows[number] = dict(sorted((first | {side: "coverage"}).items()))
+
+
+def _name_the_samples(rows: dict[int, Row]) -> None:
+    """Headings such as "Sample 1" head series, or are the deposits of one if coverages vary."""
+    if not rows:
+        return
+    side, (number, first) = min(map(min, rows.values())), next(iter(rows.items()))
+    headings = [cell_text(cell) for index, cell in first.items() if index != side]
+    is_named = is_label(role_of(cell_text(first.get(side))))
+    if len(headings) > 1 and all(map(is_sample_name, headings)) and not is_named:
+        doses = (row for row in rows.values() if role_of(cell_text(row.get(side))) in DOSE_ROLES)
+        vary = any(len(set(row.values())) > 2 for row in doses)
+        rows[number] = dict(sorted((first | {side: "sample" if vary else "series"}).items()))

@@ -8,7 +8,7 @@ from occufit.datasets.addresses import Chosen
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.errors import MAX_CELLS
-from occufit.datasets.layout.header_rows import named
+from occufit.datasets.layout.header_rows import may_name_a_series, named
 from occufit.datasets.layout.headers import Header
 from occufit.datasets.layout.located import (
     IGNORED,
@@ -65,6 +65,8 @@ def _cuts(sheet: Sheet, number: int, chosen: Chosen) -> list[int]:
     above = sheet.rows.get(number - 1, {})
     headed = {i for i, cell in above.items() if only_conditions(cell_text(cell))}
     cuts: list[int] = []
+    if _shares_its_deposit(above, names):
+        return cuts
     for index, header in names.items():
         start = max(cuts, default=0)
         left = [one for i, one in names.items() if start <= i < index]
@@ -86,6 +88,14 @@ def _cuts(sheet: Sheet, number: int, chosen: Chosen) -> list[int]:
             if is_headed or same_text or (all(complete) and len(chosen.get(header.role, ())) != 1):
                 cuts.append(index)
     return cuts
+
+
+def _shares_its_deposit(above: Row, names: dict[int, Header]) -> bool:
+    """Whether the deposit stands only before all the headings in the row `above`."""
+    doses = [i for i, header in (names_in(above) | names).items() if header.role in DOSE_ROLES]
+    texts = {i: cell_text(cell) for i, cell in above.items()}
+    headings = [i for i, text in texts.items() if only_conditions(text) or may_name_a_series(text)]
+    return bool(doses) and len(headings) > 1 and max(doses) < min(headings)
 
 
 def _stands_alike(row: Row, names: dict[int, Header], start: int, index: int) -> bool:

@@ -92,11 +92,18 @@ def _forget_sides(roles: Roles) -> None:
 
 def _candidates(table: Located) -> Roles:
     roles: Roles = defaultdict(list)
+    named = {column.header.role for column in table.columns if column.header}
+    # With nothing to divide it by, "occupied" can only hold shares.
+    other_ways = named & {*_OCCUPANCY_SOURCES, "mean_size", "size"} - {"occupied"}
+    error_of = {"atoms_per_site": "coverage"}
+    if not other_ways and not available("area", named):
+        error_of["occupied"] = "occupancy"
+    picked = {column.picked_as for column in table.columns} - {""}
     left = ""
     for column in table.columns:
         role = column.header.role if column.header else ""
         if role == "error":
-            left = "coverage" if left == "atoms_per_site" else left
+            left = error_of.get(left, left)
             role = f"{left}_error" if has_error(left) or left == "n" else ""
         cells = [table.sheet.rows[number].get(column.index) for number in table.rows]
         if role in ("", *marks.ROLES) and not column.picked_as:
@@ -105,7 +112,8 @@ def _candidates(table: Located) -> Roles:
             role = ""
         if role == "size" and not column.picked_as and any(map(_is_frame, cells[:50])):
             role = "image_size"
-        left = role
+        # A column that lost to a picked one takes its error with it.
+        left = "" if role in picked and not column.picked_as else role
         textual = is_label(role) or role.startswith(("image_size", "area", "height"))
         # A column of words that happens to bear a known name holds remarks.
         kept = column.picked_as or role == "count"  # without it, rows would be single clusters

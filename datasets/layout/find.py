@@ -15,7 +15,7 @@ from occufit.datasets.layout.header_rows import relative_counts
 from occufit.datasets.layout.headers import Header, is_relative, recognise
 from occufit.datasets.layout.locate import header_only, likeliest_header, locate
 from occufit.datasets.layout.located import IGNORED, Located
-from occufit.datasets.layout.pivots import pivot_corner, unnamed_pivot
+from occufit.datasets.layout.pivots import pivot_corner, unnamed_pivot, with_headings_named
 from occufit.datasets.layout.site_by_site import site_by_site
 from occufit.datasets.layout.stated import (
     states_coverage,
@@ -95,6 +95,7 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
 def _on_sheet(whole: Sheet, job: Job) -> list[Located]:
     if pivot_corner(whole):
         return []
+    whole = with_headings_named(whole)
     chosen = chosen_on(whole, job.options.chosen)
     whole = whole if chosen else with_sizes_named(whole)
     if "followed" in job.kinds:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from occufit.datasets.addresses import Chosen, address_in
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
@@ -13,13 +14,15 @@ from occufit.datasets.layout.headers import (
     has_factor,
     header_of_unit,
     is_relative,
+    is_sample_name,
     recognise,
+    role_of,
     split_unit,
     with_unit,
 )
-from occufit.datasets.layout.located import Column, makes_a_table
+from occufit.datasets.layout.located import COMPLETE_ALONE, Column, makes_a_table
 from occufit.datasets.layout.titles import conditions_in, coverage_in, only_conditions
-from occufit.datasets.quantities import SIDES
+from occufit.datasets.quantities import QUANTITIES, SIDES
 from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens, unit_factor
 
 _MAX_HEADER_ROWS = 5
@@ -50,7 +53,12 @@ def read_header(
                 columns[index] = replace(one, header=None)
     for index in {index for row in rows[:-1] for index in row} - written:
         columns[index] = replace(columns[index], inherited=True)
+    for left, right in pairwise(list(columns.values())):
+        if not right.header and _is_error_of(right.text, left.text):
+            unit = split_unit(right.text)[1]
+            columns[right.index] = replace(right, header=Header("error", unit * is_unit(unit)))
     picks = roles_picked(sheet, parts, chosen, block, columns)
+    columns |= _picked_as_series(columns, {index: role for index, (role, _) in picks.items()})
     for index, (role, names) in picks.items():
         text = " ".join(parts[index])
         if role in _MEASURED and role != "signal" and is_relative(text):
@@ -69,6 +77,40 @@ def read_header(
             columns[index], text=text, header=header, picked_as=role, picked_by=names
         )
     return tuple(columns.values())
+
+
+def _is_error_of(text: str, left: str) -> bool:
+    """Whether a header says "error" and repeats the one before it, as err_RT does after occ_RT."""
+    words = set(tokens(text)) - {"%"}
+    return bool(words & ERRORS) and words - ERRORS <= set(tokens(left))
+
+
+def _picked_as_series(columns: Mapping[int, Column], picks: Mapping[int, str]) -> dict[int, Column]:
+    """Rivals such as occ_RT and occ_LN2 head a series each, if --column picks several of them.
+
+    Another column goes with the one whose own words it repeats, or with the nth if it is the nth.
+    """
+    own = [columns[index] for index in sorted(picks) if picks[index] in COMPLETE_ALONE]
+    roles = {column.header.role if column.header else "" for column in own}
+    if len(own) < 2 or len(roles) > 1 or "" in roles or any(c.conditions for c in own):
+        return {}
+    words = [set(tokens(column.text)) for column in own]
+    telling = [one - set.intersection(*words) for one in words]
+    owner = dict(zip((column.index for column in own), own, strict=True))
+    for column in columns.values():
+        role = column.header.role if column.header else ""
+        if role in ("", "error", *roles):  # an error goes with the column before it
+            continue
+        peers = [c for c in columns.values() if c.header and c.header.role == role]
+        named = [c for c, its in zip(own, telling, strict=True) if its & set(tokens(column.text))]
+        if len(named) == 1 or len(peers) == len(own):
+            owner[column.index] = named[0] if len(named) == 1 else own[peers.index(column)]
+    distinct = len({column.text for column in own}) == len(own)
+    names = {c.index: c.text if distinct else f"{c.text} {n}" for n, c in enumerate(own, 1)}
+    return {
+        index: replace(columns[index], conditions={"series": names[head.index]})
+        for index, head in owner.items()
+    }
 
 
 def roles_picked(
@@ -107,6 +149,8 @@ def named(
     sheet: Sheet, parts: Mapping[int, Sequence[str]], name: str, header_rows: Collection[int] = ()
 ) -> list[int]:
     """The columns that the user names by their header, a part of that, or their address."""
+    if sheet.across and (rows := [i for i in parts if sheet.column_name(i) == name.strip()]):
+        return rows  # a message names a row so, though some cell may hold that number
     hits = [i for i, texts in parts.items() if _same(name, " ".join(texts))]
     hits = hits or [
         i
@@ -179,22 +223,31 @@ def _series_headings(rows: list[dict[int, str]], indices: list[int]) -> dict[int
     if len(rows) < 2:
         return {}
     top, below = rows[:2]
-    starts = [i for i in sorted(top) if top.get(i - 1) != top[i] and _may_name_a_series(top[i])]
+    starts = [i for i in sorted(top) if top.get(i - 1) != top[i] and may_name_a_series(top[i])]
     if len(starts) < 2 or len({top[i] for i in starts}) < len(starts):
         return {}
-    width = starts[1] - starts[0]
-    groups = [[i for i in range(start, start + width) if i in below] for start in starts]
-    names = {tuple(below[i] for i in group) for group in groups}
-    roles = {h.role for name in min(names) if not is_unit(name) and (h := recognise(name))}
-    if len(names) > 1 or roles.isdisjoint(_MEASURED):
+    # The last heading reaches as far as it is merged, or else as far as the one before it.
+    merged_to = max(i for i in top if top[i] == top[starts[-1]])
+    end = merged_to + 1 if merged_to > starts[-1] else 2 * starts[-1] - starts[-2]
+    groups = [[i for i in range(a, b) if i in below] for a, b in pairwise([*starts, end])]
+    names = [tuple(below[i] for i in group if not is_unit(below[i])) for group in groups]
+    measured = {frozenset(filter(_is_measured, map(role_of, own))) for own in names}
+    alike = len(measured) == 1 and all(measured)
+    if not alike and not (all(names) and all(is_sample_name(top[i]) for i in starts)):
         return {}
     pairs = zip(starts, groups, strict=True)
     return {i: top[start] for start, group in pairs for i in group if i in indices}
 
 
-def _may_name_a_series(text: str) -> bool:
+def _is_measured(role: str) -> bool:
+    """Whether a role is what was found on a sample, and not how or where."""
+    return role in QUANTITIES and not QUANTITIES[role].setting
+
+
+def may_name_a_series(text: str) -> bool:
+    """Whether a heading says nothing that occufit knows, as "Sample A" or "Batch 7" do."""
     header = recognise(text)
-    is_label = header is None or header.role in ("sample", "series")
+    is_label = header is None or header.role in ("sample", "series") or is_sample_name(text)
     says_more = conditions_in(text)[0] or coverage_in(text)[0] or is_relative(text)
     return is_label and not says_more and not set(tokens(text)) & (BLOCKERS | ERRORS)
 

@@ -174,6 +174,16 @@ def role_of(header: str) -> str:
     return found.role if (found := recognise(header)) else ""
 
 
+def is_sample_name(text: str) -> bool:
+    """Whether a text is a word for a sample or a series with a letter or number: "Probe K1"."""
+    words = tokens(text)
+    if len(words) < 2 or _ROLE_OF.get(words[0]) not in ("sample", "series"):
+        return False
+    if _ROLE_OF.get("".join(words[:2])):  # "Sample T"
+        return False
+    return len(words[1]) == 1 or any(map(str.isdigit, words[1]))
+
+
 def is_relative(text: str) -> bool:
     """Whether a header names counts that were divided by their first value, as n/n0 does."""
     return bool(_RELATIVE.search(text))

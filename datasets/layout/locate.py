@@ -9,7 +9,13 @@ from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.layout.across import turned
 from occufit.datasets.layout.header_rows import read_header
 from occufit.datasets.layout.headers import Header, recognise
-from occufit.datasets.layout.located import Located, is_data, makes_a_table, names_in
+from occufit.datasets.layout.located import (
+    Located,
+    is_data,
+    is_named_value,
+    makes_a_table,
+    names_in,
+)
 from occufit.datasets.layout.strays import check_width
 
 _MAX_COLUMNS_ACROSS = 200
@@ -24,7 +30,8 @@ def locate(sheet: Sheet, chosen: Chosen, *given: Header) -> list[Located]:
     if not tables and len(sheet.rows) <= _MAX_COLUMNS_ACROSS and not sheet.index:
         tables = [
             replace(table, notes=("The table runs across, one measurement per column.",))
-            for table in _scan(turned(sheet), chosen, given)
+            for block in turned(sheet)
+            for table in _scan(block, chosen, given)
         ]
     return [check_width(table) for table in tables]
 
@@ -55,7 +62,10 @@ def _scan(sheet: Sheet, chosen: Chosen, given: tuple[Header, ...]) -> Iterator[L
         if not is_data(sheet, number, row):
             block.append(number)
             continue
-        if block or (table is None and chosen and len(row) > 1):
+        # A setting such as "Sites counted", 900 may stand over the table, and begins none.
+        is_setting = table is None and is_named_value(row)
+        is_setting = is_setting and all(len(sheet.rows[n]) == 1 for n in block)
+        if not is_setting and (block or (table is None and chosen and len(row) > 1)):
             columns = read_header(sheet, block, row, chosen if block or table is None else {})
             if makes_a_table([*given, *(c.header for c in columns if table is None or c.text)]):
                 titled = any(len(sheet.rows[n]) == 1 for n in block)

@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 from itertools import islice, pairwise
 
 from occufit.datasets.addresses import Address
-from occufit.datasets.cells.grid import Row, Sheet
+from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.layout.headers import Header, recognise
 from occufit.datasets.quantities import kinds_in
+from occufit.datasets.vocabulary import is_unit
 
 IGNORED = "nothing"  # what --ignore picks a column as
 COUNT_ROLES = {"occupied", "count", "n"}
+COMPLETE_ALONE = ("occupancy", "density", "signal")  # one such column makes a series
 _FIRST_ROWS, _MOSTLY = 50, 0.7  # a header or a gap may interrupt the numbers
 
 
@@ -81,6 +83,15 @@ def is_data(sheet: Sheet, number: int, row: Row) -> bool:
     # A header row may hold a number too, such as a date or a constant beside the table.
     texts = [cell for cell in row.values() if isinstance(cell, str) and cell[0].isalpha()]
     return len(texts) < 2 or not makes_a_table(map(recognise, texts))
+
+
+def is_named_value(row: Row) -> bool:
+    """Whether a row is a known name, a number, and perhaps its unit, each in a cell of its own."""
+    if len(row) not in (2, 3):
+        return False
+    name, value, *unit = row.values()
+    is_name = isinstance(name, str) and not is_value(name) and recognise(name) is not None
+    return is_name and is_value(value) and all(is_unit(cell_text(cell)) for cell in unit)
 
 
 def numbers_the_rows(sheet: Sheet, index: int, rows: Iterable[int]) -> bool:

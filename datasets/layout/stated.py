@@ -4,27 +4,43 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 
-from occufit.datasets.cells.grid import ADDED, Sheet, cell_text
+from occufit.datasets.cells.grid import ADDED, Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.errors import shown
-from occufit.datasets.layout.headers import Header, split_unit
-from occufit.datasets.layout.located import Column, Located, is_data, names_in
+from occufit.datasets.layout.headers import Header, recognise, split_unit
+from occufit.datasets.layout.located import Column, Located, is_data, is_named_value, names_in
 from occufit.datasets.layout.titles import anneal_time_in, conditions_in, coverage_in, flux_in
 from occufit.datasets.options import Job
 from occufit.datasets.quantities import DEPOSIT_ROLES, DOSE_ROLES, NEEDS
 from occufit.datasets.vocabulary import tokens
 
 _DEFAULT_NAME = re.compile(r"(?i)^(sheet|tabelle|feuille?|hoja|foglio) ?\d*$")
+_NAMED_COUNT = re.compile(r"([^\W\d][\w /]*?) *[:=][ :]*([0-9]+)(?=$|[;)]|[,.:] )")
 
 
 def _titles(sheet: Sheet, numbers: list[int]) -> dict[int, str]:
     """The texts of those rows that are no measurements. "0.01 ML" alone is a title."""
     rows = {n: sheet.rows[n] for n in numbers if n in sheet.rows}
-    return {
-        n: " ".join(map(cell_text, row.values()))
-        for n, row in rows.items()
-        if (len(row) < 3 and sum(map(is_value, row.values())) < 2) or not is_data(sheet, n, row)
-    }
+    titles = {}
+    for number, row in rows.items():
+        first, *others = map(cell_text, row.values())
+        is_short = len(row) < 3 and sum(map(is_value, row.values())) < 2
+        if is_named_value(row):
+            titles[number] = f"{first.rstrip(':= ')}: {' '.join(others)}"
+        elif is_short or not is_data(sheet, number, row):
+            titles[number] = " ".join([first, *others])
+    return titles
+
+
+def counts_in(row: Row, role: str) -> list[int]:
+    """The counts with this role that a row of text states, as in "Sites counted: 900"."""
+    line = ": ".join(map(cell_text, row.values()))[:300]
+    named = ((recognise(name), name, count) for name, count in _NAMED_COUNT.findall(line))
+    return [
+        int(count)
+        for header, name, count in named
+        if header == Header(role) and "per" not in tokens(name)
+    ]
 
 
 def states_coverage(sheet: Sheet, job: Job) -> bool:
@@ -60,7 +76,9 @@ def with_anneal_times(table: Located, job: Job) -> Located:
 def with_stated(table: Located, job: Job) -> Located:
     """The table with the coverage and annealing time that an option, title or name gives."""
     options, roles = job.options, {c.header.role: c for c in table.columns if c.header}
-    doses = [role for role in DOSE_ROLES if role in roles]
+    filled_in = set[int]().union(*(table.sheet.rows[number] for number in table.rows))
+    doses = [c.header.role for c in table.columns if c.header and c.index in filled_in]
+    doses = [role for role in DOSE_ROLES if role in doses]
     if doses == ["deposition_time"] and "flux" not in roles and not options.flux:
         index = roles["deposition_time"].index
         times = {table.sheet.rows[number].get(index) for number in table.rows}

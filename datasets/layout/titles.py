@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from occufit.datasets.cells.grid import Row, cell_text
 from occufit.datasets.cells.values import IN_TEXT, number_in
-from occufit.datasets.vocabulary import METALS, as_meant, unit_factor
+from occufit.datasets.vocabulary import METAL_NAMES, METALS, as_meant, is_unit, plain, unit_factor
 
 Stated = dict[str, float | str]
 
@@ -32,6 +32,11 @@ _SYMBOLS = "|".join(symbol for symbol in METALS if symbol not in ("K", "V", "In"
 _METAL = re.compile(
     rf"(?:(?i:metal) ?[=:]? ?)?(?<![^\W_])(?<!/)(?P<metal>(?:{_SYMBOLS}){{1,2}})(?![^\W_]|\(\d)"
 )
+_SYMBOL_OF = {plain(name): symbol for symbol, names in METAL_NAMES.items() for name in names}
+# After "on" or a slash, or before (111), a metal is the substrate.
+_WORD = re.compile(
+    r"(?i)(?P<under>\b(?:on|sur|auf|sobre|su) |/)?(?P<metal>[^\W\d_]+)(?P<face> ?\(\d{3})?"
+)
 _TEMPLATE = re.compile(
     r"(?:\bon |(?i:template|substrate) ?[=:]? ?)"
     r"(?P<template>[\w-]+(?:/| on )\w+ ?\(\d+\)|[\w-]+-[a-z\d]+\d\b[\w-]*)"
@@ -51,7 +56,7 @@ _COVERAGE = re.compile(
     r"(?P<name>(?:(?i:coverage|theta|deposit|dose)|[θΘ]) ?"
     r"(?:[(\[](?P<named>%? ?m?ML)[)\]])? ?[=:≈~]? ?)?"
     rf"(?<![\d.,])(?P<number>{IN_TEXT})(?: ?± ?[\d.,]+)? ?"
-    r"(?P<unit>(?:% ?|m)?ML|monolayers?|atoms? ?(?:/|per) ?site)?"
+    r"(?P<unit>(?:% ?|m)?ML|MC|(?i:monolayers?|monocouches?|monolagen?)|atoms? ?(?:/|per) ?site)?"
     r"(?![\w.,]?\d|[a-zA-Z%]| ?(?:[/=≙]|is\b|per\b|corresp|equal|[ ·](?:s|min)\^?[-⁻]))"
 )
 _HELD = re.compile(r"anneal|heat|\bh[oe]ld|dwell|\bstep|recuit|heiz|退火|アニール", re.IGNORECASE)
@@ -108,13 +113,18 @@ def conditions_in(text: str) -> tuple[Stated, str]:
         rest = rest.replace(gas[0], " ", 1)
     if template := _TEMPLATE.search(rest):
         found["template"], rest = template["template"], rest.replace(template[0], " ", 1)
-    if (metal := _METAL.search(rest)) and not re.search(
-        r"\b(tip|filament)", rest[metal.end() :][:12]
-    ):
-        found["metal"], rest = metal["metal"], rest[: metal.start()] + " " + rest[metal.end() :]
+    metal = _METAL.search(rest) or _metal_by_name(rest)
+    if metal and not re.search(r"\b(tip|filament)", rest[metal.end() :][:12]):
+        found["metal"] = _SYMBOL_OF.get(plain(metal["metal"]), metal["metal"])
+        rest = rest[: metal.start()] + " " + rest[metal.end() :]
     if found and (flux := _flux_match(rest)):  # it is read by itself, and is no unit
         rest = _FLUX_WORD.sub(" ", rest.replace(flux[0][0], " ", 1))
     return found, re.sub(r"\([^\w%]*\)|\[[^\w%]*]", " ", rest).strip(" ,;:@") if found else text
+
+
+def _metal_by_name(text: str) -> re.Match[str] | None:
+    words = (word for word in _WORD.finditer(text) if not word["under"] and not word["face"])
+    return next((word for word in words if plain(word["metal"]) in _SYMBOL_OF), None)
 
 
 def is_elsewhere(text: str) -> bool:
@@ -153,7 +163,7 @@ def coverage_in(text: str) -> tuple[str, str]:
     found = [
         match
         for match in _COVERAGE.finditer(text)
-        if match["unit"] or match["named"] or re.search("[=:]", match["name"] or "")
+        if match["unit"] or match["named"] or _is_bare_coverage(match)
     ]
     several = r"(?:\b0[.,]\d+ ?(?:[-–…,]|to|and)?|\bup to) ?$"
     if len(found) != 1 or re.search(several, text[: found[0].start()]):
@@ -161,6 +171,12 @@ def coverage_in(text: str) -> tuple[str, str]:
     match = found[0]
     coverage = f"{match['number'].lstrip('-')} {match['unit'] or match['named'] or 'ML'}"
     return coverage, text.replace(match[0], " ").strip(" ,;:@-")
+
+
+def _is_bare_coverage(match: re.Match[str]) -> bool:
+    """Whether it is like "coverage: 0.02", and not like "deposit: 5 min"."""
+    following = re.split(r"[\s,;]+", match.string[match.end() :].strip())[0]
+    return bool(re.search("[=:]", match["name"] or "")) and not is_unit(following)
 
 
 def anneal_time_in(text: str) -> str:

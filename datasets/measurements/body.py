@@ -25,7 +25,7 @@ from occufit.datasets.cells.values import (
 from occufit.datasets.errors import InputError, quoted, shown
 from occufit.datasets.layout.columns import Layout
 from occufit.datasets.layout.headers import has_factor, recognise
-from occufit.datasets.layout.located import Column, Located
+from occufit.datasets.layout.located import COMPLETE_ALONE, Column, Located
 from occufit.datasets.layout.strays import check_one_table, summing_rows
 from occufit.datasets.layout.subtotals import check_not_nested, is_subtotal, subtotals, sum_on_top
 from occufit.datasets.layout.titles import flux_in, title_conditions
@@ -301,7 +301,9 @@ class Body:
         return (
             f"{shown(first.text)} ({a}) and {shown(second.text)} ({b}) could both be the {role}, "
             f"and they disagree. Pick one with `--column {role}={a}` or `--column {role}={b}`."
-        ) + (parts if QUANTITIES[role].holds == "count" else "")
+            + parts * (QUANTITIES[role].holds == "count")
+            + " If they are two series, give both options." * (role in COMPLETE_ALONE)
+        )
 
     def problem(self, position: int, column: Column, message: str) -> None:
         """Record the first problem of a row."""

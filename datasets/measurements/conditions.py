@@ -25,7 +25,16 @@ from occufit.datasets.layout.titles import (
 from occufit.datasets.measurements.body import Body, Mask
 from occufit.datasets.quantities import CONDITIONS, TEMPERATURES, is_label
 from occufit.datasets.tables import Array, Labels
-from occufit.datasets.vocabulary import MISSING, is_unit, plain, unit_factor
+from occufit.datasets.vocabulary import (
+    HEAT_TREATMENTS,
+    MISSING,
+    NEGATIONS,
+    TREATMENTS,
+    is_unit,
+    plain,
+    tokens,
+    unit_factor,
+)
 
 Conditions = dict[str, NDArray[Any]]
 
@@ -105,6 +114,12 @@ def read_conditions(body: Body, sample: Labels) -> Conditions:
     for column in (*body.roles.get("sample", []), *unknown):
         for role, values in _within_labels(body, column).items():
             found[role] = values
+    heat_is_known = body.job.steps or "anneal_temperature" in {*found, *body.roles}
+    phrases = TREATMENTS if heat_is_known else [*TREATMENTS, *HEAT_TREATMENTS]
+    for column in (*body.roles.get("sample", []), *unknown):
+        is_open = "treatment" not in {*found, *body.roles} and not body.job.verbatim
+        if is_open and (treatments := _treatments(body, column, phrases)) is not None:
+            found["treatment"] = treatments
     for role in CONDITIONS:
         if role in body.roles:
             # Of two such columns, the one that varies more tells the series apart.
@@ -139,6 +154,28 @@ def _within_labels(body: Body, column: Column) -> Conditions:
             body.fill_down(body.empty_cells("sample", column), role.replace("_", " "), found[role])
             body.use(role, column)
     return found
+
+
+def _treatments(body: Body, column: Column, phrases: list[str]) -> Labels | None:
+    """The treatments that a column's labels name, such as "as grown" and "sputtered", if they vary.
+
+    Only among samples may some labels name none: any other such column may hold remarks.
+    """
+    cells = body.cells("sample", column)
+    if not isinstance(cells[0], str) or is_elsewhere(column.text):
+        return None
+    named = {}
+    for cell in set(cells) - {None}:
+        line = "" if is_elsewhere(cell_text(cell)) else f" {' '.join(tokens(cell_text(cell)))} "
+        found = re.findall(rf" ((?:(?:{'|'.join(NEGATIONS)}) )?(?:{'|'.join(phrases)}))(?= )", line)
+        named[cell] = ", ".join(found)
+    is_of_samples = column in body.roles.get("sample", [])
+    if len(set(named.values())) < 2 or not (is_of_samples or all(named.values())):
+        return None
+    values = np.array([named.get(cell, "") for cell in cells], dtype=object)
+    body.fill_down(body.empty_cells("sample", column), "treatment", values)
+    body.use("treatment", column)
+    return values
 
 
 def _is_group_row(body: Body, number: int) -> bool:

@@ -1,6 +1,6 @@
 """From a located table to checked measurements, one piece for each series in it."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from occufit.datasets.cells.grid import cell_text
-from occufit.datasets.errors import InputError, marked, shown
+from occufit.datasets.errors import InputError, listed, marked, shown
 from occufit.datasets.layout.corrections import aimed
 from occufit.datasets.layout.wide import Stacked
+from occufit.datasets.measurements.blocks import block_names
 from occufit.datasets.measurements.body import Body, Mask
 from occufit.datasets.measurements.conditions import Conditions, obey_marks, read_conditions
 from occufit.datasets.measurements.coverage import Doses, read_deposits
@@ -57,7 +58,8 @@ def measure(body: Body, kind: str) -> list[Piece]:
     obey_marks(body)
     series, sample = body.labels("series"), body.labels("sample")
     body.fill_down(series == "", "series", series)
-    if body.job.steps and not body.job.verbatim:
+    heads_blocks = sample[0] != "" and _in_groups(sample == "")
+    if (body.job.steps or heads_blocks) and not body.job.verbatim:
         body.fill_down(sample == "", "sample", sample)
     conditions = read_conditions(body, sample)
     if (headed := conditions.pop("series", None)) is not None:
@@ -66,6 +68,8 @@ def measure(body: Body, kind: str) -> list[Piece]:
     dosed = "coverage" in NEEDS[kind]
     deposits = read_deposits(body, known, needed=dosed)
     _fill_deposits_down(body, kind, deposits, sample, conditions)
+    if (titled := block_names(body, conditions, deposits.atoms_per_site)) is not None:
+        series = np.where((series == "") | (titled == ""), series + titled, titled + ": " + series)
     table_type, read = _KINDS[kind]
     measured = read(body, deposits.atoms_per_site, known)
     if dosed:
@@ -107,6 +111,7 @@ def measure(body: Body, kind: str) -> list[Piece]:
     for name, stated, rows in _groups(body, series, telling):
         try:
             _raise_problem(body, rows)
+            _note_samples(body, sample[rows], deposits.atoms_per_site[rows])
             settings = (deposits.sites_per_cell[rows], min_size[rows], start[rows])
             pieces.append(
                 Piece(name, stated, _with_settings(body, whole.take(np.array(rows)), *settings))
@@ -221,6 +226,19 @@ def _note_readings(body: Body, role: str, same: dict[float, float]) -> None:
             body.notes.append(
                 f"{min(readings):g} to {max(readings):g} K are taken as one temperature{cure}."
             )
+
+
+def _note_samples(body: Body, sample: Labels, n: Array) -> None:
+    """Samples with several coverages each may be repeats, or experiments of their own."""
+    deposits = Counter(label for label, _ in set(zip(sample, np.nan_to_num(n), strict=True)))
+    curves = sorted(label for label, count in deposits.items() if label and count > 1)
+    if len(curves) > 1 and not body.job.verbatim:
+        names = [*map(shown, curves[:3]), *["others"] * (len(curves) > 3)]
+        letter = body.sheet.column_name(body.roles["sample"][0].index)
+        body.notes.append(
+            f"The samples {listed(names)} are fitted as one series. If they were not made alike, "
+            f"say `--column series={letter}`."
+        )
 
 
 def _unused(body: Body) -> dict[str, Labels]:

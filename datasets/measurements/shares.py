@@ -1,4 +1,4 @@
-"""A histogram in shares, made into counts by the number of clusters that it was taken from."""
+"""A histogram in shares, made into counts by the number of clusters or sites behind it."""
 
 import re
 
@@ -7,6 +7,7 @@ import numpy as np
 from occufit.datasets.cells.grid import cell_text
 from occufit.datasets.errors import shown
 from occufit.datasets.layout.located import Column
+from occufit.datasets.layout.stated import counts_in
 from occufit.datasets.layout.wide import Stacked
 from occufit.datasets.measurements.body import Body, Mask
 from occufit.datasets.tables import Array
@@ -16,6 +17,7 @@ _TOTAL_ROLES = ("count", "occupied", "n")
 _STATED = re.compile(
     r"\bN ?= ?([0-9]+)(?![.,' ]?[0-9])|(?<![0-9][.,' ])\b([0-9]+) (?:clusters|islands|particles)\b"
 )
+_ROLE_OF = {"clusters": "occupied", "sites": "sites"}
 _ROUNDING = 0.03  # how far rounded shares may add up from 1
 _LAST_DIGIT = 0.0051  # a share may be rounded to whole percent
 _MAX_HISTOGRAMS = 500
@@ -51,14 +53,19 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
     column, share = shares[0], body.read("count", shares[0]).values
     totals = [c for c in once if c in counted or (c.header and c.header.role in _TOTAL_ROLES)]
     totals = totals or [c for c in once if tokens(c.text) in (("total",), ("n", "total"))]
-    stated = _stated_total(body) if len(groups) == 1 else None
+    # Shares that include the empty sites are shares of all sites.
+    of_sites = bool((share[sizes == 0] > 0).any())
+    what = "sites" if of_sites else "clusters"
+    if of_sites:
+        totals = [c for c in once if c.header and c.header.role == "sites"]
+    stated = _stated_total(body, what) if len(groups) == 1 else None
     whole = _whole(share, groups)
-    if not whole or (sizes == 0).any() or not (len(totals) == 1 or (stated and not totals)):
+    if not whole or not (len(totals) == 1 or (stated and not totals)):
         raise body.error(
             column,
             "a histogram must hold whole counts, not shares, since their number sets the counting "
-            "error. Enter the counts. Or give shares of the clusters that add up to 100%, and "
-            "their number in one column headed total clusters.",
+            f"error. Enter the counts. Or give shares of the {what} that add up to 100%, and "
+            f"their number in one column headed total {what}.",
         )
     counts = body.blank()
     for group in groups:
@@ -67,13 +74,13 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
         body.refuse(
             group & (np.abs(counts - share / whole * total) > _LAST_DIGIT * total),
             column,
-            f"no whole number out of {total:g} clusters gives this share. Enter the counts.",
+            f"no whole number out of {total:g} {what} gives this share. Enter the counts.",
         )
     body.refuse(counts < 0, column, "a share can't be negative ({:g}).", share)
     body.use("count", column, "shares")
     if totals:
-        body.used[totals[0].index] = f"{body.named(totals[0])} as the number of clusters"
-    source = body.named(totals[0]) if totals else f"the {stated} clusters stated above the table"
+        body.used[totals[0].index] = f"{body.named(totals[0])} as the number of {what}"
+    source = body.named(totals[0]) if totals else f"the {stated} {what} stated above the table"
     body.notes.append(f"The shares in {body.named(column)} were made into counts with {source}.")
     return counts
 
@@ -120,9 +127,12 @@ def _whole(values: Array, groups: list[Mask]) -> float | None:
     return next((w for w in (1.0, 100.0) if np.all(np.abs(sums / w - 1) <= _ROUNDING)), None)
 
 
-def _stated_total(body: Body) -> int | None:
-    """The one number of clusters that the lines around the table state, as in N = 200."""
+def _stated_total(body: Body, what: str) -> int | None:
+    """The one number of "clusters" or "sites" that the lines around the table state."""
     numbers = {*body.table.above, *body.table.rows} - {*body.rows}
-    texts = (" ".join(map(cell_text, body.sheet.rows[n].values()))[:300] for n in numbers)
-    found = {int(a or b) for text in texts for a, b in _STATED.findall(text)}
+    rows = [body.sheet.rows[number] for number in numbers]
+    found = {count for row in rows for count in counts_in(row, _ROLE_OF[what])}
+    if what == "clusters":
+        texts = (" ".join(map(cell_text, row.values()))[:300] for row in rows)
+        found |= {int(a or b) for text in texts for a, b in _STATED.findall(text)}
     return found.pop() if len(found) == 1 else None
