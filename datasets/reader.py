@@ -6,7 +6,6 @@ bytes → sheets of cells → tables with roles → checked measurements → ser
 
 import hashlib
 import os
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,12 +17,12 @@ from occufit.datasets.cells.detect import read_bytes, read_sheets
 from occufit.datasets.cells.frame import as_frame, is_frame, read_frame
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.errors import MAX_BYTES, InputError, Message, marked, shown
-from occufit.datasets.layout.block_titles import names_by_row
 from occufit.datasets.layout.columns import Roles, assign
 from occufit.datasets.layout.corrections import aimed, check_picked, check_picked_once, with_scopes
 from occufit.datasets.layout.find import find_tables, incomplete
 from occufit.datasets.layout.located import Located
 from occufit.datasets.layout.titles import title_conditions
+from occufit.datasets.measurements.blocks import families_of
 from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.measure import measure
 from occufit.datasets.merging import with_shares_missed
@@ -192,7 +191,7 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
     elif several_sheets and not job.verbatim and any(table.family is None for table in tables):
         notes.append("Each sheet is a series of its own. To fit them as one, say `--pool sheet`.")
     pieces: list[Piece] = []
-    families = _families(tables, measured)
+    families = families_of(tables, measured, notes)
     for name in dict.fromkeys(table.sheet.name for table in tables):
         own = [
             (t, found) for t, found in zip(tables, measured, strict=True) if t.sheet.name == name
@@ -205,21 +204,6 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
             prefix = "" if job.verbatim else prefix
             pieces += (replace(p, name=": ".join(filter(None, (prefix, p.name)))) for p in found)
     return pieces
-
-
-def _families(tables: list[Located], measured: list[list[Piece]]) -> dict[int, str | None]:
-    """The `family` of each table by its id, with its title's name if only that tells some apart."""
-    names, last = {}, dict[str, str]()
-    alike: dict[object, set[str]] = defaultdict(set)
-    for table, pieces in zip(tables, measured, strict=True):
-        # A name holds for the blocks below it, until the next.
-        own = [last.get(table.sheet.name, ""), *names_by_row(table.sheet, table.above).values()]
-        names[id(table)] = last[table.sheet.name] = own[-1]
-        stated = frozenset(item for piece in pieces for item in piece.conditions.items())
-        alike[table.sheet.name, table.family, stated].add(own[-1])
-    if all(len(own) == 1 for own in alike.values()):
-        return {id(table): table.family for table in tables}
-    return {id(t): " ".join(filter(None, (names[id(t)], t.family))) for t in tables}
 
 
 def _measured(
@@ -251,7 +235,7 @@ def _conditions_of(table: Located, job: Job) -> dict[str, float | str]:
     """What the titles and headings of a refused table state, so that it keeps its name."""
     stated = [title_conditions(table.sheet.rows[number]) for number in table.above[:-1]]
     titled = {role: value for one in stated for role, value in one.items() if role in job.splitting}
-    return dict(table.conditions) or titled
+    return {role: value for role, value in (table.conditions or titled).items() if value != ""}
 
 
 def _told_apart_by_conditions(tables: list[list[Piece]]) -> bool:
@@ -272,7 +256,8 @@ def _table_name(table: Located, others: list[tuple[Located, list[Piece]]]) -> st
     ]
     place = sheet.name_rows(table.rows)
     if sum(other.rows[0] == table.rows[0] for other, _ in others[:50]) > 1:
-        place = "columns " + ", ".join(sheet.column_name(column.index) for column in table.columns)
+        letters = filter(None, (sheet.column_name(column.index) for column in table.columns))
+        place = f"{'rows' if sheet.across else 'columns'} {', '.join(letters)}"
     return " ".join(filter(None, (sheet.name, *names[-1:], f"({place})")))
 
 

@@ -102,6 +102,10 @@ class Sheet:
         """What the user calls one measurement's place in the file."""
         return "column" if self.across else "line" if self.separator else "row"
 
+    def line(self, row: int) -> int:
+        """The row's place from the top of the table as it was typed."""
+        return row
+
     def row_name(self, row: int) -> str:
         """The number, letter or index label by which the user finds a row."""
         if self.across:

@@ -8,6 +8,7 @@ from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.layout.fate_columns import fate_named, is_derived
 from occufit.datasets.layout.headers import is_sample_name, role_of
+from occufit.datasets.layout.located import is_measured
 from occufit.datasets.layout.titles import coverage_in
 from occufit.datasets.quantities import DOSE_ROLES, is_label
 from occufit.datasets.vocabulary import is_unit
@@ -23,23 +24,37 @@ def _is_title(sheet: Sheet, number: int) -> bool:
 
 
 def _blocks(sheet: Sheet) -> list[dict[int, Row]]:
-    """The rows, cut at each title below which the names of the rows come again."""
-    runs: list[dict[int, Row]] = []
+    """The rows, cut at the titles if the same things are measured below each.
+
+    All blocks share what stands above the first, and the first one's deposits if they have none.
+    """
+    runs: list[list[int]] = []
     for before, number in pairwise([0, *sheet.rows]):
         if not runs or (_is_title(sheet, number) and not _is_title(sheet, before)):
-            runs.append({})
-        runs[-1][number] = sheet.rows[number]
-
-    def roles(rows: dict[int, Row]) -> set[str]:
-        return {role_of(cell_text(row[min(row)])) for row in rows.values() if len(row) > 1} - {""}
-
-    blocks = runs[:1]
-    for run in runs[1:]:
-        if len(roles(run)) > 1 and roles(run) == roles(blocks[-1]):
-            blocks.append(run)
-        else:
-            blocks[-1] |= run
-    return blocks
+            runs.append([])
+        runs[-1].append(number)
+    role = {
+        number: "" if _is_title(sheet, number) else role_of(cell_text(row[min(row)]))
+        for number, row in sheet.rows.items()
+    }
+    measured = [frozenset(filter(is_measured, (role[n] for n in run))) for run in runs]
+    kinds = [own for own in measured if own]
+    if len(kinds) < 2 or len(set(kinds)) > 1:
+        return [sheet.rows]
+    shared: list[int] = []
+    blocks: list[list[int]] = []
+    for run, own in zip(runs, measured, strict=True):
+        if own:
+            blocks.append([])
+        (blocks[-1] if blocks else shared).extend(run)
+    deposits = [number for number in blocks[0] if role[number] in DOSE_ROLES]
+    found = []
+    for block in blocks:
+        has_deposits = any(role[number] in DOSE_ROLES for number in block)
+        numbers = sorted([*shared, *block, *(() if has_deposits else deposits)])
+        numbers.sort(key=lambda number: not _is_title(sheet, number))
+        found.append({number: sheet.rows[number] for number in numbers})
+    return found
 
 
 def _turned(sheet: Sheet) -> Sheet:

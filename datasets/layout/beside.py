@@ -93,8 +93,7 @@ def _cuts(sheet: Sheet, number: int, chosen: Chosen) -> list[int]:
 def _shares_its_deposit(above: Row, names: dict[int, Header]) -> bool:
     """Whether the deposit stands only before all the headings in the row `above`."""
     doses = [i for i, header in (names_in(above) | names).items() if header.role in DOSE_ROLES]
-    texts = {i: cell_text(cell) for i, cell in above.items()}
-    headings = [i for i, text in texts.items() if only_conditions(text) or may_name_a_series(text)]
+    headings = [i for i, cell in above.items() if may_name_a_series(cell_text(cell))]
     return bool(doses) and len(headings) > 1 and max(doses) < min(headings)
 
 

@@ -122,7 +122,7 @@ def _on_sheet(whole: Sheet, job: Job) -> list[Located]:
 
 def _has_numbers_below(table: Located) -> bool:
     """Whether it runs down, and has rows with a number under each of two or more headers."""
-    headed = [column.index for column in table.columns if column.header]
+    headed = [column.index for column in table.columns if column.header or column.text]
     rows = (table.sheet.rows[number] for number in table.rows)
     full = sum(sum(is_value(row.get(index)) for index in headed) > 1 for row in rows)
     return not table.sheet.across and full > 1

@@ -20,9 +20,15 @@ from occufit.datasets.layout.headers import (
     split_unit,
     with_unit,
 )
-from occufit.datasets.layout.located import COMPLETE_ALONE, Column, makes_a_table
+from occufit.datasets.layout.located import (
+    COMPLETE_ALONE,
+    Column,
+    is_measured,
+    is_title,
+    makes_a_table,
+)
 from occufit.datasets.layout.titles import conditions_in, coverage_in, only_conditions
-from occufit.datasets.quantities import QUANTITIES, SIDES
+from occufit.datasets.quantities import SIDES
 from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens, unit_factor
 
 _MAX_HEADER_ROWS = 5
@@ -46,7 +52,8 @@ def read_header(
     parts = {i: list(dict.fromkeys(row[i] for row in rows if i in row)) for i in indices}
     columns = _named_by_title({index: _column(index, parts[index]) for index in indices}, titles)
     for index, name in series.items():
-        columns[index] = replace(_column(index, parts[index][1:]), conditions={"series": name})
+        conditions = conditions_in(name)[0] | {"series": name}
+        columns[index] = replace(_column(index, parts[index][1:]), conditions=conditions)
     if len(_OF_PARTICLES.intersection(tokens(one.text) for one in columns.values())) > 1:
         for index, one in columns.items():
             if tokens(one.text) in _OF_PARTICLES:
@@ -197,7 +204,9 @@ def _levels(
         partial = number in sheet.merged and not set(first_row) <= set(texts)
         index_name = bool(levels) and all(i not in level for level, _ in levels for i in texts)
         named_group = len(texts) > 1 and not set(first_row) <= set(texts)
-        if len(distinct) > 1 or partial or index_name or named_group or _units(texts):
+        if is_title(row) and len(row) > 1:
+            titles.append(" ".join(texts.values()))
+        elif len(distinct) > 1 or partial or index_name or named_group or _units(texts):
             levels.append((texts, number in sheet.comment_rows))
         else:
             titles += distinct
@@ -226,12 +235,15 @@ def _series_headings(rows: list[dict[int, str]], indices: list[int]) -> dict[int
     starts = [i for i in sorted(top) if top.get(i - 1) != top[i] and may_name_a_series(top[i])]
     if len(starts) < 2 or len({top[i] for i in starts}) < len(starts):
         return {}
+    stated = {frozenset(conditions_in(top[i])[0].items()) for i in starts}
+    if all(stated) and len(stated) == len(starts):  # then these tell them apart
+        return {}
     # The last heading reaches as far as it is merged, or else as far as the one before it.
     merged_to = max(i for i in top if top[i] == top[starts[-1]])
     end = merged_to + 1 if merged_to > starts[-1] else 2 * starts[-1] - starts[-2]
     groups = [[i for i in range(a, b) if i in below] for a, b in pairwise([*starts, end])]
     names = [tuple(below[i] for i in group if not is_unit(below[i])) for group in groups]
-    measured = {frozenset(filter(_is_measured, map(role_of, own))) for own in names}
+    measured = {frozenset(filter(is_measured, map(role_of, own))) for own in names}
     alike = len(measured) == 1 and all(measured)
     if not alike and not (all(names) and all(is_sample_name(top[i]) for i in starts)):
         return {}
@@ -239,16 +251,13 @@ def _series_headings(rows: list[dict[int, str]], indices: list[int]) -> dict[int
     return {i: top[start] for start, group in pairs for i in group if i in indices}
 
 
-def _is_measured(role: str) -> bool:
-    """Whether a role is what was found on a sample, and not how or where."""
-    return role in QUANTITIES and not QUANTITIES[role].setting
-
-
 def may_name_a_series(text: str) -> bool:
-    """Whether a heading says nothing that occufit knows, as "Sample A" or "Batch 7" do."""
-    header = recognise(text)
+    """Whether a heading names no quantity, as "Sample A", "Batch 7" and "Ir" don't."""
+    stated, text = conditions_in(text)
+    # Beside "annealed", "as grown" is the count before; it then has no second name to go with.
+    header = None if stated.get("anneal_temperature") == "" else recognise(text)
     is_label = header is None or header.role in ("sample", "series") or is_sample_name(text)
-    says_more = conditions_in(text)[0] or coverage_in(text)[0] or is_relative(text)
+    says_more = coverage_in(text)[0] or is_relative(text)
     return is_label and not says_more and not set(tokens(text)) & (BLOCKERS | ERRORS)
 
 

@@ -13,6 +13,7 @@ from occufit.datasets.layout.located import (
     Located,
     is_data,
     is_named_value,
+    is_title,
     makes_a_table,
     names_in,
 )
@@ -64,11 +65,11 @@ def _scan(sheet: Sheet, chosen: Chosen, given: tuple[Header, ...]) -> Iterator[L
             continue
         # A setting such as "Sites counted", 900 may stand over the table, and begins none.
         is_setting = table is None and is_named_value(row)
-        is_setting = is_setting and all(len(sheet.rows[n]) == 1 for n in block)
+        is_setting = is_setting and all(is_title(sheet.rows[n]) for n in block)
         if not is_setting and (block or (table is None and chosen and len(row) > 1)):
             columns = read_header(sheet, block, row, chosen if block or table is None else {})
             if makes_a_table([*given, *(c.header for c in columns if table is None or c.text)]):
-                titled = any(len(sheet.rows[n]) == 1 for n in block)
+                titled = any(is_title(sheet.rows[n]) for n in block)
                 if table is None or titled or columns != table.columns:
                     if table:
                         yield table

@@ -9,7 +9,7 @@ from occufit.datasets.addresses import Address
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.layout.headers import Header, recognise
-from occufit.datasets.quantities import kinds_in
+from occufit.datasets.quantities import QUANTITIES, kinds_in
 from occufit.datasets.vocabulary import is_unit
 
 IGNORED = "nothing"  # what --ignore picks a column as
@@ -68,6 +68,11 @@ def makes_a_table(headers: Iterable[Header | None]) -> bool:
     return bool(kinds_in([header.role for header in headers if header]))
 
 
+def is_measured(role: str) -> bool:
+    """Whether a role is what was found on a sample, and not how or where."""
+    return role in QUANTITIES and not QUANTITIES[role].setting
+
+
 def names_in(row: Row) -> dict[int, Header]:
     """The recognised headers in a row, by column."""
     texts = {i: cell for i, cell in row.items() if isinstance(cell, str) and not is_value(cell)}
@@ -83,6 +88,13 @@ def is_data(sheet: Sheet, number: int, row: Row) -> bool:
     # A header row may hold a number too, such as a date or a constant beside the table.
     texts = [cell for cell in row.values() if isinstance(cell, str) and cell[0].isalpha()]
     return len(texts) < 2 or not makes_a_table(map(recognise, texts))
+
+
+def is_title(row: Row) -> bool:
+    """Whether a row has one cell, or a name with a colon and a word, as "Sample:" and "K1"."""
+    first, *others = map(cell_text, row.values())
+    is_pair = len(others) == 1 and first.endswith(":") and not others[0].endswith(":")
+    return not others or (is_pair and not is_value(others[0]))
 
 
 def is_named_value(row: Row) -> bool:

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice, pairwise, takewhile
 
-from occufit.datasets.cells.grid import Cell, Sheet, cell_text
+from occufit.datasets.cells.grid import Cell, Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.errors import InputError, shown
+from occufit.datasets.layout.header_rows import may_name_a_series
 from occufit.datasets.layout.headers import Header, recognise, role_of
-from occufit.datasets.layout.located import COMPLETE_ALONE
-from occufit.datasets.layout.titles import temperature_in
+from occufit.datasets.layout.located import COMPLETE_ALONE, is_measured
+from occufit.datasets.layout.titles import only_conditions, temperature_in
 from occufit.datasets.quantities import CONDITIONS, DOSE_ROLES, TEMPERATURES
 from occufit.datasets.vocabulary import PIVOT_COLUMNS, PIVOT_TALLIES, SUBTOTALS, tokens, unit_factor
 
@@ -41,20 +42,25 @@ def unnamed_pivot(sheet: Sheet) -> InputError:
 def with_headings_named(sheet: Sheet) -> Sheet:
     """The sheet with a table of deposits against a condition in the form that headings have.
 
-    "T (K)" over 200 and 300 makes the headings "200 K" and "300 K". A caption such as "Average of
-    occupancy" becomes the header under each.
+    "T (K)" over 200 and 300 makes the headings "T = 200 K" and "T = 300 K". The caption in the
+    corner, such as "Average of occupancy", says what stands under them.
     """
     for top, number in pairwise(islice(sheet.rows, _HEADER_WITHIN)):
-        labels, row = sheet.rows[top], sheet.rows[number]
-        side, *headed = row
+        labels, (side, *headed) = sheet.rows[top], sheet.rows[number]
         if len(headed) < 2 or labels.keys() - {side} != {headed[0]}:
             continue
-        down, across = (recognise(cell_text(cell)) for cell in (row[side], labels[headed[0]]))
-        if not down or not across or is_value(row[side]) or is_value(labels[headed[0]]):
+        names = sheet.rows[number][side], labels[headed[0]]
+        down, across = (None if is_value(name) else recognise(cell_text(name)) for name in names)
+        if not down or not across:
             continue
-        caption = cell_text(labels.get(side))
-        roles = {down.role, across.role}
-        if roles.isdisjoint(DOSE_ROLES) or roles.isdisjoint(_SPLITTING):
+        caption = _caption(cell_text(labels.get(side)))
+        sums = [index for index in headed if caption and _is_sum(sheet.rows[number][index])]
+        new: dict[int, Row] = {}
+        if down.role in DOSE_ROLES and across.role in _SPLITTING:
+            new = _conditions_across(sheet, top, number, across, caption)
+        elif across.role in DOSE_ROLES and down.role in _SPLITTING and caption:
+            new = _conditions_down(sheet, top, number, down, caption)
+        if not new:
             continue
         if " ".join(tokens(caption)[:2]) in PIVOT_TALLIES and role_of(caption) in COMPLETE_ALONE:
             raise sheet.error(
@@ -63,26 +69,45 @@ def with_headings_named(sheet: Sheet) -> Sheet:
                 f"{shown(caption)} is the number of rows behind each cell. Let the pivot table "
                 "show the average, or fit the list that it was made from.",
             )
-        sums = [index for index in headed if caption and _is_sum(row[index])]
-        if down.role in DOSE_ROLES:
-            headings = {i: _heading(row[i], across) for i in headed if i not in sums}
-            if not all(headings.values()) or (not caption and across.role not in TEMPERATURES):
-                continue
-            new = {top: headings, number: {side: row[side]} | dict.fromkeys(headings, caption)}
-            if not caption:
-                new = {top: {}, number: {side: row[side]} | headings}
-        elif caption:
-            below = takewhile(
-                lambda n: len(sheet.rows[n]) > 1, (n for n in sheet.rows if n > number)
-            )
-            new = {top: {side: caption}, number: row | {side: labels[headed[0]]}}
-            for n in below:
-                if heading := _heading(sheet.rows[n].get(side), down):
-                    new[n] = sheet.rows[n] | {side: heading}
-        else:
-            continue
         return _rewritten(sheet, new, sums)
     return sheet
+
+
+def _caption(text: str) -> str:
+    """The text if it names what was measured, perhaps after "Sum of" or the like."""
+    roles = role_of(text), role_of(text.split(" ", 2)[-1])
+    return text if any(map(is_measured, roles)) else ""
+
+
+def _conditions_across(
+    sheet: Sheet, top: int, number: int, label: Header, caption: str
+) -> dict[int, Row]:
+    """The new rows of the header, if the headings in row `number` go with their label."""
+    row = sheet.rows[number]
+    side, *headed = row
+    headings: Row = {i: text for i in headed if (text := _heading(row[i], label))}
+    if len(headings) < 2:
+        return {}
+    if all(only_conditions(cell_text(text)) for text in headings.values()):
+        corner = {i: cell for i, cell in sheet.rows[top].items() if i == side}
+        return {top: corner, number: row | headings}
+    if caption and all(i in headings or _is_sum(row[i]) for i in headed):
+        return {top: headings, number: row | dict.fromkeys(headings, caption)}
+    return {}
+
+
+def _conditions_down(
+    sheet: Sheet, top: int, number: int, label: Header, caption: str
+) -> dict[int, Row]:
+    """The rows of a table that runs across, with the caption for its title."""
+    side, first, *_ = sheet.rows[number]
+    new: dict[int, Row] = {top: {side: caption}}
+    new[number] = sheet.rows[number] | {side: sheet.rows[top][first]}
+    below = (later for later in sheet.rows if later > number)
+    for later in takewhile(lambda later: len(sheet.rows[later]) > 1, below):
+        if heading := _heading(sheet.rows[later].get(side), label):
+            new[later] = sheet.rows[later] | {side: heading}
+    return new
 
 
 def _is_sum(cell: Cell | None) -> bool:
@@ -92,16 +117,17 @@ def _is_sum(cell: Cell | None) -> bool:
 def _heading(cell: Cell | None, label: Header) -> str:
     """A heading that says by itself what it is; nothing if it doesn't go with the label."""
     text = cell_text(cell)
-    if label.role not in TEMPERATURES:
-        return "" if _is_sum(cell) or role_of(text) not in ("", "sample", "series") else text
-    in_degrees = not label.unit or unit_factor("temperature", label.unit)
-    kelvin = temperature_in(text, label.unit) if in_degrees else None
-    if kelvin is None:
-        return ""
-    return f"{'T_a' if label.role == 'anneal_temperature' else 'T'} = {kelvin:g} K"
+    if label.role in TEMPERATURES:
+        in_degrees = not label.unit or unit_factor("temperature", label.unit)
+        kelvin = temperature_in(text, label.unit) if in_degrees else None
+        name = "T_a" if label.role == "anneal_temperature" else "T"
+        return "" if kelvin is None else f"{name} = {kelvin:g} K"
+    if is_value(cell):
+        return f"{'sample' if label.role == 'sample' else 'series'} {text}"
+    return text if may_name_a_series(text) and not _is_sum(cell) else ""
 
 
-def _rewritten(sheet: Sheet, new: Mapping[int, Mapping[int, Cell]], sums: list[int]) -> Sheet:
+def _rewritten(sheet: Sheet, new: Mapping[int, Row], sums: list[int]) -> Sheet:
     """The sheet with these rows, and without the columns of `sums`."""
     top = min(new)
     rows = {

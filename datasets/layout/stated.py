@@ -15,6 +15,7 @@ from occufit.datasets.quantities import DEPOSIT_ROLES, DOSE_ROLES, NEEDS
 from occufit.datasets.vocabulary import tokens
 
 _DEFAULT_NAME = re.compile(r"(?i)^(sheet|tabelle|feuille?|hoja|foglio) ?\d*$")
+_EXTENTS = ("sites", "empty", "area", "image_size", "size")
 _NAMED_COUNT = re.compile(r"([^\W\d][\w /]*?) *[:=][ :]*([0-9]+)(?=$|[;)]|[,.:] )")
 
 
@@ -98,7 +99,21 @@ def with_stated(table: Located, job: Job) -> Located:
     if "anneal_time" not in roles and (job.steps or roles.keys() & NEEDS["followed"]):
         given = f"{options.anneal_time!r} s" if options.anneal_time else ""
         table = _filled(table, job, "anneal_time", given, anneal_time_in)
+    if "occupancy" in roles and not job.sites_counted and roles.keys().isdisjoint(_EXTENTS):
+        table = _with_note_on_sites(table)
     return replace(table, family=" ".join(family.split())) if stated else table
+
+
+def _with_note_on_sites(table: Located) -> Located:
+    """A title's "Sites counted: 900" may be of each row or of all, so it is left to the user."""
+    sheet = table.sheet
+    notes = [
+        f"The {count} sites in {sheet.name_rows([number])} of {sheet.place} were not used. If each "
+        f"row was counted on so many, say `--sites-counted {count}`."
+        for number in table.above
+        for count in counts_in(sheet.rows[number], "sites")
+    ]
+    return replace(table, notes=(*table.notes, *notes))
 
 
 def _may_hold_coverages(table: Located) -> bool:

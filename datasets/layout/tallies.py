@@ -32,9 +32,10 @@ _Pair = dict[str, int]
 
 
 def tallies(sheet: Sheet, chosen: Chosen) -> Iterator[Block]:
-    """The sheet's one such table, if it has one. `chosen` is what --column says."""
+    """Each such table on the sheet. `chosen` is what --column says."""
+    end = 0
     for top in islice(sheet.rows, _HEADER_WITHIN):
-        if is_data(sheet, top, sheet.rows[top]):
+        if top <= end or is_data(sheet, top, sheet.rows[top]):
             continue
         below = (n for n in sheet.rows if n > top and n not in sheet.comment_rows)
         rows = list(takewhile(lambda n: any(map(is_value, sheet.rows[n].values())), below))
@@ -52,9 +53,10 @@ def tallies(sheet: Sheet, chosen: Chosen) -> Iterator[Block]:
         runs_across = is_plain and (
             (found.has_more_counts and not is_named) or unit_column(sheet) is not None
         )
-        if not is_for_each_site and not runs_across:
-            yield found.block()
-        return
+        if is_for_each_site or runs_across:
+            return
+        yield found.block()
+        end = max([*rows, *sums])
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ def two_by_two(sheet: Sheet) -> Iterator[Block]:
     """Each such table on the sheet."""
     numbers = list(islice(sheet.rows, _WITHIN))
     for position, top in enumerate(numbers):
+        _check_alone(sheet, numbers[position : position + 3])
         if len(sheet.rows[top]) > 6 or not (across := _two_states(sheet.rows[top])):
             continue
         left = min(across.values())
@@ -46,6 +47,26 @@ def two_by_two(sheet: Sheet) -> Iterator[Block]:
         )
         old, new = [*above, top, *named, *own], {top: names, first: cells}
         yield Block(old, new, {first: own}, range(max(across.values()) + 1), [note])
+
+
+def _check_alone(sheet: Sheet, numbers: list[int]) -> None:
+    """Refuse such tables side by side, which the header and two rows with these numbers show."""
+    if len(numbers) < 3 or not all(6 <= len(sheet.rows[n]) <= 40 for n in numbers[1:]):
+        return
+    if any(map(is_value, sheet.rows[numbers[0]].values())):
+        return
+    across, first, second = (
+        [(i, state_in(c)) for i, c in sheet.rows[n].items() if isinstance(c, str) and len(c) > 3]
+        for n in numbers
+    )
+    headings = [index for index, state in across if state is not None]
+    labels = [i for i, state in first if state is not None and (i, not state) in second]
+    if len(labels) > 1 and len(headings) == 2 * len(labels) and not {*labels} & {*headings}:
+        raise sheet.error(
+            numbers[1],
+            labels[1],
+            "a second 2 × 2 table begins here. Move it below the first, under a title of its own.",
+        )
 
 
 def _two_states(labels: Mapping[int, Cell]) -> dict[bool, int]:

@@ -71,6 +71,9 @@ class Stacked(Sheet):
     def row_word(self) -> str:
         return "cell"
 
+    def line(self, row: int) -> int:
+        return self.cells[row][0] if row in self.cells else row
+
     def row_name(self, row: int) -> str:
         number, index = self.cells[row]
         return self.original.column_name(index) + self.original.row_name(number)

@@ -82,7 +82,7 @@ def read_conditions(body: Body, sample: Labels) -> Conditions:
     Temperatures are in K and NaN where not given. The others are texts, empty where not given.
     """
     found: Conditions = {}
-    sheet, rows = body.sheet, np.array(body.rows)
+    sheet, rows = body.sheet, np.array([*map(body.sheet.line, body.rows)])
 
     def column_of(role: str) -> NDArray[Any]:
         blank = body.blank() if role in TEMPERATURES else np.full(len(rows), "", dtype=object)
@@ -99,14 +99,10 @@ def read_conditions(body: Body, sample: Labels) -> Conditions:
             body.notes.append(
                 f"The name of {sheet.place} gives {named[role]:g} K, unless a title says otherwise."
             )
-    for number in (*body.table.above, *body.titles):
-        if not makes_a_table(names_in(sheet.rows[number]).values()) and not _is_group_row(
-            body, number
-        ):
-            put(
-                slice(int(np.searchsorted(rows, number)), None),
-                title_conditions(sheet.rows[number]),
-            )
+    for number in sorted((*body.table.above, *body.titles), key=sheet.line):
+        is_header = makes_a_table(names_in(sheet.rows[number]).values())
+        if not is_header and not _is_group_row(body, number):
+            put(rows >= sheet.line(number), title_conditions(sheet.rows[number]))
     if body.titles:
         body.notes.append(f"Read {sheet.name_rows(body.titles)} of {sheet.place} as titles.")
     put(slice(None), body.table.conditions)
