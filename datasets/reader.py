@@ -17,6 +17,7 @@ from occufit.datasets.cells.detect import read_bytes, read_sheets
 from occufit.datasets.cells.frame import as_frame, is_frame, read_frame
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.errors import MAX_BYTES, InputError, Message, marked, shown
+from occufit.datasets.layout.block_titles import names_by_row
 from occufit.datasets.layout.columns import Roles, assign
 from occufit.datasets.layout.corrections import aimed, check_picked, check_picked_once, with_scopes
 from occufit.datasets.layout.find import find_tables, incomplete
@@ -254,6 +255,7 @@ def _table_name(table: Located, others: list[tuple[Located, list[Piece]]]) -> st
     names = [
         row[-1] for row in titles if len(row) == 1 or (len(row) == 2 and row[0].lower() == "x")
     ]
+    names = names or [*names_by_row(sheet, table.above).values()]
     place = sheet.name_rows(table.rows)
     if sum(other.rows[0] == table.rows[0] for other, _ in others[:50]) > 1:
         letters = filter(None, (sheet.column_name(column.index) for column in table.columns))

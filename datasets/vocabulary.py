@@ -27,6 +27,7 @@ MISSING = frozenset(_DATA["missing"])
 SUMMARIES = frozenset(_DATA["summaries"])
 SUBTOTALS, PIVOT_COLUMNS = frozenset(_DATA["subtotals"]), frozenset(_DATA["pivot_columns"])
 PIVOT_ROWS, PIVOT_TALLIES = frozenset(_DATA["pivot_rows"]), frozenset(_DATA["pivot_tallies"])
+PIVOT_MEANS = frozenset(_DATA["pivot_means"])
 PIVOT_SUMS: list[str] = _DATA["pivot_sums"]
 YES, NO = frozenset(_DATA["yes"]), frozenset(_DATA["no"])
 APPROVING, REJECTING = frozenset(_DATA["approving"]), frozenset(_DATA["rejecting"])

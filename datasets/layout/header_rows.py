@@ -28,7 +28,7 @@ from occufit.datasets.layout.located import (
     makes_a_table,
 )
 from occufit.datasets.layout.titles import conditions_in, coverage_in, only_conditions
-from occufit.datasets.quantities import SIDES
+from occufit.datasets.quantities import SIDES, has_error
 from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens, unit_factor
 
 _MAX_HEADER_ROWS = 5
@@ -60,10 +60,6 @@ def read_header(
                 columns[index] = replace(one, header=None)
     for index in {index for row in rows[:-1] for index in row} - written:
         columns[index] = replace(columns[index], inherited=True)
-    for left, right in pairwise(list(columns.values())):
-        if not right.header and _is_error_of(right.text, left.text):
-            unit = split_unit(right.text)[1]
-            columns[right.index] = replace(right, header=Header("error", unit * is_unit(unit)))
     picks = roles_picked(sheet, parts, chosen, block, columns)
     columns |= _picked_as_series(columns, {index: role for index, (role, _) in picks.items()})
     for index, (role, names) in picks.items():
@@ -83,13 +79,23 @@ def read_header(
         columns[index] = replace(
             columns[index], text=text, header=header, picked_as=role, picked_by=names
         )
-    return tuple(columns.values())
+    return tuple(_with_its_quantity(column, columns.values()) for column in columns.values())
 
 
-def _is_error_of(text: str, left: str) -> bool:
-    """Whether a header says "error" and repeats the one before it, as err_RT does after occ_RT."""
-    words = set(tokens(text)) - {"%"}
-    return bool(words & ERRORS) and words - ERRORS <= set(tokens(left))
+def _with_its_quantity(column: Column, columns: Collection[Column]) -> Column:
+    """An unknown header such as err_RT, as the error of the one column that it names: occ_RT."""
+    words = set(tokens(column.text)) - {"%"}
+    if column.header or not words & ERRORS or not words - ERRORS:
+        return column
+    named = [c for c in columns if c is not column and words - ERRORS <= set(tokens(c.text))]
+    if len(named) != 1 or not (header := named[0].header):
+        return column
+    unit = split_unit(column.text)[1] if "%" in column.text else ""
+    if named[0].picked_as and has_error(header.role):
+        error = Header(f"{header.role}_error", unit)
+        return replace(column, header=error, conditions=named[0].conditions)
+    is_next = named[0].index == column.index - 1
+    return replace(column, header=Header("error", unit)) if is_next else column
 
 
 def _picked_as_series(columns: Mapping[int, Column], picks: Mapping[int, str]) -> dict[int, Column]:
@@ -112,6 +118,13 @@ def _picked_as_series(columns: Mapping[int, Column], picks: Mapping[int, str]) -
         named = [c for c, its in zip(own, telling, strict=True) if its & set(tokens(column.text))]
         if len(named) == 1 or len(peers) == len(own):
             owner[column.index] = named[0] if len(named) == 1 else own[peers.index(column)]
+    # Errors that all stand behind the last series are in the order of the series.
+    errors = [c for c in columns.values() if c.header and c.header.role == "error"]
+    columns = dict(columns)
+    if len(errors) == len(own) and errors[0].index > own[-1].index:
+        for error, head in zip(errors, own, strict=True):
+            header = Header(f"{picks[head.index]}_error", split_unit(error.text)[1])
+            columns[error.index], owner[error.index] = replace(error, header=header), head
     distinct = len({column.text for column in own}) == len(own)
     names = {c.index: c.text if distinct else f"{c.text} {n}" for n, c in enumerate(own, 1)}
     return {

@@ -18,6 +18,7 @@ from occufit.datasets.layout.located import (
     names_in,
 )
 from occufit.datasets.layout.strays import check_width
+from occufit.datasets.layout.titles import coverage_in
 
 _MAX_COLUMNS_ACROSS = 200
 
@@ -60,7 +61,11 @@ def _scan(sheet: Sheet, chosen: Chosen, given: tuple[Header, ...]) -> Iterator[L
     block: list[int] = []  # the rows of text since the last row of numbers
     above: list[int] = []
     for number, row in sheet.rows.items():
-        if not is_data(sheet, number, row):
+        # Below a title, "0.02 ML" on its own is another.
+        goes_on = bool(block) and is_title(sheet.rows[block[-1]]) and len(row) == 1
+        if not is_data(sheet, number, row) or (
+            goes_on and coverage_in(cell_text(*row.values()))[0]
+        ):
             block.append(number)
             continue
         # A setting such as "Sites counted", 900 may stand over the table, and begins none.

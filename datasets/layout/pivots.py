@@ -12,7 +12,14 @@ from occufit.datasets.layout.headers import Header, recognise, role_of
 from occufit.datasets.layout.located import COMPLETE_ALONE, is_measured
 from occufit.datasets.layout.titles import only_conditions, temperature_in
 from occufit.datasets.quantities import CONDITIONS, DOSE_ROLES, TEMPERATURES
-from occufit.datasets.vocabulary import PIVOT_COLUMNS, PIVOT_TALLIES, SUBTOTALS, tokens, unit_factor
+from occufit.datasets.vocabulary import (
+    PIVOT_COLUMNS,
+    PIVOT_MEANS,
+    PIVOT_TALLIES,
+    SUBTOTALS,
+    tokens,
+    unit_factor,
+)
 
 _HEADER_WITHIN = 50  # rows
 _SPLITTING = (*CONDITIONS, "sample", "series")
@@ -34,8 +41,9 @@ def unnamed_pivot(sheet: Sheet) -> InputError:
         number,
         index,
         f"{shown(cell_text(sheet.rows[number][index]))} doesn't say what the columns of this pivot "
-        "table are. Type their name over it, such as coverage (ML), and the name of the rows, such "
-        "as size, over the label of the rows. Or fit the list that the pivot table was made from.",
+        "table are. Type their name over it, such as T (K) or coverage (ML), and the name of the "
+        "rows, such as size, over the label of the rows. Or fit the list that the pivot table was "
+        "made from.",
     )
 
 
@@ -51,24 +59,35 @@ def with_headings_named(sheet: Sheet) -> Sheet:
             continue
         names = sheet.rows[number][side], labels[headed[0]]
         down, across = (None if is_value(name) else recognise(cell_text(name)) for name in names)
-        if not down or not across:
+        if not across:
             continue
         caption = _caption(cell_text(labels.get(side)))
         sums = [index for index in headed if caption and _is_sum(sheet.rows[number][index])]
         new: dict[int, Row] = {}
-        if down.role in DOSE_ROLES and across.role in _SPLITTING:
+        if down and down.role in DOSE_ROLES and across.role in _SPLITTING:
             new = _conditions_across(sheet, top, number, across, caption)
-        elif across.role in DOSE_ROLES and down.role in _SPLITTING and caption:
+        elif down and across.role in DOSE_ROLES and down.role in _SPLITTING and caption:
             new = _conditions_down(sheet, top, number, down, caption)
-        if not new:
-            continue
-        if " ".join(tokens(caption)[:2]) in PIVOT_TALLIES and role_of(caption) in COMPLETE_ALONE:
+        # A pivot table of counts may be a histogram, which is read elsewhere.
+        begins = " ".join(tokens(caption)[:2]) if role_of(caption) in COMPLETE_ALONE else ""
+        if new and begins in PIVOT_TALLIES:
             raise sheet.error(
                 top,
                 side,
                 f"{shown(caption)} is the number of rows behind each cell. Let the pivot table "
                 "show the average, or fit the list that it was made from.",
             )
+        if not new and begins in PIVOT_MEANS and not is_value(names[0]):
+            raise sheet.error(
+                number,
+                side,
+                f"this pivot table has {shown(cell_text(names[0]))} down its side and "
+                f"{shown(cell_text(names[1]))} over its columns. One must name the deposit, as "
+                "coverage (ML) does, and the other a condition, such as T (K), metal or sample. "
+                "Type the names over them, or fit the list that the pivot table was made from.",
+            )
+        if not new:
+            continue
         return _rewritten(sheet, new, sums)
     return sheet
 

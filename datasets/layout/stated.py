@@ -24,12 +24,12 @@ def _titles(sheet: Sheet, numbers: list[int]) -> dict[int, str]:
     rows = {n: sheet.rows[n] for n in numbers if n in sheet.rows}
     titles = {}
     for number, row in rows.items():
-        first, *others = map(cell_text, row.values())
         is_short = len(row) < 3 and sum(map(is_value, row.values())) < 2
         if is_named_value(row):
-            titles[number] = f"{first.rstrip(':= ')}: {' '.join(others)}"
+            name, *value = map(cell_text, row.values())
+            titles[number] = f"{name.rstrip(':= ')}: {' '.join(value)}"
         elif is_short or not is_data(sheet, number, row):
-            titles[number] = " ".join([first, *others])
+            titles[number] = " ".join(map(cell_text, row.values()))
     return titles
 
 

@@ -110,7 +110,7 @@ def read_conditions(body: Body, sample: Labels) -> Conditions:
     for column in (*body.roles.get("sample", []), *unknown):
         for role, values in _within_labels(body, column).items():
             found[role] = values
-    heat_is_known = body.job.steps or "anneal_temperature" in {*found, *body.roles}
+    heat_is_known = body.job.steps or bool({"anneal_temperature", "step"} & {*found, *body.roles})
     phrases = TREATMENTS if heat_is_known else [*TREATMENTS, *HEAT_TREATMENTS]
     for column in (*body.roles.get("sample", []), *unknown):
         is_open = "treatment" not in {*found, *body.roles} and not body.job.verbatim
@@ -160,13 +160,16 @@ def _treatments(body: Body, column: Column, phrases: list[str]) -> Labels | None
     cells = body.cells("sample", column)
     if not isinstance(cells[0], str) or is_elsewhere(column.text):
         return None
-    named = {}
+    pattern = re.compile(rf"\b(?:(?:{'|'.join(NEGATIONS)}) )?(?:{'|'.join(phrases)})\b")
+    is_of_samples, named = column in body.roles.get("sample", []), {}
     for cell in set(cells) - {None}:
-        line = "" if is_elsewhere(cell_text(cell)) else f" {' '.join(tokens(cell_text(cell)))} "
-        found = re.findall(rf" ((?:(?:{'|'.join(NEGATIONS)}) )?(?:{'|'.join(phrases)}))(?= )", line)
-        named[cell] = ", ".join(found)
-    is_of_samples = column in body.roles.get("sample", [])
-    if len(set(named.values())) < 2 or not (is_of_samples or all(named.values())):
+        text = cell_text(cell)
+        named[cell] = (
+            "" if is_elsewhere(text) else ", ".join(pattern.findall(" ".join(tokens(text))))
+        )
+        if not named[cell] and not is_of_samples:
+            return None
+    if len(set(named.values())) < 2:
         return None
     values = np.array([named.get(cell, "") for cell in cells], dtype=object)
     body.fill_down(body.empty_cells("sample", column), "treatment", values)

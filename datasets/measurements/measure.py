@@ -230,9 +230,11 @@ def _note_readings(body: Body, role: str, same: dict[float, float]) -> None:
 
 def _note_samples(body: Body, sample: Labels, n: Array) -> None:
     """Samples with several coverages each may be repeats, or experiments of their own."""
+    if body.job.verbatim or "sample" not in body.roles:
+        return
     deposits = Counter(label for label, _ in set(zip(sample, np.nan_to_num(n), strict=True)))
     curves = sorted(label for label, count in deposits.items() if label and count > 1)
-    if len(curves) > 1 and not body.job.verbatim:
+    if len(curves) > 1:
         names = [*map(shown, curves[:3]), *["others"] * (len(curves) > 3)]
         letter = body.sheet.column_name(body.roles["sample"][0].index)
         body.notes.append(
