@@ -10,8 +10,10 @@ from occufit.datasets.layout.fate_columns import fate_named, is_derived
 from occufit.datasets.layout.headers import is_sample_name, role_of
 from occufit.datasets.layout.located import is_measured
 from occufit.datasets.layout.titles import coverage_in
-from occufit.datasets.quantities import DOSE_ROLES, is_label
+from occufit.datasets.quantities import CONDITIONS, DOSE_ROLES, is_label
 from occufit.datasets.vocabulary import is_unit
+
+_HOW_MADE = (*DOSE_ROLES, *CONDITIONS, "n", "flux", "step", "anneal_time")
 
 
 def turned(sheet: Sheet) -> list[Sheet]:
@@ -123,13 +125,13 @@ def _name_the_coverages(rows: dict[int, Row]) -> None:
 
 
 def _name_the_samples(rows: dict[int, Row]) -> None:
-    """Headings such as "Sample 1" head series, or are the deposits of one if coverages vary."""
+    """Headings such as "Sample 1" head series, or the deposits of one if a setting varies."""
     if not rows:
         return
     side, (number, first) = min(map(min, rows.values())), next(iter(rows.items()))
     headings = [cell_text(cell) for index, cell in first.items() if index != side]
     is_named = is_label(role_of(cell_text(first.get(side))))
     if len(headings) > 1 and all(map(is_sample_name, headings)) and not is_named:
-        doses = (row for row in rows.values() if role_of(cell_text(row.get(side))) in DOSE_ROLES)
-        vary = any(len(set(row.values())) > 2 for row in doses)
+        made = (row for row in rows.values() if role_of(cell_text(row.get(side))) in _HOW_MADE)
+        vary = any(len(set(row.values())) > 2 for row in made)
         rows[number] = dict(sorted((first | {side: "sample" if vary else "series"}).items()))

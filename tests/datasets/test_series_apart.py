@@ -350,3 +350,9 @@ def test_bare_errors_behind_two_series_are_in_their_order():
     text = "theta,occ_RT,occ_LN2,err,err\n0.01,0.19,0.5,0.01,0.02\n0.02,0.39,0.8,0.03,0.04"
     found = reading(text, "--column occupancy=B --column occupancy=C")
     assert by_name(found, "occupancy_error") == {"occ_RT": [0.01, 0.03], "occ_LN2": [0.02, 0.04]}
+
+
+def test_samples_that_run_across_a_range_of_temperatures_are_one_series_of_steps():
+    text = "0.02 ML\n,Sample 1,Sample 2\nT (K),200,300\noccupancy,0.7,0.4"
+    found = read(Upload("synthetic.csv", text.encode()), ReadOptions("gr-ir111"), steps=True)
+    assert by_name(found, "occupancy") == {"synthetic": [0.7, 0.4]}
