@@ -17,11 +17,13 @@ from occufit.datasets.cells.detect import read_bytes, read_sheets
 from occufit.datasets.cells.frame import as_frame, is_frame, read_frame
 from occufit.datasets.cells.grid import Sheet, cell_text
 from occufit.datasets.errors import MAX_BYTES, InputError, Message, marked, shown
+from occufit.datasets.layout.block_titles import names_by_row
 from occufit.datasets.layout.columns import Roles, assign
 from occufit.datasets.layout.corrections import aimed, check_picked, check_picked_once, with_scopes
 from occufit.datasets.layout.find import find_tables, incomplete
 from occufit.datasets.layout.located import Located
 from occufit.datasets.layout.titles import title_conditions
+from occufit.datasets.measurements.blocks import families_of
 from occufit.datasets.measurements.body import Body
 from occufit.datasets.measurements.measure import measure
 from occufit.datasets.merging import with_shares_missed
@@ -190,6 +192,7 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
     elif several_sheets and not job.verbatim and any(table.family is None for table in tables):
         notes.append("Each sheet is a series of its own. To fit them as one, say `--pool sheet`.")
     pieces: list[Piece] = []
+    families = families_of(tables, measured, notes)
     for name in dict.fromkeys(table.sheet.name for table in tables):
         own = [
             (t, found) for t, found in zip(tables, measured, strict=True) if t.sheet.name == name
@@ -198,7 +201,7 @@ def _measure_all(tables: list[Located], job: Job, notes: list[str], trail: Trail
         for table, found in own:
             prefix = (name if several_sheets else "") if distinct else _table_name(table, own)
             if table.family is not None:  # those that differ only in coverage are one series
-                prefix = table.family if len({one.family for one in tables}) > 1 else ""
+                prefix = (families[id(table)] or "") if len({*families.values()}) > 1 else ""
             prefix = "" if job.verbatim else prefix
             pieces += (replace(p, name=": ".join(filter(None, (prefix, p.name)))) for p in found)
     return pieces
@@ -233,7 +236,7 @@ def _conditions_of(table: Located, job: Job) -> dict[str, float | str]:
     """What the titles and headings of a refused table state, so that it keeps its name."""
     stated = [title_conditions(table.sheet.rows[number]) for number in table.above[:-1]]
     titled = {role: value for one in stated for role, value in one.items() if role in job.splitting}
-    return dict(table.conditions) or titled
+    return {role: value for role, value in (table.conditions or titled).items() if value != ""}
 
 
 def _told_apart_by_conditions(tables: list[list[Piece]]) -> bool:
@@ -252,9 +255,11 @@ def _table_name(table: Located, others: list[tuple[Located, list[Piece]]]) -> st
     names = [
         row[-1] for row in titles if len(row) == 1 or (len(row) == 2 and row[0].lower() == "x")
     ]
+    names = names or [*names_by_row(sheet, table.above).values()]
     place = sheet.name_rows(table.rows)
     if sum(other.rows[0] == table.rows[0] for other, _ in others[:50]) > 1:
-        place = "columns " + ", ".join(sheet.column_name(column.index) for column in table.columns)
+        letters = filter(None, (sheet.column_name(column.index) for column in table.columns))
+        place = f"{'rows' if sheet.across else 'columns'} {', '.join(letters)}"
     return " ".join(filter(None, (sheet.name, *names[-1:], f"({place})")))
 
 

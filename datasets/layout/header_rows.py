@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 from occufit.datasets.addresses import Chosen, address_in
 from occufit.datasets.cells.grid import Row, Sheet, cell_text
@@ -13,13 +14,21 @@ from occufit.datasets.layout.headers import (
     has_factor,
     header_of_unit,
     is_relative,
+    is_sample_name,
     recognise,
+    role_of,
     split_unit,
     with_unit,
 )
-from occufit.datasets.layout.located import Column, makes_a_table
+from occufit.datasets.layout.located import (
+    COMPLETE_ALONE,
+    Column,
+    is_measured,
+    is_title,
+    makes_a_table,
+)
 from occufit.datasets.layout.titles import conditions_in, coverage_in, only_conditions
-from occufit.datasets.quantities import SIDES
+from occufit.datasets.quantities import SIDES, has_error
 from occufit.datasets.vocabulary import BLOCKERS, ERRORS, is_unit, plain, tokens, unit_factor
 
 _MAX_HEADER_ROWS = 5
@@ -43,7 +52,8 @@ def read_header(
     parts = {i: list(dict.fromkeys(row[i] for row in rows if i in row)) for i in indices}
     columns = _named_by_title({index: _column(index, parts[index]) for index in indices}, titles)
     for index, name in series.items():
-        columns[index] = replace(_column(index, parts[index][1:]), conditions={"series": name})
+        conditions = conditions_in(name)[0] | {"series": name}
+        columns[index] = replace(_column(index, parts[index][1:]), conditions=conditions)
     if len(_OF_PARTICLES.intersection(tokens(one.text) for one in columns.values())) > 1:
         for index, one in columns.items():
             if tokens(one.text) in _OF_PARTICLES:
@@ -51,6 +61,7 @@ def read_header(
     for index in {index for row in rows[:-1] for index in row} - written:
         columns[index] = replace(columns[index], inherited=True)
     picks = roles_picked(sheet, parts, chosen, block, columns)
+    columns |= _picked_as_series(columns, {index: role for index, (role, _) in picks.items()})
     for index, (role, names) in picks.items():
         text = " ".join(parts[index])
         if role in _MEASURED and role != "signal" and is_relative(text):
@@ -68,7 +79,58 @@ def read_header(
         columns[index] = replace(
             columns[index], text=text, header=header, picked_as=role, picked_by=names
         )
-    return tuple(columns.values())
+    return tuple(_with_its_quantity(column, columns.values()) for column in columns.values())
+
+
+def _with_its_quantity(column: Column, columns: Collection[Column]) -> Column:
+    """An unknown header such as err_RT, as the error of the one column that it names: occ_RT."""
+    words = set(tokens(column.text)) - {"%"}
+    if column.header or not words & ERRORS or not words - ERRORS:
+        return column
+    named = [c for c in columns if c is not column and words - ERRORS <= set(tokens(c.text))]
+    if len(named) != 1 or not (header := named[0].header):
+        return column
+    unit = split_unit(column.text)[1] if "%" in column.text else ""
+    if named[0].picked_as and has_error(header.role):
+        error = Header(f"{header.role}_error", unit)
+        return replace(column, header=error, conditions=named[0].conditions)
+    is_next = named[0].index == column.index - 1
+    return replace(column, header=Header("error", unit)) if is_next else column
+
+
+def _picked_as_series(columns: Mapping[int, Column], picks: Mapping[int, str]) -> dict[int, Column]:
+    """Rivals such as occ_RT and occ_LN2 head a series each, if --column picks several of them.
+
+    Another column goes with the one whose own words it repeats, or with the nth if it is the nth.
+    """
+    own = [columns[index] for index in sorted(picks) if picks[index] in COMPLETE_ALONE]
+    roles = {column.header.role if column.header else "" for column in own}
+    if len(own) < 2 or len(roles) > 1 or "" in roles or any(c.conditions for c in own):
+        return {}
+    words = [set(tokens(column.text)) for column in own]
+    telling = [one - set.intersection(*words) for one in words]
+    owner = dict(zip((column.index for column in own), own, strict=True))
+    for column in columns.values():
+        role = column.header.role if column.header else ""
+        if role in ("", "error", *roles):  # an error goes with the column before it
+            continue
+        peers = [c for c in columns.values() if c.header and c.header.role == role]
+        named = [c for c, its in zip(own, telling, strict=True) if its & set(tokens(column.text))]
+        if len(named) == 1 or len(peers) == len(own):
+            owner[column.index] = named[0] if len(named) == 1 else own[peers.index(column)]
+    # Errors that all stand behind the last series are in the order of the series.
+    errors = [c for c in columns.values() if c.header and c.header.role == "error"]
+    columns = dict(columns)
+    if len(errors) == len(own) and errors[0].index > own[-1].index:
+        for error, head in zip(errors, own, strict=True):
+            header = Header(f"{picks[head.index]}_error", split_unit(error.text)[1])
+            columns[error.index], owner[error.index] = replace(error, header=header), head
+    distinct = len({column.text for column in own}) == len(own)
+    names = {c.index: c.text if distinct else f"{c.text} {n}" for n, c in enumerate(own, 1)}
+    return {
+        index: replace(columns[index], conditions={"series": names[head.index]})
+        for index, head in owner.items()
+    }
 
 
 def roles_picked(
@@ -107,6 +169,8 @@ def named(
     sheet: Sheet, parts: Mapping[int, Sequence[str]], name: str, header_rows: Collection[int] = ()
 ) -> list[int]:
     """The columns that the user names by their header, a part of that, or their address."""
+    if sheet.across and (rows := [i for i in parts if sheet.column_name(i) == name.strip()]):
+        return rows  # a message names a row so, though some cell may hold that number
     hits = [i for i, texts in parts.items() if _same(name, " ".join(texts))]
     hits = hits or [
         i
@@ -153,7 +217,9 @@ def _levels(
         partial = number in sheet.merged and not set(first_row) <= set(texts)
         index_name = bool(levels) and all(i not in level for level, _ in levels for i in texts)
         named_group = len(texts) > 1 and not set(first_row) <= set(texts)
-        if len(distinct) > 1 or partial or index_name or named_group or _units(texts):
+        if is_title(row) and len(row) > 1:
+            titles.append(" ".join(texts.values()))
+        elif len(distinct) > 1 or partial or index_name or named_group or _units(texts):
             levels.append((texts, number in sheet.comment_rows))
         else:
             titles += distinct
@@ -179,23 +245,32 @@ def _series_headings(rows: list[dict[int, str]], indices: list[int]) -> dict[int
     if len(rows) < 2:
         return {}
     top, below = rows[:2]
-    starts = [i for i in sorted(top) if top.get(i - 1) != top[i] and _may_name_a_series(top[i])]
+    starts = [i for i in sorted(top) if top.get(i - 1) != top[i] and may_name_a_series(top[i])]
     if len(starts) < 2 or len({top[i] for i in starts}) < len(starts):
         return {}
-    width = starts[1] - starts[0]
-    groups = [[i for i in range(start, start + width) if i in below] for start in starts]
-    names = {tuple(below[i] for i in group) for group in groups}
-    roles = {h.role for name in min(names) if not is_unit(name) and (h := recognise(name))}
-    if len(names) > 1 or roles.isdisjoint(_MEASURED):
+    stated = {frozenset(conditions_in(top[i])[0].items()) for i in starts}
+    if all(stated) and len(stated) == len(starts):  # then these tell them apart
+        return {}
+    # The last heading reaches as far as it is merged, or else as far as the one before it.
+    merged_to = max(i for i in top if top[i] == top[starts[-1]])
+    end = merged_to + 1 if merged_to > starts[-1] else 2 * starts[-1] - starts[-2]
+    groups = [[i for i in range(a, b) if i in below] for a, b in pairwise([*starts, end])]
+    names = [tuple(below[i] for i in group if not is_unit(below[i])) for group in groups]
+    measured = {frozenset(filter(is_measured, map(role_of, own))) for own in names}
+    alike = len(measured) == 1 and all(measured)
+    if not alike and not (all(names) and all(is_sample_name(top[i]) for i in starts)):
         return {}
     pairs = zip(starts, groups, strict=True)
     return {i: top[start] for start, group in pairs for i in group if i in indices}
 
 
-def _may_name_a_series(text: str) -> bool:
-    header = recognise(text)
-    is_label = header is None or header.role in ("sample", "series")
-    says_more = conditions_in(text)[0] or coverage_in(text)[0] or is_relative(text)
+def may_name_a_series(text: str) -> bool:
+    """Whether a heading names no quantity, as "Sample A", "Batch 7" and "Ir" don't."""
+    stated, text = conditions_in(text)
+    # Beside "annealed", "as grown" is the count before; it then has no second name to go with.
+    header = None if stated.get("anneal_temperature") == "" else recognise(text)
+    is_label = header is None or header.role in ("sample", "series") or is_sample_name(text)
+    says_more = coverage_in(text)[0] or is_relative(text)
     return is_label and not says_more and not set(tokens(text)) & (BLOCKERS | ERRORS)
 
 

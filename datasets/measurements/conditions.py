@@ -25,7 +25,16 @@ from occufit.datasets.layout.titles import (
 from occufit.datasets.measurements.body import Body, Mask
 from occufit.datasets.quantities import CONDITIONS, TEMPERATURES, is_label
 from occufit.datasets.tables import Array, Labels
-from occufit.datasets.vocabulary import MISSING, is_unit, plain, unit_factor
+from occufit.datasets.vocabulary import (
+    HEAT_TREATMENTS,
+    MISSING,
+    NEGATIONS,
+    TREATMENTS,
+    is_unit,
+    plain,
+    tokens,
+    unit_factor,
+)
 
 Conditions = dict[str, NDArray[Any]]
 
@@ -73,7 +82,7 @@ def read_conditions(body: Body, sample: Labels) -> Conditions:
     Temperatures are in K and NaN where not given. The others are texts, empty where not given.
     """
     found: Conditions = {}
-    sheet, rows = body.sheet, np.array(body.rows)
+    sheet, rows = body.sheet, np.array([*map(body.sheet.line, body.rows)])
 
     def column_of(role: str) -> NDArray[Any]:
         blank = body.blank() if role in TEMPERATURES else np.full(len(rows), "", dtype=object)
@@ -90,14 +99,10 @@ def read_conditions(body: Body, sample: Labels) -> Conditions:
             body.notes.append(
                 f"The name of {sheet.place} gives {named[role]:g} K, unless a title says otherwise."
             )
-    for number in (*body.table.above, *body.titles):
-        if not makes_a_table(names_in(sheet.rows[number]).values()) and not _is_group_row(
-            body, number
-        ):
-            put(
-                slice(int(np.searchsorted(rows, number)), None),
-                title_conditions(sheet.rows[number]),
-            )
+    for number in sorted((*body.table.above, *body.titles), key=sheet.line):
+        is_header = makes_a_table(names_in(sheet.rows[number]).values())
+        if not is_header and not _is_group_row(body, number):
+            put(rows >= sheet.line(number), title_conditions(sheet.rows[number]))
     if body.titles:
         body.notes.append(f"Read {sheet.name_rows(body.titles)} of {sheet.place} as titles.")
     put(slice(None), body.table.conditions)
@@ -105,6 +110,12 @@ def read_conditions(body: Body, sample: Labels) -> Conditions:
     for column in (*body.roles.get("sample", []), *unknown):
         for role, values in _within_labels(body, column).items():
             found[role] = values
+    heat_is_known = body.job.steps or bool({"anneal_temperature", "step"} & {*found, *body.roles})
+    phrases = TREATMENTS if heat_is_known else [*TREATMENTS, *HEAT_TREATMENTS]
+    for column in (*body.roles.get("sample", []), *unknown):
+        is_open = "treatment" not in {*found, *body.roles} and not body.job.verbatim
+        if is_open and (treatments := _treatments(body, column, phrases)) is not None:
+            found["treatment"] = treatments
     for role in CONDITIONS:
         if role in body.roles:
             # Of two such columns, the one that varies more tells the series apart.
@@ -139,6 +150,31 @@ def _within_labels(body: Body, column: Column) -> Conditions:
             body.fill_down(body.empty_cells("sample", column), role.replace("_", " "), found[role])
             body.use(role, column)
     return found
+
+
+def _treatments(body: Body, column: Column, phrases: list[str]) -> Labels | None:
+    """The treatments that a column's labels name, such as "as grown" and "sputtered", if they vary.
+
+    Only among samples may some labels name none: any other such column may hold remarks.
+    """
+    cells = body.cells("sample", column)
+    if not isinstance(cells[0], str) or is_elsewhere(column.text):
+        return None
+    pattern = re.compile(rf"\b(?:(?:{'|'.join(NEGATIONS)}) )?(?:{'|'.join(phrases)})\b")
+    is_of_samples, named = column in body.roles.get("sample", []), {}
+    for cell in set(cells) - {None}:
+        text = cell_text(cell)
+        named[cell] = (
+            "" if is_elsewhere(text) else ", ".join(pattern.findall(" ".join(tokens(text))))
+        )
+        if not named[cell] and not is_of_samples:
+            return None
+    if len(set(named.values())) < 2:
+        return None
+    values = np.array([named.get(cell, "") for cell in cells], dtype=object)
+    body.fill_down(body.empty_cells("sample", column), "treatment", values)
+    body.use("treatment", column)
+    return values
 
 
 def _is_group_row(body: Body, number: int) -> bool:
