@@ -22,7 +22,7 @@ from occufit.datasets.cells.values import (
     parse_value,
     plain_numbers,
 )
-from occufit.datasets.errors import InputError, quoted, shown
+from occufit.datasets.errors import OVERRULED, InputError, quoted, shown
 from occufit.datasets.layout.columns import Layout
 from occufit.datasets.layout.headers import has_factor, recognise
 from occufit.datasets.layout.located import COMPLETE_ALONE, Column, Located
@@ -169,6 +169,10 @@ class Body:
     def unit_option(self, role: str, column: Column) -> str:
         """The name under which --unit holds for a column: its own, else its role; or nothing."""
         return column.unit_option or (role if role in self.options.units else "")
+
+    def note_overruled(self, stated: str, flag: str, given: str) -> None:
+        """Say that an option replaces what the table has `stated`."""
+        self.notes.append(f"{OVERRULED}the table {stated}, but {given} was used (`{flag}`).")
 
     def unit(self, role: str, column: Column) -> str:
         """A column's unit: the user's, else its header's."""

@@ -122,6 +122,9 @@ def _missed(body: Body) -> dict[str, Array]:
     column = body.only("missed")
     if body.options.missed is not None:
         body.job.effective.add("missed")
+        if column:
+            given = f"{100 * float(body.options.missed):g}%"
+            body.note_overruled("has a share missed of its own", "--missed", given)
         return {"missed": np.full(len(body.rows), float(body.options.missed))}
     if column is None:
         return {}

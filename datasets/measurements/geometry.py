@@ -78,9 +78,8 @@ def _whole_table(body: Body) -> Geometry:
 def note_override(body: Body, stated: Array, used: Array) -> None:
     """Say so if the user's sites per cell differ from those that the table states."""
     if (other := stated[np.abs(stated / used[0] - 1) > 0.01]).size:
-        body.notes.append(
-            f"The table implies {other[0]:.4g} sites per cell; your option, {used[0]:g}, was used."
-        )
+        flag = "--template" if body.options.sites_per_cell is None else "--sites-per-cell"
+        body.note_overruled(f"implies {other[0]:.4g} sites per cell", flag, f"{used[0]:g}")
 
 
 def need_cell_area(body: Body, known: Templates) -> Array:

@@ -283,6 +283,8 @@ def _with_settings(
         return distinct.pop() if distinct else None
 
     smallest = int(body.options.min_size or one("min_size", min_size) or 1)
+    if body.options.min_size and any(size != smallest for size in min_size if size > 0):
+        body.note_overruled("has another smallest visible size", "--min-size", str(smallest))
     if smallest > MAX_MIN_SIZE:
         raise InputError(f"{table.source}: min_size must be at most {MAX_MIN_SIZE}.")
     if smallest > 1:
@@ -294,6 +296,10 @@ def _with_settings(
         if stated not in ("", *STARTS):
             raise InputError(
                 f"{table.source}: start must be one of {', '.join(STARTS)}, or use `--start`."
+            )
+        if body.options.start and any("-".join(tokens(own)) != stated for own in start if own):
+            body.note_overruled(
+                "says that the first image shows something else", "--start", SHOWN[stated]
             )
         if stated and not body.options.start:
             body.notes.append(

@@ -99,8 +99,10 @@ def read_flux(body: Body) -> Array:
     """Each row's flux in ML/s: from --flux, else a column, else the title above the row."""
     if given := body.options.flux:
         body.job.effective.add("flux")
-        replaced = " in place of the table's own" if "flux" in body.roles or _titled(body) else ""
-        body.notes.append(f"The flux is {given:g} ML/s (`--flux`){replaced}.")
+        if "flux" in body.roles or _titled(body):
+            body.note_overruled("has a flux of its own", "--flux", f"{given:g} ML/s")
+        else:
+            body.notes.append(f"The flux is {given:g} ML/s (`--flux`).")
         return np.full(len(body.rows), given)
     flux = body.blank()
     if column := body.only("flux"):

@@ -7,7 +7,8 @@ import pytest
 from conftest import BROWSER
 
 import occufit
-from occufit.datasets.reader import Upload
+from occufit.datasets.options import ReadOptions
+from occufit.datasets.reader import Upload, read
 
 ROWS = "0.01,19.2\n0.02,42.6\n0.03,65.5\n0.04,68.7\n0.05,82.9\n"
 HEADER = "coverage (ML),occupancy (%)\n"
@@ -30,6 +31,28 @@ def test_each_narrowing_setting_is_said_once_in_a_run():
     text = said(f"metal,{HEADER}{rows}", surface="ideal", scatter="5%", **options)
     for flag in ("--mechanism", "--max-coverage", "--surface", "--scatter"):
         assert text.count(f"({flag})") == 1
+
+
+@pytest.mark.parametrize(
+    ("column", "cell", "option"),
+    [
+        ("sites per cell", "100", {"template": "gr-ir111"}),
+        ("min_size", "2", {"min_size": 1}),
+        ("start", "dimers", {"start": "poisson"}),
+        ("missed", "2%", {"missed": "5%"}),
+    ],
+)
+def test_an_option_that_overrules_a_table_says_so(column, cell, option):
+    text = f"stayed,vanished,appeared,sites,coverage,{column}\n220,80,60,2000,0.005,{cell}\n"
+    given = {"sites_per_cell": 87} if "template" not in option else {}
+    notes = read(Upload("t.csv", text.encode()), ReadOptions(**given, **option)).notes
+    (note,) = (one for one in notes if one.startswith("Overruled: "))
+    assert f"--{next(iter(option)).replace('_', '-')}" in note
+
+
+def test_what_was_overruled_stands_beside_the_answer():
+    text = said(f"# sites per cell: 100\n{HEADER}{ROWS}", surface="ideal")
+    assert "- Overruled: the table implies 100 sites per cell, but 87 was used" in text
 
 
 def test_the_plan_takes_over_the_limits_and_the_metal():
