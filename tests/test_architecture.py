@@ -113,10 +113,11 @@ def texts(tree):
 
 
 def test_no_analysis_names_a_step_or_a_mechanism():
-    """The paper's tables do, and "poisson" and "monomer-diffusion" are values of --start too."""
+    """The paper's tables and the faults of old releases do. Two names are values of --start too."""
     names = {*STEPS, *NAMED, "diffuse"} - {*STARTS}
     for name, tree in modules().items():
-        if name.startswith(("occufit.fitting", "occufit.results")) and "reproduction" not in name:
+        is_exempt = name.endswith(("reproduction", "outdated"))
+        if name.startswith(("occufit.fitting", "occufit.results")) and not is_exempt:
             assert not names & texts(tree), name
 
 

@@ -164,7 +164,7 @@ def _barrier_listing(series: SeriesBarriers, paper: str) -> Listing:
     in_paper = f"{paper} {caption}."
     if falls:
         in_paper += f" Ten times that would add {shift_per_decade(falls)} eV to a barrier."
-        caption += "; the moves per second hold for any"
+        caption += ". The moves per second don't depend on that"
     headers = ("what moves", "barrier, eV", "95% interval", "moves per cluster")
     return replace(
         of_rows(caption, headers, rows, "<>>>"), paper_caption=in_paper, topic="barriers"

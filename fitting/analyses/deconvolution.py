@@ -106,7 +106,8 @@ def solve(table: SignalTable, problem: Problem) -> Solution:
     if problem.scatter is None:
         problem = replace(problem, scatter=_likely_scatter(table, problem, unknown))
         if np.isnan(table.deposit_error).any():
-            notes = (f"The deposits are taken to scatter by {problem.scatter:.1%} (`--scatter`).",)
+            estimate = f"The deposits scatter by an estimated {problem.scatter:.1%}."
+            notes = (f"{estimate} If you know better, give `--scatter`.",)
     fit = _Fit(table, problem, unknown, problem.calibration.value)
     below, above = fit.margins()
     if problem.calibration.high > problem.calibration.low:

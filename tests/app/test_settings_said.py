@@ -31,6 +31,7 @@ def test_each_narrowing_setting_is_said_once_in_a_run():
     text = said(f"metal,{HEADER}{rows}", surface="ideal", scatter="5%", **options)
     for flag in ("--mechanism", "--max-coverage", "--surface", "--scatter"):
         assert text.count(f"({flag})") == 1
+    assert text.count("This holds only for an ideal surface") == 1
 
 
 @pytest.mark.parametrize(

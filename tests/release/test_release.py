@@ -107,7 +107,7 @@ def test_a_saved_verdict_that_is_outdated_says_so(name):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", ["format1-fit", "0.4.0-barriers"])
+@pytest.mark.parametrize("name", ["0.2.0-fit", "0.4.0-barriers"])
 def test_a_saved_verdict_that_still_holds_says_nothing(name):
     assert "This was saved by" not in repr(occufit.load(STORED / f"{name}.json"))
 

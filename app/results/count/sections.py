@@ -79,8 +79,8 @@ def _rank_listing(ranks: Sequence[tuple[str, Ranked]]) -> Iterator[Listing]:
         for image, one in ranks
     ]
     if rows:
-        headers = ("up to", "fate", "clusters", "by", "mean rank")
-        caption = "How large the movers were in their image, from 0 (smallest) to 1 (largest)"
+        headers = ("step ending at", "fate", "clusters", "size taken from", "mean rank")
+        caption = "Size of the movers, as a rank in their image: 0 is the smallest, 1 the largest"
         yield replace(of_rows(caption, headers, rows, "<<><>"), whole=True)
 
 
@@ -136,4 +136,4 @@ def _meanings(images: tuple[Image, ...]) -> Iterator[str]:
             "attraction, which the models leave out."
         )
     if any(one.low <= 0 <= one.high for one in found):
-        yield "A correlation whose interval holds 0 can't show whether anything has moved."
+        yield "Where the interval of the correlation includes 0, the clusters may lie at random."

@@ -30,9 +30,7 @@ def picture(series: SeriesFit, stated: float | str) -> Picture:
     if len(series.histograms) > _MAX_HISTOGRAMS:
         flags.append(f"(the first {_MAX_HISTOGRAMS} of {len(series.histograms)} histograms)")
     surfaces = [with_surface(name, series.departed[name]) for name in series.more_curves]
-    real = f"The curves on a non-ideal surface are for {'; and for '.join(surfaces)}." * bool(
-        surfaces
-    )
+    real = f"The non-ideal curves are for {'; and for '.join(surfaces)}." * bool(surfaces)
     return captioned([*_panels(series, stated)], " ".join(flags), real)
 
 

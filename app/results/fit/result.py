@@ -17,7 +17,7 @@ from occufit.results.base import record_of
 from occufit.results.commands import repeat_command
 from occufit.results.fit import sheets
 from occufit.results.fit.methods import verdict_methods
-from occufit.results.fit.sections import overview, section
+from occufit.results.fit.sections import overview, said_of_all, section
 from occufit.results.series.base import (
     SeriesResult,
     as_rows,
@@ -70,9 +70,10 @@ class FitResult(SeriesResult[SeriesFit]):
     def content(self) -> Content:
         series, failed, settings = self.series, self.failed, self.settings
         usual = tuple(settings["mechanisms"]) == default_mechanisms()
+        record, standing = record_of(self, "fit", series_notes(series)), said_of_all(series)
         return Content(
-            record_of(self, "fit", series_notes(series)),
-            [section(one, settings, self.version) for one in series],
+            replace(record, remarks=[*record.remarks, *standing]),
+            [section(one, settings, self.version, standing) for one in series],
             frame=lambda: deposits(series),
             sheets=lambda: sheets.sheets(series, failed, settings),
             keys=lambda: {"series": [*map(fit_keys, series)], "failed": plain(failed)},

@@ -13,7 +13,7 @@ from occufit.datasets.tables import Failure, FollowedTable, Table
 from occufit.fitting.analyses.fit.fates import followed_the_recipe
 from occufit.fitting.analyses.fit.phrases import span
 from occufit.fitting.analyses.fit.results import MechanismFit, RealFit, SeriesFit, Verdict
-from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY
+from occufit.fitting.analyses.fit.verdict import IDEAL_ONLY, STANDING
 from occufit.fitting.inference.estimates import SUREST, SUREST_FROM_FATES, Estimate
 from occufit.fitting.inference.settings import DEFAULT_CALIBRATION_UNCERTAINTY, DEFAULT_MISREAD
 from occufit.models.departures import NAMES
@@ -26,8 +26,20 @@ from occufit.results.fit import followed
 from occufit.results.series.tables import deposit_listings, described, pooled_listings
 
 
-def section(series: SeriesFit, settings: Mapping[str, Any], version: str) -> Section:
-    """The verdict on one series, and what it rests on."""
+def said_of_all(series: Sequence[SeriesFit]) -> list[str]:
+    """The standing sentences that several series all have, to be said once."""
+    details = [one.verdict.answer.details for one in series if one.verdict.answer]
+    own = [[text for text in STANDING if text in one] for one in details]
+    own = [texts for texts in own if texts]  # where nothing fits, there are none
+    return [text for text in STANDING if len(own) > 1 and all(text in texts for texts in own)]
+
+
+def section(
+    series: SeriesFit, settings: Mapping[str, Any], version: str, said: Sequence[str] = ()
+) -> Section:
+    """The verdict on one series, and what it rests on, without what is `said` elsewhere."""
+    if answer := series.verdict.answer:
+        answer = replace(answer, details=tuple(one for one in answer.details if one not in said))
 
     def picture() -> Picture:
         from occufit.results.fit import panels  # matplotlib is slow to import
@@ -51,7 +63,7 @@ def section(series: SeriesFit, settings: Mapping[str, Any], version: str) -> Sec
         title=series.name,
         basis=described(series.tables)
         + (f", {assumed(settings)}" if dosed else stated_departures(settings)),
-        **shown_answer(series.verdict.answer, series.verdict.text),
+        **shown_answer(answer, series.verdict.text),
         state="chosen" if decision.chosen else "undecided" if decision.adequate else "inadequate",
         remarks=[
             *outdated.of_fit(series, version),

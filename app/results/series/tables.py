@@ -14,6 +14,7 @@ from occufit.datasets.errors import listed, plural
 from occufit.datasets.merging import alike, merged
 from occufit.datasets.tables import (
     DEFAULT_SITES_COUNTED,
+    SHOWN,
     Array,
     BeforeAfterTable,
     FollowedTable,
@@ -27,6 +28,7 @@ from occufit.fitting.inference.estimates import Rows
 from occufit.models.mechanisms import spoken
 
 ASSUMED_SITES = f"{DEFAULT_SITES_COUNTED:,} sites assumed"
+_IN_WORDS = {"followed": "followed sites", "before-after": "counts before and after"}
 _THETA, _OCCUPANCY = r"$\theta$ (ML)", r"$R$ (\%)"
 
 
@@ -35,14 +37,12 @@ def described(tables: Sequence[Table]) -> str:
     per_cell = sorted({f"{t.sites_per_cell:.6g}" for t in tables if t.sites_per_cell})
     tables = [merged([tables[index] for index in members]) for members in alike(tables)]
     parts = [
-        f"{len(t):,} {plural('row', len(t))} of {t.kind}{' sites' * (t.kind == 'followed')}"
-        for t in tables
+        f"{len(t):,} {plural('row', len(t))} of {_IN_WORDS.get(t.kind, t.kind)}" for t in tables
     ]
     for index, table in enumerate(tables):
         # A wrong start can turn the verdict, and so can a wrong share missed.
         if isinstance(table, BeforeAfterTable | FollowedTable) and table.start_stated:
-            start = "a cold deposit" if table.start == "poisson" else table.start.replace("-", " ")
-            parts[index] += f" starting from {start}"
+            parts[index] += f" (the first image shows {SHOWN[table.start]})"
         if isinstance(table, FollowedTable) and not np.isnan(table.missed).any():
             parts[index] += f" with {100 * table.missed.mean():.2g}% missed"
     return listed(parts) + (f", 1 ML = {listed(per_cell)} atoms per site" if per_cell else "")

@@ -201,9 +201,8 @@ _GROWTH = (
     "afterwards unless an annealing step follows."
 )
 _COLD = (
-    "An annealed deposit is taken as made cold. If monomers are gone at the first step, they may "
-    "also have moved while it was made. To settle that, add the columns temperature and "
-    "deposition_time."
+    "Nothing is taken to have moved during the deposit. If it was warm enough for that, add the "
+    "columns temperature and deposition_time."
 )
 _ANNEALING = (
     "The rows of one sample are taken as successive annealing steps of one deposit. Heating and "

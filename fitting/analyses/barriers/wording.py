@@ -209,7 +209,7 @@ def _unless(found: SeriesBarriers, falls: Sequence[Fall], mechanism: str) -> Ite
     if alike := [spoken(name) for name, gain in others.items() if gain >= -_BETTER]:
         yield f"This assumes {spoken(mechanism)}; {either(alike)} would fit as well."
     if len(falls) > 1:
-        yield "If there are two kinds of site, one size could make both falls."
+        yield "The occupancy could also fall twice if one size moved, from two kinds of site."
 
 
 def _still_falling(points: Points) -> bool:

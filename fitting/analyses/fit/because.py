@@ -43,12 +43,12 @@ def conditions(leaders: Leaders) -> Iterator[str]:
 def what_is_drawn(leaders: Leaders) -> Iterator[str]:
     """The departures to which the curves and the recalculated deposits belong, if any."""
     cases = [
-        f"for {spoken(name)}, that {supposed(name, fit.real.fitted_surface)}"
+        f"for {spoken(name)} that {supposed(name, fit.real.fitted_surface)}"
         for name, (fit, _) in leaders.items()
         if fit.real and fit.real.fitted_surface.present
     ]
     if cases:
-        yield f"The tables and curves suppose, {'; and '.join(cases)}."
+        yield f"The best fits, which are the ones shown, suppose {'; and '.join(cases)}."
 
 
 def _sentences(leaders: Leaders, cases: Sequence[tuple[list[str], str]]) -> Iterator[str]:

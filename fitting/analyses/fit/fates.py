@@ -153,7 +153,8 @@ def what_was_seen(
         if DIMER not in mover:
             how = "Most likely" if _is_settled(stages) else "Perhaps only"
             return Seen([f"{seen}. {how} {names} moved, which says nothing about the dimers."])
-        details.append(f"In some other steps it was most likely {names} that moved.")
+        where = "one other step" if np.sum((mover > 0) & (mover != DIMER)) == 1 else "other steps"
+        details.append(f"In {where}, it was most likely {names} that moved.")
     if decision.chosen and (rivals := [n for n in rows if n != best and movers(find_mechanism(n))]):
         theirs = rows[rivals[0]]
         expected = [

@@ -16,7 +16,7 @@ _CLAUSES = {
     "early_hops": "monomers moved during deposition ({} hops while one atom per site landed)",
     "late_hops": "the motion was cut short, after {} hops per cluster",
     "breaks": "the motion was cut short, when {} of the dimers had broken up",
-    "trimer_hops": "trimers had time for {} hops",
+    "trimer_hops": "trimers moved too, with time for {} hops each",
     "traps": "{} of the sites are traps",
     "tetramer_hops": "the trimers went and tetramers had time for {} hops",
 }
@@ -62,7 +62,7 @@ def condition(entries: Sequence[Unless]) -> str:
     if name == "missed":
         return f"each image misses {amount('traps', value)} of the clusters"
     if first.at_once:
-        return "trimers hopped while the dimers broke up"
+        return "trimers hopped while the dimers exploded"
     name = _told_as(first.mechanism, name)
     return _CLAUSES[name].format(amount(name, value))
 

@@ -24,7 +24,9 @@ IDEAL_ONLY = (
     "This holds only for an ideal surface, with no defects and no motion during deposition."
 )
 ON_REAL_SURFACE = "This allows for defects and for motion during deposition."
-_ONE_AT_A_TIME = "if one size moves at a time"
+ONE_AT_A_TIME = "The probabilities assume that one size of cluster moves at a time."
+# These say the same of every series.
+STANDING = (IDEAL_ONLY, ON_REAL_SURFACE, ONE_AT_A_TIME)
 _RULED_OUT = 0.01
 _SAID = (*DOUBTS, "missed-unknown", "outlier")  # the verdict's text has these in full
 
@@ -114,7 +116,7 @@ def _headline(found: Findings, standing: Decision) -> str:
     if len(found.fits) == 1:
         return f"{best} describes the data. It was the only candidate, so nothing is ruled out."
     if standing.chosen:
-        proviso = f", {_ONE_AT_A_TIME}" * found.has_fates
+        proviso = ", if one size moves at a time" * found.has_fates
         return f"The data support {best} (probability {chances[best]}){proviso}."
     if _doubt(standing):  # the probabilities hold only within what the prior allows for
         return f"Can't tell yet: {best} fits best, but that is not enough to choose it."
@@ -232,7 +234,7 @@ def _details(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[
         yield from _others(found, standing)
     yield ON_REAL_SURFACE if found.real else IDEAL_ONLY
     if found.has_fates and not standing.chosen:
-        yield f"It holds {_ONE_AT_A_TIME}."
+        yield ONE_AT_A_TIME
 
 
 def _others(found: Findings, standing: Decision) -> Iterator[str]:
