@@ -17,6 +17,15 @@ ROOT = Path(__file__).parent.parent
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
+# For what holds on either surface. The real one takes ten times as long, and is in the slow set.
+on_both_surfaces = pytest.mark.parametrize(
+    "surface", ["ideal", pytest.param("real", marks=pytest.mark.slow)]
+)
+
+
+def slow(*values):
+    """One case of a parametrised test, for the slow set."""
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 @dataclass

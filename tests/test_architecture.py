@@ -4,6 +4,7 @@ import ast
 import graphlib
 import re
 from collections import Counter
+from functools import cache
 
 import pytest
 from conftest import ROOT
@@ -36,6 +37,7 @@ def test_imports_point_one_way(folder):
     ]
 
 
+@cache
 def modules():
     """The syntax tree of each module, by the name under which it is imported."""
     found = {}
@@ -47,6 +49,7 @@ def modules():
     return found
 
 
+@cache
 def import_graph():
     """What each module imports: at the top, late, or only for the type checker."""
     trees = modules()

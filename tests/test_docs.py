@@ -13,6 +13,7 @@ from nbclient import NotebookClient
 import occufit
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+LONG = {"tutorial.md", "planning.md", "barriers.md", "commands.md", "outputs.md", "python.md"}
 
 
 def blocks(page, language):
@@ -20,7 +21,7 @@ def blocks(page, language):
 
 
 def case(page):
-    slow = page.name in ("tutorial.md", "planning.md", "barriers.md")
+    slow = page.name in LONG
     return pytest.param(page, id=page.name, marks=[pytest.mark.slow] if slow else [])
 
 

@@ -48,6 +48,7 @@ def test_the_moves_alone_give_the_closed_forms(name, time):
     np.testing.assert_allclose(found.together().p, expected.together().p, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_it_is_simulated_and_fitted_with_its_departures(run):
     assert NAME in run("mechanisms").out
     run(f"simulate --mechanism {NAME} --traps 5% --count 20000 -o a.csv")
@@ -58,6 +59,7 @@ def test_it_is_simulated_and_fitted_with_its_departures(run):
     assert departures["traps"].low <= 0.05 <= departures["traps"].high
 
 
+@pytest.mark.slow
 def test_its_sites_are_followed():
     table = occufit.simulate(NAME, atoms_per_site=[0.4], kind="followed", count=1500, late_hops=0.8)
     result = occufit.fit(table, mechanisms=[NAME, RIVAL], missed=0.005)

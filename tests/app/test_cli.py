@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
+from conftest import slow
 from oracles import RATIOS
 
 import occufit
@@ -86,6 +87,7 @@ def test_invert_keeps_the_order_of_the_file(run):
     assert [row["ratio"] for row in rows] == pytest.approx([RATIOS[2], RATIOS[0], None], abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_failed_series_is_an_error_after_the_others_are_delivered(run):
     Path("a.csv").write_text("series,coverage,occupancy\ngood,0.03,0.655\nbad,0.01,0.1x2\n")
     done = run("fit a.csv --template gr-ir111 -o a.json")
@@ -95,6 +97,7 @@ def test_a_failed_series_is_an_error_after_the_others_are_delivered(run):
     assert Path("a.json").exists()
 
 
+@pytest.mark.slow
 def test_many_series_get_a_progress_bar_and_a_summary(run, monkeypatch):
     rows = (f"a rather long name for series {i},0.01,0.19\n" for i in range(13))
     Path("a.csv").write_text("series,coverage,occupancy\n" + "".join(rows))
@@ -147,7 +150,7 @@ def test_reproduce_passes_and_can_fail(run, monkeypatch):
     assert run("reproduce").status == 1
 
 
-@pytest.mark.parametrize("kind", ["occupancy", "sizes", "before-after"])
+@pytest.mark.parametrize("kind", [slow("occupancy"), slow("sizes"), "before-after"])
 @pytest.mark.parametrize("extension", ["csv", "xlsx"])
 def test_simulate_writes_what_fit_reads(run, kind, extension):
     line = "simulate 0.005 0.01 --template gr-ir111 --mechanism dimer-explosion --start dimers"
@@ -234,6 +237,7 @@ def test_bad_input_exits_2_with_one_message(run, line, cause):
     assert cause in done.err
 
 
+@pytest.mark.slow
 def test_a_console_without_theta_and_labels_with_markup():
     Path("a.csv").write_text("series,θ,R\n[red]θ\x1b[2J,0.01,0.192\n", encoding="utf-8")
     done = subprocess.run(

@@ -14,7 +14,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from conftest import BROWSER
+from conftest import BROWSER, slow
 from matplotlib.figure import Figure
 from oracles import RATIOS
 
@@ -30,38 +30,60 @@ def synthetic(kind, coverages=(0.005, 0.02), **options):
     )
 
 
-@pytest.fixture(scope="module")
-def labelled():
+def labelled_series():
     frames = [occufit.table1().assign(series=label, sample=label) for label in LABELS]
     table = pd.concat(frames)[["coverage", "occupancy", "series", "sample"]]
     return occufit.fit(table, template="gr-ir111", mechanisms=["dimer-diffusion", "poisson"])
 
 
-@pytest.fixture(scope="module")
-def results(table1_fit, labelled):
-    binned = synthetic("sizes", min_size=3).astype({"size": object})
-    binned.loc[binned["size"] > 7, "size"] = "8+"
-    edges = pd.DataFrame(
-        {"n": [0, 0.01, 1, 30], "occupancy": [0, 0, 0.2, 1], "occupancy_error": 0.02}
-    )
-    signal = synthetic("signal", np.linspace(0.005, 0.08, 12), response=[0, 0, 3, 5], noise=0.01)
-    return {
-        "table1": table1_fit,
-        "series": labelled,
-        "edges": occufit.fit(edges, calibration_uncertainty="free"),
-        "sizes": occufit.fit(binned),
-        "before-after": occufit.fit(
-            pd.DataFrame({"before": [2000], "after": [731]}), start="dimers"
-        ),
-        "joint": occufit.fit([synthetic(kind) for kind in ("occupancy", "sizes", "before-after")]),
-        "invert": occufit.recalculate(edges, ["dimer-diffusion", "poisson"]),
-        "plan": occufit.plan("poisson", "dimer-diffusion", template="gr-ir111", coverages=[0.01]),
-        "deconvolve": occufit.deconvolve(signal, "dimer-diffusion", 4, background=True),
-    }
+def binned():
+    table = synthetic("sizes", min_size=3).astype({"size": object})
+    table.loc[table["size"] > 7, "size"] = "8+"
+    return table
 
 
-FITS = ["table1", "series", "edges", "sizes", "before-after", "joint"]
-ALL = [*FITS, "invert", "plan", "deconvolve"]
+def signal():
+    return synthetic("signal", np.linspace(0.005, 0.08, 12), response=[0, 0, 3, 5], noise=0.01)
+
+
+EDGES = pd.DataFrame({"n": [0, 0.01, 1, 30], "occupancy": [0, 0, 0.2, 1], "occupancy_error": 0.02})
+MAKERS = {
+    "series": labelled_series,
+    "edges": lambda: occufit.fit(EDGES, calibration_uncertainty="free"),
+    "sizes": lambda: occufit.fit(binned()),
+    "before-after": lambda: occufit.fit(
+        pd.DataFrame({"before": [2000], "after": [731]}), start="dimers"
+    ),
+    "joint": lambda: occufit.fit(
+        [synthetic(kind) for kind in ("occupancy", "sizes", "before-after")]
+    ),
+    "invert": lambda: occufit.recalculate(EDGES, ["dimer-diffusion", "poisson"]),
+    "plan": lambda: occufit.plan(
+        "poisson", "dimer-diffusion", template="gr-ir111", coverages=[0.01]
+    ),
+    "deconvolve": lambda: occufit.deconvolve(signal(), "dimer-diffusion", 4, background=True),
+}
+
+
+class Results(dict):
+    """Each is made when a test first asks for it, so that the quick set makes no slow one."""
+
+    def __missing__(self, name):
+        return self.setdefault(name, MAKERS[name]())
+
+
+@pytest.fixture(scope="session")
+def results(table1_fit):
+    return Results(table1=table1_fit)
+
+
+@pytest.fixture
+def labelled(results):
+    return results["series"]
+
+
+FITS = ["table1", "before-after", *map(slow, ["series", "edges", "sizes", "joint"])]
+ALL = [*FITS, "invert", "deconvolve", slow("plan")]
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -123,6 +145,7 @@ def test_workbook_has_numbers_formats_and_a_chart(table1_fit, tmp_path):
     assert len(book["Charts"]._charts[0].series) == 6
 
 
+@pytest.mark.slow
 def test_labels_stay_text(labelled, tmp_path):
     for extension in ("xlsx", "csv", "html", "tex"):
         labelled.save(tmp_path / f"a.{extension}")
@@ -143,6 +166,7 @@ def test_labels_stay_text(labelled, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 @pytest.mark.parametrize("name", ["series", "edges", "joint"])
+@pytest.mark.slow
 def test_latex_compiles(results, name, tmp_path):
     results[name].save(tmp_path / "a.tex")
     (tmp_path / "main.tex").write_text(
@@ -158,6 +182,7 @@ def test_latex_compiles(results, name, tmp_path):
 
 
 @pytest.mark.skipif(not BROWSER and not os.environ.get("CI"), reason="no browser is installed")
+@pytest.mark.slow
 def test_the_report_opens_in_a_browser(labelled, tmp_path):
     labelled.save(tmp_path / "a.html")
     # The report allows no scripts, so a second page holds it in a frame and reports on it.
@@ -206,9 +231,9 @@ def test_the_reports_command_repeats_the_result(run):
         ("occupancy", "table1"),
         ("ratios", "invert"),
         ("sensitivity", "table1"),
-        ("histogram", "sizes"),
-        ("before_after", "joint"),
-        ("power", "plan"),
+        slow("histogram", "sizes"),
+        slow("before_after", "joint"),
+        slow("power", "plan"),
         ("responses", "deconvolve"),
         ("signal", "deconvolve"),
     ],
@@ -223,6 +248,7 @@ def test_panels_draw_on_the_given_axes_with_the_legend_outside(results, plot, na
     assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
 
 
+@pytest.mark.slow
 def test_each_mechanism_keeps_its_own_look(results):
     looks = [
         {line.get_label(): line.get_color() for line in ax.lines if "dimer" in line.get_label()}
@@ -234,6 +260,7 @@ def test_each_mechanism_keeps_its_own_look(results):
         occufit.plots.histogram(results["table1"])
 
 
+@pytest.mark.slow
 def test_existing_files_are_checked_before_the_work_and_kept(run):
     Path("a.png").write_text("mine")
     assert "--force" in run("fit nothing.csv -o b.csv -o a.png").err
@@ -258,6 +285,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(table1_fit, tmp_path, m
         assert (list(tmp_path.iterdir()), target.read_text()) == ([target], "old")
 
 
+@pytest.mark.slow
 def test_all_text_lies_inside_the_figure():
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -272,6 +300,7 @@ def test_all_text_lies_inside_the_figure():
             assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), part
 
 
+@pytest.mark.slow
 def test_one_verdict_and_pooled_images():
     images = {"n": [1, 1, 2, 2], "occupied": [200, 260, 440, 445], "sites": [1000] * 4}
     result = occufit.fit(images)

@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from conftest import on_both_surfaces, slow
 from matplotlib.colors import same_color
 
 import occufit
@@ -46,7 +47,7 @@ def caption(result):
     return result.content().sections[0].picture().caption
 
 
-@pytest.mark.parametrize("surface", ["real", "ideal"])
+@on_both_surfaces
 def test_plausible_curves_go_through_the_points_and_the_others_recede(surface):
     table = exact(DIFFUSION, 0.76)
     result = occufit.fit(table, calibration_uncertainty=0.2, surface=surface)
@@ -61,6 +62,7 @@ def test_plausible_curves_go_through_the_points_and_the_others_recede(surface):
     assert DIFFUSION in result.plausible and "as fitted" in caption(result)
 
 
+@pytest.mark.slow
 def test_the_caption_explains_the_panels_that_are_there(table1_fit):
     assert [word in caption(table1_fit) for word in ("(c) The prob", "sizes", "(d)")] == [1, 0, 0]
     sizes = occufit.fit(occufit.simulate(DIFFUSION, atoms_per_site=[1, 2], kind="sizes"))
@@ -69,6 +71,7 @@ def test_the_caption_explains_the_panels_that_are_there(table1_fit):
     assert "Probability" not in [ax.get_ylabel() for ax in sizes.figure().axes]
 
 
+@pytest.mark.slow
 def test_the_fates_have_their_steps_and_what_the_rival_supposed(followed):
     (ax,) = followed.figure().axes
     texts = [text.get_text() for text in ax.texts]
@@ -95,12 +98,15 @@ def test_mechanisms_colour_marker_and_label_are_the_users(table1_fit):
 
 
 @pytest.mark.parametrize(
-    "panel", ["ratios", "sensitivity", "histogram", "before_after", "followed"]
+    "panel", ["ratios", "sensitivity", "histogram", "before_after", slow("followed")]
 )
-def test_the_other_panels_take_them_too(panel, followed):
+def test_the_other_panels_take_them_too(panel, request):
     kinds = ("occupancy", "sizes", "before-after")
     tables = [occufit.simulate(DIFFUSION, atoms_per_site=[1, 2], kind=kind) for kind in kinds]
-    result = followed if panel == "followed" else occufit.fit(tables, surface="ideal")
+    if panel == "followed":
+        result = request.getfixturevalue("followed")
+    else:
+        result = occufit.fit(tables, surface="ideal")
     ax = getattr(occufit.plots, panel)(result, mechanisms=[DIFFUSION], color="red", label="Ir")
     named = [label for label in lines(ax) if label.startswith("Ir: ")]
     assert named == ["Ir: dimer diffusion"] and same_color(lines(ax)[named[0]].get_color(), "red")
@@ -133,6 +139,7 @@ def test_a_second_result_on_the_same_axes_keeps_the_first_in_view():
     assert not same_color(*(points[0].get_color() for points in ax.containers))
 
 
+@pytest.mark.slow
 def test_a_ruled_out_candidate_is_drawn_with_its_printed_calibration():
     table = {"n": 0.87 * np.array([0.5, 1, 2, 3, 4]), "occupied": [159, 306, 566, 757, 844]}
     result = occufit.fit(table | {"sites": 1000})

@@ -49,12 +49,14 @@ def test_figures_have_real_fonts_and_editable_text_whatever_the_settings(table1_
     assert ">Occupancy (%)</text>" in (tmp_path / "a.svg").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_a_notebooks_backend_does_not_reach_the_command(tmp_path):
     environment = os.environ | {"MPLBACKEND": "no_such_backend"}
     done = subprocess.run([*FIT, "-o", tmp_path / "a.png"], env=environment, capture_output=True)
     assert (done.returncode, (tmp_path / "a.png").exists()) == (0, True)
 
 
+@pytest.mark.slow
 def test_assumed_sites_are_named_in_every_caption(table1_fit, tmp_path):
     counted = fit(occufit.table1(), sites_counted=400)
     for name, result in (("a", table1_fit), ("b", counted)):
@@ -90,6 +92,7 @@ def test_latex_has_only_what_every_engine_knows(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+@pytest.mark.slow
 def test_latex_compiles_with_any_label(tmp_path):
     label = ODD_LABEL + "".join(
         map(chr, [*range(0xA1, 0x180), *range(0x386, 0x3D0), *range(0x2070, 0x2095)])
@@ -108,6 +111,7 @@ def test_latex_compiles_with_any_label(tmp_path):
 
 
 @posix
+@pytest.mark.slow
 def test_a_closed_pipe_costs_no_file_and_gives_no_traceback(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)

@@ -1,6 +1,7 @@
 """The shape of an answer. All tables but Table 1 are synthetic."""
 
 import pytest
+from conftest import slow
 
 import occufit
 from occufit.fitting.analyses.answer import composed
@@ -17,7 +18,7 @@ TABLES = {
 }
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", [name if name == "none fits" else slow(name) for name in TABLES])
 def test_the_answer_is_short_and_the_text_holds_all_of_it(name):
     result = occufit.fit(TABLES[name])
     answer, printed = result.verdict.answer, " ".join(repr(result).split())
@@ -40,6 +41,7 @@ def test_what_has_no_room_goes_into_the_details():
     assert [name for name, _ in answer.parts] == ["Because", "Unless"]
 
 
+@pytest.mark.slow
 def test_explosion_from_fates_names_the_loss_of_clusters():
     fates = {"step": [1, 2], "stayed": [230, 225], "vanished": [445, 75], "appeared": [70, 4]}
     table = fates | {"sites": 2000, "atoms_per_site": 0.41, "start": "poisson"}

@@ -77,6 +77,7 @@ def test_the_interval_allows_for_the_lattice_factor_however_many_sites():
     assert monomer.high - monomer.low > K * monomer.temperature * math.log(1.1 / 0.7)
 
 
+@pytest.mark.slow
 def test_dimers_that_never_move_get_a_bound_and_no_value():
     result = occufit.barriers(grown())
     monomer, dimer = result.to_dict()["series"][0]["barriers"]
@@ -94,6 +95,7 @@ def test_monomers_that_are_gone_at_the_first_step_get_an_upper_bound():
     assert monomer.high > 0.55
 
 
+@pytest.mark.slow
 def test_a_flux_gives_the_deposition_time():
     table = grown().assign(coverage=1.5 / 87).drop(columns=["deposition_time", "atoms_per_site"])
     result = occufit.barriers(table, sites_per_cell=87, flux=1.5 / 87 / 20, max_size=1)
@@ -113,6 +115,7 @@ def test_histograms_give_the_barriers_and_the_dimers_way():
     )
     wrong = occufit.barriers(table).series[0]
     assert "--mechanism dimer-explosion" in wrong.warnings[0].text
+    assert wrong.warnings[0].code == "other-mechanism"
     right = occufit.barriers(table, mechanism="explosion")
     assert all(map(holds, right.barriers, (0.55, 0.8)))
     assert not right.series[0].warnings
@@ -124,11 +127,24 @@ def test_moving_trimers_are_noticed_and_can_be_fitted():
     restricted = occufit.barriers(table, max_size=2)
     refused = restricted.series[0]
     assert not refused.adequate
+    assert "larger-clusters" in [one.code for one in refused.problems]
     assert "--max-size 3" in refused.text
     assert "eV" not in str(restricted)
     found = occufit.barriers(table).barriers
     assert len(found) == 3
     assert all(map(holds, found, (0.45, 0.62, 0.78)))
+
+
+@pytest.mark.slow
+def test_a_fall_that_a_size_beyond_the_limit_could_give_is_flagged():
+    found = occufit.barriers(annealed((0.1, 0.3, 0.7), count=300), max_size=2).series[0]
+    assert [one.code for one in found.warnings] == ["other-sizes"]
+
+
+@pytest.mark.slow
+def test_deposits_far_from_the_nominal_ones_are_flagged():
+    found = occufit.barriers(annealed((0.55,), calibration=1.8), max_size=1).series[0]
+    assert [one.code for one in found.warnings] == ["far-deposits"]
 
 
 @pytest.mark.slow
@@ -252,6 +268,7 @@ def test_a_series_that_sinters_is_fitted_as_far_as_it_is_described(calibration):
     found = occufit.barriers(table, calibration_uncertainty=calibration).series[0]
     assert found.adequate
     assert "The fit stops at" in found.text
+    assert "sintering" in [one.code for one in found.warnings]
     assert 3 in found.falls[0].sizes
     assert found.falls[0].low - 0.02 < truth[3] < found.falls[0].high + 0.02
     assert math.isnan(found.barriers[0].value)

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import openpyxl
 import pytest
+from conftest import on_both_surfaces
 
 import occufit
 from occufit.fitting.analyses.fit.decision import DOUBTS, Evidence, decide
@@ -54,6 +55,7 @@ def test_a_doubt_clears_the_choice_and_makes_no_rival_plausible(code):
     assert [warning.code for warning in decision.warnings] == [code]
 
 
+@pytest.mark.slow
 def test_an_integral_that_was_broken_off_chooses_nothing(monkeypatch):
     n = np.geomspace(0.6, 6, 12)
     occupied = np.round(10**6 * occufit.occupancy(n, EXPLOSION, traps=0.27))
@@ -66,6 +68,7 @@ def test_an_integral_that_was_broken_off_chooses_nothing(monkeypatch):
     assert "ruled out" not in result.verdict.text
 
 
+@pytest.mark.slow
 def test_trimers_may_follow_either_mechanism_and_the_answer_says_so():
     result = occufit.fit(TRIMERS_TOO, template="gr-ir111")
     verdict, because = result.verdict.real, result.verdict.answer.because
@@ -80,6 +83,7 @@ def test_trimers_may_follow_either_mechanism_and_the_answer_says_so():
         assert result.mechanisms[name].real.calibration.value == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_tetramers_that_follow_an_explosion_do_not_pass_for_diffusion():
     """From a lattice by another program: the trimers are gone, and tetramers had 1.5 hops."""
     counts = {"coverage": [0.005, 0.01, 0.02, 0.03, 0.05], "sites": 2000}
@@ -101,7 +105,7 @@ def test_a_curve_that_needs_departures_and_other_deposits_names_both():
     assert re.search(r"are traps.* fits best if your deposits are (19|20|21)% smaller", text)
 
 
-@pytest.mark.parametrize("surface", ["real", "ideal"])
+@on_both_surfaces
 @pytest.mark.parametrize(("factor", "words"), [(1, "you gave"), (1.2, "20% larger than you think")])
 def test_the_deposits_are_called_as_given_only_if_they_are(surface, factor, words):
     n = np.geomspace(0.3, 3, 6)
@@ -110,7 +114,7 @@ def test_the_deposits_are_called_as_given_only_if_they_are(surface, factor, word
     assert words in because and ("you gave" in because) == (factor == 1)
 
 
-@pytest.mark.parametrize("surface", ["real", "ideal"])
+@on_both_surfaces
 def test_a_candidate_that_fits_at_no_calibration_is_given_none(surface, tmp_path):
     sizes = occufit.simulate(DIFFUSION, atoms_per_site=[0.87, 2], kind="sizes", count=300)
     result = occufit.fit(sizes, surface=surface)

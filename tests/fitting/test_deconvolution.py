@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import slow
 from oracles import CHAINS, precise
 from promises import held
 
@@ -22,7 +23,7 @@ def dimers():
     return signal("dimer-diffusion")
 
 
-@pytest.mark.parametrize("non_negative", [False, True])
+@pytest.mark.parametrize("non_negative", [False, slow(True)])
 @pytest.mark.parametrize(("name", "removed"), [("poisson", []), ("dimer-evaporation", [2])])
 def test_noise_free_signals_are_recovered(name, removed, non_negative):
     table = signal(name, calibration=1.1, background=-0.4)
@@ -54,6 +55,7 @@ def test_an_interval_reaches_a_response_that_peaks_within_the_calibrations_range
         assert result.larger.low < exact.larger.value < result.larger.high
 
 
+@pytest.mark.slow
 def test_undetermined_sizes_are_named(dimers):
     result = occufit.deconvolve(dimers.assign(signal_error=0.003), "dimer-diffusion", 9)
     assert not any(size.determined for size in result.sizes[5:8])
@@ -64,6 +66,7 @@ def test_undetermined_sizes_are_named(dimers):
     )
 
 
+@pytest.mark.slow
 def test_non_negative_responses_stay_so():
     table = signal("dimer-diffusion", response=[0, 0, 3, -1, 4]).assign(signal_error=0.1)
     size = occufit.deconvolve(table, "dimer-diffusion", 5, non_negative=True, calibration=1).sizes[

@@ -4,6 +4,7 @@ import lmfit
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import on_both_surfaces
 from oracles import COVERAGES, OCCUPANCIES, RATIOS
 from scipy import optimize, special, stats
 
@@ -54,7 +55,8 @@ def brute_force(name, occupied, sites, c, scatter):
 @pytest.mark.parametrize(
     ("sites", "occupied"), [(1000, [192, 426, 655, 687, 829]), (20, [0, 9, 13, 17, 20])]
 )
-def test_probabilities_agree_with_brute_force_integration(sites, occupied):
+@on_both_surfaces
+def test_probabilities_agree_with_brute_force_integration(sites, occupied, surface):
     c, scatters = np.linspace(-0.6, 0.6, 61), 0.01 * 30 ** (np.arange(0.5, 14) / 14)
     evidence = [
         special.logsumexp(
@@ -62,7 +64,7 @@ def test_probabilities_agree_with_brute_force_integration(sites, occupied):
         )
         for name in ORDER
     ]
-    result = fit(occupancy=np.array(occupied) / sites, sites_counted=sites)
+    result = fit(occupancy=np.array(occupied) / sites, sites_counted=sites, surface=surface)
     found = [result.mechanisms[name].probability for name in ORDER]
     np.testing.assert_allclose(found, special.softmax(evidence), atol=0.005)
 
@@ -88,8 +90,9 @@ def test_optimum_and_aicc_agree_with_brute_force(table1_fit):
         ("free", [0.04, 0.31, 0.28, 0.31, 0.07]),
     ],
 )
-def test_calibration_uncertainty_as_in_a_fixed_grid_prototype(uncertainty, expected):
-    result = fit(calibration_uncertainty=uncertainty)
+@on_both_surfaces
+def test_calibration_uncertainty_as_in_a_fixed_grid_prototype(uncertainty, expected, surface):
+    result = fit(calibration_uncertainty=uncertainty, surface=surface)
     assert [result.mechanisms[name].probability for name in ORDER] == pytest.approx(
         expected, abs=0.01
     )
@@ -101,9 +104,10 @@ def test_row_interval_is_the_exact_binomial_one(table1_fit):
     assert [row["ratio_low"], row["ratio_high"]] == pytest.approx(ends)
 
 
-def test_ten_million_sites():
+@on_both_surfaces
+def test_ten_million_sites(surface):
     occupancy = exact(1.07 * np.array(COVERAGES))
-    result = fit(occupancy=occupancy, sites_counted=1e7, scatter=0)
+    result = fit(occupancy=occupancy, sites_counted=1e7, scatter=0, surface=surface)
     assert result.verdict.chosen == "dimer-diffusion"
     slope = (exact(1.07 * 1.0001 * np.array(COVERAGES)) - occupancy) / 1e-4
     error = np.sum(1e7 * slope**2 / (occupancy * (1 - occupancy))) ** -0.5
@@ -113,38 +117,49 @@ def test_ten_million_sites():
     )
 
 
-def test_ten_images_are_one_deposit_unless_labelled():
+@on_both_surfaces
+def test_ten_images_are_one_deposit_unless_labelled(surface):
     images = {"coverage": np.repeat(COVERAGES, 10), "occupancy": np.repeat(OCCUPANCIES, 10)}
-    pooled = fit(sites_counted=10_000).mechanisms["dimer-diffusion"].calibration
-    together = fit(**images).mechanisms["dimer-diffusion"].calibration
-    apart = fit(**images, columns={"sample": range(50)}).mechanisms["dimer-diffusion"].calibration
+    pooled = fit(sites_counted=10_000, surface=surface).mechanisms["dimer-diffusion"].calibration
+    together = fit(**images, surface=surface).mechanisms["dimer-diffusion"].calibration
+    apart = (
+        fit(**images, columns={"sample": range(50)}, surface=surface)
+        .mechanisms["dimer-diffusion"]
+        .calibration
+    )
     assert together.low == pytest.approx(pooled.low)
     assert apart.high - apart.low < (together.high - together.low) / 3
 
 
-def test_images_that_disagree_widen_the_errors():
+@on_both_surfaces
+def test_images_that_disagree_widen_the_errors(surface):
     occupancy = np.repeat(OCCUPANCIES, 2) + np.tile([-0.06, 0.06], 5)
-    result = fit(np.repeat(COVERAGES, 2), occupancy)
+    result = fit(np.repeat(COVERAGES, 2), occupancy, surface=surface)
     assert "images-disagree" in codes(result.verdict.warnings)
     row = result.to_frame().iloc[2]
     assert row["occupancy_high"] - row["occupancy_low"] > 3 * 0.062
 
 
-def test_stated_errors_replace_counts_and_scatter():
+@on_both_surfaces
+def test_stated_errors_replace_counts_and_scatter(surface):
     r = np.array(OCCUPANCIES)
     errors = {
         "occupancy_error": np.sqrt(r * (1 - r) / 400),
         "coverage_error": 0.08 * np.array(COVERAGES),
     }
-    stated, given = fit(columns=errors), fit(sites_counted=400, scatter=0.08)
+    stated, given = (
+        fit(columns=errors, surface=surface),
+        fit(sites_counted=400, scatter=0.08, surface=surface),
+    )
     for name in ORDER:
         assert stated.mechanisms[name].probability == pytest.approx(
             given.mechanisms[name].probability, abs=1e-6
         )
 
 
-def test_zero_and_one_are_ordinary_measurements():
-    result = fit([0, 1e-5, *COVERAGES, 0.3], [0, 0, *OCCUPANCIES, 1])
+@on_both_surfaces
+def test_zero_and_one_are_ordinary_measurements(surface):
+    result = fit([0, 1e-5, *COVERAGES, 0.3], [0, 0, *OCCUPANCIES, 1], surface=surface)
     assert set(result.verdict.plausible) == DIMERS
     assert result.verdict.adequate
     rows = result.to_dict()["series"][0]["mechanisms"]["dimer-diffusion"]["rows"]
@@ -154,8 +169,9 @@ def test_zero_and_one_are_ordinary_measurements():
 
 
 @pytest.mark.parametrize("occupancy", [0, 0.192, 1])
-def test_a_single_row_chooses_nothing(occupancy):
-    result = fit([0.01], [occupancy])
+@on_both_surfaces
+def test_a_single_row_chooses_nothing(occupancy, surface):
+    result = fit([0.01], [occupancy], surface=surface)
     assert result.verdict.chosen is None
     assert result.verdict.adequate == (occupancy == 0.192)
 
@@ -183,48 +199,61 @@ HIGH = [*COVERAGES, 0.08, 0.12, 0.2]
         (2 * np.array(COVERAGES), OCCUPANCIES, "calibration", "--calibration-uncertainty"),
     ],
 )
-def test_inadequate_data_get_their_likely_cause(coverage, occupancy, code, hint):
-    verdict = fit(coverage, occupancy).verdict
+@on_both_surfaces
+def test_inadequate_data_get_their_likely_cause(coverage, occupancy, code, hint, surface):
+    verdict = fit(coverage, occupancy, surface=surface).verdict
     assert (verdict.adequate, verdict.chosen) == (False, None)
     assert codes(verdict.problems)[0] == code
     assert hint in verdict.text
 
 
-def test_max_coverage_rescues_a_falling_series_and_says_so():
-    result = fit([*COVERAGES, 0.5], [*OCCUPANCIES, 0.6], max_coverage=0.05)
+@on_both_surfaces
+def test_max_coverage_rescues_a_falling_series_and_says_so(surface):
+    result = fit([*COVERAGES, 0.5], [*OCCUPANCIES, 0.6], max_coverage=0.05, surface=surface)
     assert result.verdict.adequate
     assert any("above --max-coverage 0.05" in note for note in result.notes)
 
 
-def test_a_stated_scatter_that_is_too_small_is_inadequate():
-    assert "scatter" in codes(fit(scatter=0).verdict.problems)
+@on_both_surfaces
+def test_a_stated_scatter_that_is_too_small_is_inadequate(surface):
+    assert "scatter" in codes(fit(scatter=0, surface=surface).verdict.problems)
 
 
 @pytest.mark.parametrize(("truth", "hangs"), [("dimer-diffusion", True), ("poisson", False)])
-def test_an_odd_deposit_is_named_and_kept(truth, hangs):
+@on_both_surfaces
+def test_an_odd_deposit_is_named_and_kept(truth, hangs, surface):
     coverage = np.geomspace(0.004, 0.04, 8)
     true = coverage * np.where(np.arange(8) == 3, 1.4, 1)
-    result = fit(coverage, exact(true, truth), sites_counted=50_000, calibration_uncertainty=0)
+    result = fit(
+        coverage,
+        exact(true, truth),
+        sites_counted=50_000,
+        calibration_uncertainty=0,
+        surface=surface,
+    )
     (warning,) = [w for w in result.verdict.warnings if w.code == "outlier"]
     assert f"{coverage[3]:.4g} ML" in warning.text
     assert ("The verdict hangs on it" in warning.text) == hangs
     assert len(result.to_frame()) == 8 * 5
 
 
-def test_scatter_at_its_bound_is_flagged():
-    best = fit(occupancy=exact(COVERAGES)).mechanisms["dimer-diffusion"]
+@on_both_surfaces
+def test_scatter_at_its_bound_is_flagged(surface):
+    best = fit(occupancy=exact(COVERAGES), surface=surface).mechanisms["dimer-diffusion"]
     assert (best.scatter.value, best.at_bound) == (0, ("scatter",))
 
 
-def test_a_chain_and_its_name_are_one_candidate():
-    result = fit(mechanisms=["diffuse1+diffuse2", "dimer-diffusion", "poisson"])
+@on_both_surfaces
+def test_a_chain_and_its_name_are_one_candidate(surface):
+    result = fit(mechanisms=["diffuse1+diffuse2", "dimer-diffusion", "poisson"], surface=surface)
     assert result.verdict.chosen == "diffuse1+diffuse2"
 
 
-def test_one_failing_series_loses_no_other():
+@on_both_surfaces
+def test_one_failing_series_loses_no_other(surface):
     labels = np.repeat(["a", "typo", "empty"], 5)
     occupancy = [*OCCUPANCIES, *OCCUPANCIES[:4], "0.8Z9", *[0] * 5]
-    result = fit([*COVERAGES, *COVERAGES, *[0] * 5], occupancy, {"series": labels})
+    result = fit([*COVERAGES, *COVERAGES, *[0] * 5], occupancy, {"series": labels}, surface=surface)
     assert [series.name for series in result.series] == ["a"]
     assert [failure.name for failure in result.failed] == ["typo", "empty"]
     assert "0.8Z9" in result.failed[0].error

@@ -11,6 +11,7 @@ import pytest
 from promises import DIMERS, recipe_power
 
 import occufit
+from occufit.fitting.analyses.fit.fates import _RECIPE
 from occufit.fitting.analyses.plan import search
 from occufit.fitting.analyses.plan.real_power import RealQuestion
 from occufit.fitting.inference.following import outcomes
@@ -66,6 +67,7 @@ def test_the_fates(n, dimers, moves, vanished, appeared):
         (study.Scenario("diffusion", ((3, 1),), GONE), (0.089, 0.196, 0.177)),
     ],
 )
+@pytest.mark.slow
 def test_the_lattice_of_the_studies(scenario, expected):
     _, first, second = study.images(replace(scenario, n=0.4))
     fates = np.array([first & ~second, ~first & second]).sum(axis=(1, 2)) / first.sum()
@@ -74,6 +76,7 @@ def test_the_lattice_of_the_studies(scenario, expected):
 
 
 @pytest.mark.parametrize(("dimers", "moves"), [("diffusion", 2), ("explosion", 1)])
+@pytest.mark.slow
 def test_the_recipe_is_judged_rightly_on_a_lattice(dimers, moves):
     scenario, design = study.Scenario(dimers, ((2, moves),)), replace(study.RECIPE, clusters=1000)
     found = study.trial(scenario, design, 0, np.random.default_rng(0))
@@ -89,6 +92,7 @@ def test_the_recipe_is_judged_rightly_on_a_lattice(dimers, moves):
         (study.Scenario("diffusion", ((4, 1),), (*GONE, (3, END))), None),
     ],
 )
+@pytest.mark.slow
 def test_other_sizes_choose_no_mechanism_of_the_dimers(scenario, stage):
     series = occufit.fit(typical(scenario), missed=0.01, scatter=0).series[0]
     assert (series.verdict.real.chosen, series.verdict.real.adequate) == (None, True)
@@ -96,6 +100,7 @@ def test_other_sizes_choose_no_mechanism_of_the_dimers(scenario, stage):
     assert "says nothing about the dimers" in series.verdict.text
 
 
+@pytest.mark.slow
 def test_explosion_that_trimers_follow_is_not_taken_for_diffusion():
     table = typical(study.Scenario("explosion", ((2, END), (3, 1))), cold=True)
     verdict = occufit.fit(table, missed=0.01).verdict
@@ -111,6 +116,7 @@ def test_a_false_start_is_named():
     assert ("dimer-explosion", "start", "dimers-gone") in entries
 
 
+@pytest.mark.slow
 def test_totals_of_a_cold_deposit_choose_nothing():
     totals = {"n": [0.4, 0.87], "before": [3300, 5810], "after": [1460, 3100]}
     for start in (None, "poisson"):
@@ -120,6 +126,7 @@ def test_totals_of_a_cold_deposit_choose_nothing():
 
 
 @pytest.mark.parametrize("missed", [0.1, 0.15])
+@pytest.mark.slow
 def test_missed_clusters_are_no_hops(missed):
     table = typical(study.Scenario("explosion", ((2, 0),)), missed=missed)
     unstated = occufit.fit(table, start="monomer-diffusion").verdict
@@ -128,6 +135,7 @@ def test_missed_clusters_are_no_hops(missed):
     assert "Nothing moved" in occufit.fit(table, missed=missed).verdict.text
 
 
+@pytest.mark.slow
 def test_the_share_missed_comes_as_an_option_or_a_column():
     table = typical(study.Scenario("diffusion", ((2, 1),)), missed=0.1)
     forms = [(table, "10%"), (table.assign(missed=0.1), None), (table.assign(missed="10%"), None)]
@@ -151,6 +159,7 @@ def test_many_areas_of_missed_clusters_add_up_to_nothing():
     assert occufit.fit(table, start=KNOWN["start"]).verdict.real.chosen is None
 
 
+@pytest.mark.slow
 def test_the_step_gives_the_order():
     table = typical(study.Scenario("explosion", ((2, 1.2),)), cold=True)
     forms = [table[::-1], table.assign(step=["step 9", "step 10"])[::-1]]
@@ -165,12 +174,14 @@ def test_the_step_gives_the_order():
         occufit.fit(table.assign(step=[1, None]))
 
 
+@pytest.mark.slow
 def test_a_cold_image_needs_no_calibration():
     table = typical(study.Scenario("diffusion", ((2, 1),)), cold=True).drop(columns="n")
     assert occufit.fit(table, missed=0.01).verdict.real.chosen == "dimer-diffusion"
     assert occufit.fit(table[1:], missed=0.01).verdict.real.chosen is None
 
 
+@pytest.mark.slow
 def test_a_step_that_is_missing_is_allowed_for():
     cold = typical(study.Scenario("explosion", ((1, END),), ()))
     trimers = typical(study.Scenario("explosion", ((3, 1),), GONE)).assign(step=3)
@@ -277,6 +288,7 @@ def test_impossible_counts_are_refused_by_cell(more, words):
         occufit.fit(SEEN | more)
 
 
+@pytest.mark.slow
 def test_it_decides_table_1_and_goes_everywhere(tmp_path):
     heated = SEEN | {"coverage": [0.005], "T anneal (K)": [300], "anneal time": ["5 min"]}
     result = occufit.fit([occufit.table1(), heated], template="gr-ir111", prefactor=1e12, **KNOWN)
@@ -295,6 +307,7 @@ def test_a_net_loss_is_no_fate():
     assert result.series[0].kind == "before-after"
 
 
+@pytest.mark.slow
 def test_a_crowded_first_image_decides_nothing():
     verdict = occufit.fit(SEEN | {"stayed": [1700], "vanished": [100], "appeared": [0]}).verdict
     assert (verdict.real.chosen, verdict.real.warnings[0].code) == (None, "crowded")
@@ -326,6 +339,7 @@ def recipe(*steps, missed=0.017):
     return pd.DataFrame(rows, columns=[*SEEN, "n", "step", "missed"])
 
 
+@pytest.mark.slow
 def test_trimers_that_hop_while_dimers_explode_are_named():
     # From a lattice by another program, where trimers hopped as often as dimers broke.
     verdict = occufit.fit(recipe((287, 523, 75), (283, 79, 46))).verdict
@@ -335,6 +349,7 @@ def test_trimers_that_hop_while_dimers_explode_are_named():
     assert "trimers hopped while the dimers broke up" in verdict.text
 
 
+@pytest.mark.slow
 def test_a_share_missed_that_was_understated_is_named():
     """Synthetic explosion at three coverages, from a lattice by another program, with 6% missed."""
     fates = [
@@ -353,6 +368,7 @@ def test_a_share_missed_that_was_understated_is_named():
     assert answer.next.startswith("scan one area twice")
 
 
+@pytest.mark.slow
 def test_a_mistaken_start_is_the_first_thing_to_doubt():
     verdict = occufit.fit(recipe((187, 50, 42)), start="monomer-diffusion").verdict
     assert verdict.answer.unless.startswith("the first image shows the dimers gone")
@@ -365,12 +381,14 @@ def test_a_mistaken_start_is_the_first_thing_to_doubt():
         (((190, 620, 49), (190, 49, 43)), "warm less"),
     ],
 )
+@pytest.mark.slow
 def test_those_who_followed_the_recipe_are_told_what_to_change(steps, advice):
     text = occufit.fit(recipe(*steps)).verdict.text
     assert advice in text
-    assert "deposit cold" not in text
+    assert _RECIPE not in text
 
 
+@pytest.mark.slow
 def test_leftover_monomers_that_finish_are_no_explosion():
     """Synthetic, from a lattice: 8 hops of the monomers, and then the rest of them."""
     fates = {"stayed": [199, 224], "vanished": [338, 61], "appeared": [88, 6], "step": [1, 2]}

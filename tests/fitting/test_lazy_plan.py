@@ -25,6 +25,7 @@ def simulated(monkeypatch):
     return asked
 
 
+@pytest.mark.slow
 def test_what_is_left_for_later_comes_out_as_if_done_at_once(simulated):
     at_once = occufit.plan(*PAIR, **ONE_DEPOSIT, progress=lambda done, total: None)
     everything = len(simulated)

@@ -2,26 +2,21 @@
 
 import math
 import tracemalloc
-from functools import cache
 
 import lmfit
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import on_both_surfaces
 from scipy.optimize import brentq
 from scipy.stats import binom
 
 import occufit
 
 
-@cache
-def table1():
-    return occufit.fit(occufit.table1(), template="gr-ir111")
-
-
 @pytest.mark.parametrize("name", ["dimer-diffusion", "dimer-explosion", "poisson"])
-def test_lmfit_finds_the_optimum_again_from_elsewhere(name):
-    mechanism = table1().mechanisms[name]
+def test_lmfit_finds_the_optimum_again_from_elsewhere(table1_fit, name):
+    mechanism = table1_fit.mechanisms[name]
     minimizer = mechanism.minimizer()
     minimizer.params["calibration"].set(value=0.8)
     minimizer.params["scatter"].set(value=0.2)
@@ -31,16 +26,17 @@ def test_lmfit_finds_the_optimum_again_from_elsewhere(name):
     assert "calibration" in lmfit.fit_report(found)
 
 
-def test_departures_are_there_by_name_and_fixed():
-    params = table1().mechanisms["dimer-diffusion"].minimizer().params
+def test_departures_are_there_by_name_and_fixed(table1_fit):
+    params = table1_fit.mechanisms["dimer-diffusion"].minimizer().params
     fixed = {name: one.value for name, one in params.items() if not one.vary}
     assert fixed == {"early_hops": 0, "late_hops": math.inf, "trimer_hops": 0, "traps": 0}
 
 
-def test_conf_interval_is_the_likelihood_ratio_interval():
+@on_both_surfaces
+def test_conf_interval_is_the_likelihood_ratio_interval(surface):
     n, occupied, sites = np.array([0.2, 0.5, 1.0]), np.array([40, 75, 131]), 200
     table = {"atoms_per_site": n, "occupied": occupied, "sites": sites}
-    minimizer = occufit.fit(table, scatter=0).mechanisms["poisson"].minimizer()
+    minimizer = occufit.fit(table, scatter=0, surface=surface).mechanisms["poisson"].minimizer()
     found = minimizer.minimize()
     (_, low), (_, best), (_, high) = lmfit.conf_interval(minimizer, found, sigmas=[0.95])[
         "calibration"
@@ -53,6 +49,7 @@ def test_conf_interval_is_the_likelihood_ratio_interval():
     assert [low, high] == pytest.approx([brentq(drop, 0.5, best), brentq(drop, best, 2)], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_departure_can_be_freed_or_stated():
     table = occufit.simulate(
         "dimer-diffusion", atoms_per_site=[0.5, 2], kind="joint", count=5000, traps=0.05, seed=1
@@ -66,27 +63,28 @@ def test_a_departure_can_be_freed_or_stated():
     assert stated["calibration"].value == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_what_the_data_cannot_fit_does_not_vary():
     fates = {"stayed": [230], "vanished": [70], "appeared": [1], "sites": [1400]}
     found = occufit.fit(fates).mechanisms["dimer-explosion"].minimizer().minimize()
     assert not found.params["calibration"].vary and not found.params["scatter"].vary
 
 
-def test_a_loaded_result_says_what_its_minimizer_needs(tmp_path):
-    table1().save(tmp_path / "r.json")
+def test_a_loaded_result_says_what_its_minimizer_needs(table1_fit, tmp_path):
+    table1_fit.save(tmp_path / "r.json")
     with pytest.raises(occufit.InputError, match=r"Run occufit\.fit"):
         occufit.load(tmp_path / "r.json").mechanisms["poisson"].minimizer()
 
 
-def test_the_report_counts_the_rows_and_its_aic_is_the_likelihoods():
-    mechanism = table1().mechanisms["dimer-diffusion"]
+def test_the_report_counts_the_rows_and_its_aic_is_the_likelihoods(table1_fit):
+    mechanism = table1_fit.mechanisms["dimer-diffusion"]
     found = mechanism.minimizer().minimize()
     assert "# data points      = 5\n" in lmfit.fit_report(found)
     assert found.aic == pytest.approx(-2 * mechanism.log_likelihood + 4, abs=0.01)
 
 
-def test_conf_interval_works_once_the_scatter_is_fixed():
-    minimizer = table1().mechanisms["dimer-diffusion"].minimizer()
+def test_conf_interval_works_once_the_scatter_is_fixed(table1_fit):
+    minimizer = table1_fit.mechanisms["dimer-diffusion"].minimizer()
     minimizer.params["scatter"].set(value=0.1, vary=False)
     (_, low), _, (_, high) = lmfit.conf_interval(minimizer, minimizer.minimize(), sigmas=[0.95])[
         "calibration"
@@ -107,14 +105,15 @@ def test_conf_interval_works_where_the_calibration_is_undetermined(deposit):
         assert math.isnan(found.params["calibration"].stderr)
 
 
-def test_another_method_gives_the_same_fit_and_errors():
-    minimizer = table1().mechanisms["dimer-diffusion"].minimizer()
+def test_another_method_gives_the_same_fit_and_errors(table1_fit):
+    minimizer = table1_fit.mechanisms["dimer-diffusion"].minimizer()
     first, second = (minimizer.minimize(method).params for method in ("leastsq", "nelder"))
     for name in ("calibration", "scatter"):
         assert second[name].value == pytest.approx(first[name].value, abs=2e-3)
         assert second[name].stderr == pytest.approx(first[name].stderr, rel=0.1)
 
 
+@pytest.mark.slow
 def test_it_takes_the_first_image_for_what_the_verdict_found():
     """Synthetic explosion, from another program's simulation with a calibration of 1."""
     fates = {"stayed": [449, 388], "vanished": [548, 115], "appeared": [55, 7], "step": [1, 2]}
@@ -135,6 +134,7 @@ def test_a_first_image_that_is_no_start_gets_a_warning():
 
 
 @pytest.mark.parametrize("method", ["minimizer", "lmfit_result"])
+@pytest.mark.slow
 def test_both_warn_where_the_printed_fit_needs_departures(method):
     """Synthetic, from another program's simulation in which trimers and tetramers moved too."""
     table = {"n": 0.87 * np.array([0.5, 1, 2, 3, 4, 5]), "occupied": [89, 169, 331, 489, 614, 796]}
@@ -173,6 +173,7 @@ def check_every_candidate(table, **options):
 
 
 @pytest.mark.filterwarnings("ignore:(rel_change|Bound reached|maxiter)")
+@pytest.mark.slow
 def test_one_pair_of_totals_that_a_candidate_misses_wholly():
     table = {"coverage": [0.01], "before": [312], "after": [185], "start": "monomer-diffusion"}
     check_every_candidate(pd.DataFrame(table), template="gr-ir111")
@@ -180,6 +181,7 @@ def test_one_pair_of_totals_that_a_candidate_misses_wholly():
 
 @pytest.mark.filterwarnings("ignore:(rel_change|Bound reached|maxiter)")
 @pytest.mark.parametrize("kind", ["occupancy", "sizes", "joint", "before-after", "followed"])
-@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 3))])
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_random_tables_get_the_errors_of_their_profiles_in_little_memory(kind, seed):
     check_every_candidate(random_table(kind, seed))

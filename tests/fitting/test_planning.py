@@ -47,6 +47,7 @@ def test_sizes_decide_where_no_count_of_sites_can():
     assert 80 <= sizes["count"] <= 130
 
 
+@pytest.mark.slow
 def test_only_measurable_coverages_are_recommended():
     plan = occufit.plan(
         "poisson", "monomer-diffusion", template="gr-ir111", max_coverage=0.004, scatter=0

@@ -57,6 +57,7 @@ def test_table_1_agrees_with_a_fixed_grid_prototype(table1_fit):
     }
 
 
+@pytest.mark.slow
 def test_probabilities_agree_with_brute_force_over_traps():
     table = exact("dimer-diffusion", FIVE, 4000, traps=0.05)
     c, e = np.linspace(-0.5, 0.5, 101)[:, None], np.linspace(-5, 5, 41)
@@ -115,6 +116,7 @@ def test_released_values_do_not_depend_on_the_real_surface(slow_dimers):
     pd.testing.assert_frame_equal(slow_dimers.ranking()[ideal.ranking().columns], ideal.ranking())
 
 
+@pytest.mark.slow
 def test_a_departure_that_is_called_for_is_given_drawn_and_used(early, tmp_path):
     assert (early.verdict.adequate, early.verdict.real.chosen) == (False, "monomer-diffusion")
     real = early.mechanisms["monomer-diffusion"].real
@@ -131,6 +133,7 @@ def test_a_departure_that_is_called_for_is_given_drawn_and_used(early, tmp_path)
     assert (loaded.to_dict(), str(loaded)) == (early.to_dict(), str(early))
 
 
+@pytest.mark.slow
 def test_stated_departures_buy_power_back():
     table = exact("dimer-explosion", sites=2000)
     ideal = {"early_hops": 0, "late_hops": math.inf, "trimer_hops": 0, "traps": 0}
@@ -159,6 +162,7 @@ def test_large_counts_find_a_curve_between_those_of_the_prior(surface):
         assert result.mechanisms[name].real.departures[key].value == pytest.approx(value, rel=0.06)
 
 
+@pytest.mark.slow
 def test_counts_before_and_after_allow_for_unfinished_steps():
     pair = pd.DataFrame({"before": [2000], "after": [1004]})
     verdict = occufit.fit(pair, start="dimers").verdict
@@ -198,6 +202,7 @@ def test_a_quick_version_of_the_lattice_study(number):
 
 @pytest.mark.parametrize("sites", [10**6, 10**9])
 @pytest.mark.parametrize("surface", [{}, {"early_hops": 10}], ids=str)
+@pytest.mark.slow
 def test_millions_of_sites_keep_the_truth_plausible(sites, surface):
     n = 0.87 * np.arange(1, 6)
     table = occufit.simulate("dimer-diffusion", atoms_per_site=n, count=sites, **surface)
@@ -206,13 +211,15 @@ def test_millions_of_sites_keep_the_truth_plausible(sites, surface):
     assert "dimer-diffusion" in verdict.plausible
 
 
-@pytest.mark.parametrize("sites", [10**6, pytest.param(10**9, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("sites", [10**6, 10**9])
+@pytest.mark.slow
 def test_where_the_deposits_scatter_more_sites_change_little(sites, table1_fit):
     """Some curves need deposits beyond those that are tabulated, and must gain nothing by that."""
     result = occufit.fit(occufit.table1(), template="gr-ir111", sites_counted=sites)
     assert result.probability == pytest.approx(table1_fit.probability, abs=0.06)
 
 
+@pytest.mark.slow
 def test_a_narrow_peak_between_two_cells_is_found():
     n = np.array([0.02, 0.024, 0.06, 0.12, 0.3, 5.9])
     for traps in (0.018, 0.04):
@@ -226,11 +233,12 @@ def test_a_narrow_peak_between_two_cells_is_found():
 
 @pytest.mark.slow
 def test_many_traps_seldom_turn_the_verdict():
-    """The goal is 2% on average, which 80 experiments measure to 1.6 points."""
+    """About 2% are wrong on average, which 80 experiments measure to 1.6 points."""
     rates = [real_surfaces.rates(SCENARIOS.index(one), "A", 10, side=180) for one in MANY_TRAPS]
     assert np.mean([one["wrong"] for one in rates]) <= 0.04
 
 
+@pytest.mark.slow
 def test_sizes_choose_nothing_among_many_traps_that_would_suit_a_rival_too():
     """Synthetic explosion among 27% of traps on a lattice. Its sizes fit diffusion among 30%."""
     n, occupied = 0.87 * np.arange(1, 6), [317, 505, 627, 771, 859]
@@ -242,12 +250,14 @@ def test_sizes_choose_nothing_among_many_traps_that_would_suit_a_rival_too():
 
 
 @pytest.mark.parametrize("truth", DIMERS)
+@pytest.mark.slow
 def test_many_traps_do_not_turn_exact_occupancies(truth):
     result = occufit.fit(exact(truth, sites=50_000, traps=0.25), scatter=0)
     assert result.verdict.real.best == truth
     assert "sites are traps" in result.verdict.answer.because
 
 
+@pytest.mark.slow
 def test_a_followed_table_in_which_nothing_moved_tells_nothing():
     table = exact("dimer-explosion", traps=0.27)
     still = {"stayed": [300], "vanished": [2], "appeared": [2], "start": "monomer-diffusion"}
@@ -259,6 +269,7 @@ def test_a_followed_table_in_which_nothing_moved_tells_nothing():
     assert found[1] == pytest.approx(found[0], abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_step_that_had_hardly_begun_is_named():
     verdict = occufit.fit(exact("dimer-explosion", late_hops=0.1), scatter=0.01).verdict.real
     assert "dimer-explosion" not in verdict.plausible
@@ -275,6 +286,7 @@ def test_a_stated_departure_that_is_wrong_is_named():
     assert values["traps"] == pytest.approx(0.06, abs=0.025)
 
 
+@pytest.mark.slow
 def test_nothing_is_chosen_at_the_end_of_the_prior():
     table = occufit.simulate(
         "dimer-diffusion", atoms_per_site=[1, 2], kind="joint", count=50_000, traps=0.55
@@ -285,6 +297,7 @@ def test_nothing_is_chosen_at_the_end_of_the_prior():
     assert "traps on more than 40% of the sites" in verdict.text
 
 
+@pytest.mark.slow
 def test_a_unit_mix_up_is_not_shown_on_a_bent_curve():
     table = occufit.table1().assign(coverage=[1, 2, 3, 4, 5])
     result = occufit.fit(table, template="gr-ir111")

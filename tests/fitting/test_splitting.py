@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import slow
 
 import occufit
 
@@ -79,8 +80,8 @@ def assert_same_verdict(found, expected):
     assert codes[0] == codes[1]
 
 
-QUICK = [[occupancies], [disagreeing_images], [sizes], [totals], [areas], [steps]]
-QUICK += [[steps_with_one_share_missed]]
+QUICK = [[occupancies], [disagreeing_images]]
+PLAIN = [[sizes], [totals], [areas], [steps], [steps_with_one_share_missed]]
 MORE = [[numbered_steps], [named_steps], [occupancies, sizes], [totals, occupancies]]
 MORE += [[numbered_steps, sizes], [areas, occupancies, totals, sizes]]
 
@@ -88,7 +89,8 @@ MORE += [[numbered_steps, sizes], [areas, occupancies, totals, sizes]]
 @pytest.mark.parametrize(
     ("makers", "seed"),
     [(makers, 0) for makers in QUICK]
-    + [pytest.param(makers, 1, marks=pytest.mark.slow) for makers in QUICK + MORE],
+    + [slow(makers, 0) for makers in PLAIN]
+    + [slow(makers, 1) for makers in QUICK + PLAIN + MORE],
     ids=lambda one: "+".join(maker.__name__ for maker in one) if isinstance(one, list) else one,
 )
 def test_any_split_and_order_gives_the_same_verdict(makers, seed):
@@ -102,6 +104,7 @@ def test_any_split_and_order_gives_the_same_verdict(makers, seed):
     assert_same_verdict(split, whole)
 
 
+@pytest.mark.slow
 def test_two_deposits_share_their_share_missed_across_files(tmp_path):
     table = pd.DataFrame([(61, 44, 8, 944), (50, 45, 7, 597)], columns=FATES)
     table["coverage"] = [0.003, 0.006]
@@ -115,6 +118,7 @@ def test_two_deposits_share_their_share_missed_across_files(tmp_path):
     assert str(occufit.load(tmp_path / "a.json")) == str(split)
 
 
+@pytest.mark.slow
 def test_sheets_are_one_series_if_they_are_pooled(tmp_path):
     rng = np.random.default_rng(2)
     tables = [occupancies(rng), sizes(rng)]

@@ -20,6 +20,7 @@ def test_error_rates_and_power(number):
         assert table.loc["chosen", list(scenario.target_of)].mean() >= scenario.target - 2 * error
 
 
+@pytest.mark.slow
 def test_the_plain_fit_is_overconfident_when_deposits_scatter():
     found = rates(4, "dimer-diffusion", 20, plain=20)
     assert found["plain holds"] < 0.6 < found["holds"]

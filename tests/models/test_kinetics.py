@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from conftest import slow
 from scipy.integrate import solve_ivp
 
 import occufit
@@ -44,7 +45,7 @@ def direct(start, landing, h1, h2, explosion, evaporation, h3):
 
 
 @pytest.mark.parametrize("grown", [False, True])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [0, 1, *map(slow, range(2, 12))])
 def test_any_rates_give_what_direct_integration_gives(seed, grown):
     rng = np.random.default_rng(seed)
     n = np.array([10 ** rng.uniform(-1, 0.8)])
@@ -78,6 +79,7 @@ def test_one_long_step_after_another_gives_the_papers_formulas(row, mechanism):
 
 
 @pytest.mark.parametrize("hops", [7e8, 9e9, 1e12])
+@pytest.mark.slow
 def test_growth_holds_one_percent_up_to_a_million_million_hops(hops):
     def change(_, y):  # monomers, and all larger clusters
         flow, empty = hops * y[0], 1 - y.sum()

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from conftest import slow
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from oracles import CHAINS, COVERAGES, OCCUPANCIES, RATIOS, integrated, precise, site_by_site
@@ -34,7 +35,7 @@ def test_no_coalescence_is_the_poisson_tail():
 
 
 @pytest.mark.parametrize("name", CHAINS)
-@pytest.mark.parametrize("n", [1e-9, 0.87, 4.35, 20])
+@pytest.mark.parametrize("n", [1e-9, 0.87, slow(4.35), slow(20)])
 def test_sizes_agree_with_120_digits(name, n):
     expected, _ = precise(n, CHAINS[name], 60)
     found = occufit.size_distribution(n, name, max_size=60)
@@ -47,7 +48,7 @@ def test_far_tail_of_explosion_keeps_its_digits():
     assert found[60] == pytest.approx(expected[60], rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("n", [499.0, 501.0, 10_000.0])
+@pytest.mark.parametrize("n", [499.0, 501.0, slow(10_000.0)])
 def test_large_deposits_agree_with_120_digits(n):
     expected, _ = precise(n, [], int(n * 1.3))
     found = occufit.size_distribution(n, "dimer-diffusion", max_size=len(expected) - 1)

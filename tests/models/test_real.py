@@ -124,6 +124,7 @@ def test_a_step_with_no_time_is_the_mechanism_before_it():
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_reference_values_and_a_lattice(name, surface, reference):
     n = np.array([0.87, 2.61, 4.35])
     np.testing.assert_allclose(occufit.occupancy(n, name, **surface), reference, atol=2e-4)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from conftest import ROOT
 from oracles import RATIOS
-from surface import surface
+from surface import functions, options, surface
 
 import occufit
 
@@ -72,12 +72,20 @@ def assert_holds(now, released, where="", free=()):
         assert now == released, where
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def today():
     return surface()
 
 
-@pytest.mark.parametrize("part", ["functions", "options", "attributes", "runs"])
+@pytest.mark.parametrize("now", [functions, options])
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_the_released_arguments_hold(release, now):
+    part = now.__name__
+    assert_holds(now(), json.loads(release.read_text())[part], part, FREE_TO_CHANGE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("part", ["attributes", "runs"])
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_the_released_interface_holds(today, release, part):
     assert_holds(today[part], json.loads(release.read_text())[part], part, FREE_TO_CHANGE)
