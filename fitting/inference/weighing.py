@@ -27,7 +27,7 @@ from occufit.models.mechanisms import Mechanism
 # Curves are taken in groups, so that no array has more numbers than this.
 _GROUP = 1_500_000
 # Cutting ends when the worst cases of all cells add up to this share of a mechanism's evidence. The
-# true error is about ten times smaller, since the cells' errors have both signs.
+# true error is far smaller, since the cells' errors have both signs.
 _TOLERANCE = 0.2
 # A mechanism with less than this probability needs to be no more exact than one that has it.
 _UNLIKELY = 0.02

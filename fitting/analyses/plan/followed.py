@@ -42,7 +42,6 @@ _EXPERIMENTS = 400
 # A plan needs none of the last digits for which a fit keeps the ideal surface's anneals apart.
 _IDEAL = replace(IDEAL, resolution=REAL.resolution)
 # With a quarter of the clusters, counting errors are twice as large, and so may the resolution be.
-# That moves a power by about 2 points, which is also the error of so many experiments.
 _COARSER = 2.0
 _EXTENTS = np.geomspace(0.1, 10, 120)  # among which the true anneal is picked
 

@@ -32,7 +32,7 @@ from occufit.models.real import own_departures
 _EXPERIMENTS = 1200  # give a power to about one point. Designs with several deposits get half.
 _PILOTS = 24
 _BEHIND = 5.0  # in ln: a cell this far behind the total in every pilot holds under 1% of it
-# Cells are cut in so many rounds, and so many in each. More change the power by less than a point.
+# Cells are cut in so many rounds, and so many in each. A plan needs fewer than a fit does.
 _ROUNDS, _CUT_PER_ROUND, _TOLERANCE = 2, 10, 0.3
 _REACH = 0.15  # in ln n: a parabola is drawn no further than about this from the true deposit
 # In ln n: how far a true deposit may lie from the nominal one, and the span that this gives for all

@@ -40,7 +40,7 @@ from occufit.models.stages import STAGE_OF_START, Stage, movers, stages_on
 _MISFIT = 0.003  # the chance below which fates are taken not to fit
 # Two fates are free, and an anneal's extent and its share missed take up some of that.
 _FREEDOM = 1.5
-# One step's fates fit if their ln likelihood is this near a perfect fit's. The truth gets about −1.
+# One step's fates fit if their ln likelihood is this near a perfect fit's.
 _FITS = -3.0
 
 
