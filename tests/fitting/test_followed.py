@@ -346,7 +346,7 @@ def test_trimers_that_hop_while_dimers_explode_are_named():
     assert ("dimer-explosion", "trimer_hops") in [
         (one.mechanism, one.cause) for one in verdict.real.unless
     ]
-    assert "trimers hopped while the dimers broke up" in verdict.text
+    assert "trimers hopped while the dimers exploded" in verdict.text
 
 
 @pytest.mark.slow
