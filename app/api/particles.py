@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from occufit.api.settings import paths_of
-from occufit.datasets.errors import InputError, shown
+from occufit.datasets.errors import InputError, listed, shown
 from occufit.datasets.options import ReadOptions
 from occufit.datasets.particles import lengths
 from occufit.datasets.particles.conditions import Course, Given, conditions_of, stated_as
@@ -83,8 +83,12 @@ def count(
             "Without `--image-size`, the sites inside the outline of the points are counted. The "
             "outline's corners are left out, which keeps the occupancy unbiased."
         )
-    if not same_area and not all(stated_as("coverage", own) for own in conditions):
+    lacking = [files.lists[at].name for at in kept if not stated_as("coverage", conditions[at])]
+    if not same_area and len(lacking) == len(kept):
         notes.append("To fit these counts, give each image's coverage with `--coverage`.")
+    elif not same_area and lacking:
+        text = f"A fit will leave out {listed(lacking)}, for lack of a coverage. Give `--coverage`."
+        counted = replace(counted, warnings=(*counted.warnings, Finding("no-coverage", text)))
     settings: dict[str, Any] = {
         "image_size": image_size,
         "same_area": same_area,

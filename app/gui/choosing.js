@@ -1,13 +1,16 @@
 // The files in use, the menus above their columns, and what Reload and Back keep of them.
 "use strict";
 
+// These say what certain files hold, and would make a wrong verdict of any others.
+const OF_ONE_EXPERIMENT = ["sheet", "start", "missed", "coverage", "anneal_time"];
+
 const showsLists = () => !$("lists").hidden;
 
 function use(chosen, { fresh = true } = {}) {
   if (fresh) {
     said = nothingSaid();
     if (files.length) {
-      $("sheet").value = "";
+      for (const name of OF_ONE_EXPERIMENT) $(name).value = "";
       left = filled($("settings")).map(({ name }) => name);
     }
     $("read").hidden = $("lists").hidden = true;
@@ -36,13 +39,15 @@ async function useFiles(chosen) {
 
 const holdsCells = (text) => /\n./.test(text.trim()) && /\d/.test(text);
 
-// Cells that are mended keep their menus. A stray word replaces no file.
-function usePasted({ mended }) {
+// Cells that are mended, so that most lines stay, keep their menus. A stray word replaces no file.
+async function usePasted() {
+  const lines = (cells) => cells.trim().split(/\r?\n/);
   const text = $("cells").value;
-  const inUse = files.some((file) => file.name === PASTED);
-  if (inUse || holdsCells(text)) {
-    use(text.trim() ? [new File([text], PASTED)] : [], { fresh: !(inUse && mended && text.trim()) });
-  }
+  const inUse = files.find((file) => file.name === PASTED);
+  if (!inUse && !holdsCells(text)) return;
+  const earlier = inUse ? lines(await inUse.text()) : [];
+  const isMended = 2 * earlier.filter((line) => lines(text).includes(line)).length > earlier.length;
+  use(text.trim() ? [new File([text], PASTED)] : [], { fresh: !isMended });
 }
 
 // Files that the names leave out go last.
@@ -59,6 +64,12 @@ function move(button) {
   if (to < 0 || to >= names.length) return;
   [names[from], names[to]] = [names[to], names[from]];
   putInOrder(names);
+  // The rows move at once, so that the next press need not wait for the server.
+  const rows = [...$("rows").querySelectorAll("[data-file]")];
+  const place = (row) => names.indexOf(row.dataset.file);
+  rows[0].parentElement.append(...rows.sort((one, other) => place(one) - place(other)));
+  $("rows").shown = "";
+  button.focus();
   analyse();
 }
 

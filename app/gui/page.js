@@ -27,7 +27,7 @@ function clearSettings(names) {
 
 whenSettled($("settings"), analyse);
 whenSettled($("rows"), analyse);
-whenSettled($("cells"), () => usePasted({ mended: true }));
+whenSettled($("cells"), usePasted);
 $("settings").addEventListener("submit", (event) => event.preventDefault());
 $("settings").addEventListener("input", ({ target }) => {
   left = left.filter((name) => name !== target.name);
@@ -91,10 +91,8 @@ document.addEventListener("paste", (event) => {
   const text = event.clipboardData.getData("text/plain");
   if (holdsCells(text)) {
     event.preventDefault();
-    const header = (cells) => cells.trim().split(/\r?\n/)[0];
-    const mended = header(text) === header($("cells").value);
     $("cells").value = text;
-    usePasted({ mended });
+    usePasted();
   } else if (event.clipboardData.files.length) {
     event.preventDefault();
     useFiles([...event.clipboardData.files]);

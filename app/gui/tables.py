@@ -16,7 +16,7 @@ from occufit.datasets.quantities import (
 )
 from occufit.datasets.reader import Trail, Upload, read
 from occufit.datasets.series import same_temperatures
-from occufit.datasets.tables import Dataset
+from occufit.datasets.tables import Dataset, SignalTable
 from occufit.gui.question import PageQuestion
 from occufit.gui.runs import explained
 from occufit.gui.sheets import SheetView, grids
@@ -79,6 +79,9 @@ class TablesRead:
         notes = self.dataset.notes if self.dataset else ()
         cures = (cure for one in notes if one.startswith(OVERRULED) for cure in Message(one).cures)
         flags = {cure.flag for cure in cures}
+        tables = (t for one in (self.dataset.series if self.dataset else ()) for t in one.tables)
+        if any(isinstance(table, SignalTable) and table.per for table in tables):
+            flags.add("--per")
         if any(OPTIONS[name].flag in flags for name in TEMPLATE):  # these go together
             flags |= {OPTIONS[name].flag for name in TEMPLATE}
         return [name for name in left if name in self.keywords and OPTIONS[name].flag in flags]

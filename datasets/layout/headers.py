@@ -44,6 +44,10 @@ _PER = re.compile(
     r"|(?P<inverse>atom|cluster|site)(?:\^?-1|⁻¹)",
     re.IGNORECASE,
 )
+# What is divided by the amount of metal is in proportion to a signal per atom.
+_PER_AMOUNT = re.compile(
+    r"(?i)\bmass activity|normali[sz]ed (?:to|by) (?:the )?(?:coverage|loading)"
+)
 _BOHR_MAGNETONS = re.compile(
     r"(?<![A-Za-z])(?:[µμu]|mu)[_ ]?\{?B(?:ohr)?\b|[µμ]_?B_|(?i:bohr magneton)"
 )
@@ -191,7 +195,10 @@ def is_relative(text: str) -> bool:
 
 def divisor_in(text: str) -> str:
     """What a header says that a signal was divided by: "site", "atom", "cluster" or nothing."""
-    found = _PER.search(text.replace("_", " "))
+    text = text.replace("_", " ")
+    if _PER_AMOUNT.search(text):
+        return "atom"
+    found = _PER.search(text)
     return (found["inverse"] or found.lastgroup or "").lower() if found else ""
 
 

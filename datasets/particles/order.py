@@ -1,5 +1,6 @@
 """Put images in order of time, as far as their names tell it."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from occufit.datasets.vocabulary import COLD_WORDS, PHRASES, REPEAT_WORDS, token
 # A date such as 31.01.2024 is three numbers, and holds no decimal.
 _NUMBER = re.compile(r"(?<!\d\.)(?<!\d)\d+\.\d+(?!\.?\d)|\d+")
 _TEMPERATURE = re.compile(r"\d+(?:\.\d+)? ?°?[KC](?![a-zA-Z])")
+_KELVIN = re.compile(r"(\d+(?:\.\d+)?) ?K(?![a-zA-Z])")
 _COLD, _BEFORE, _AFTER = range(3)
 _WORDS = {_BEFORE: [*PHRASES["before"], "pre"], _AFTER: [*PHRASES["after"], "post"]}
 _STAGE_OF = {
@@ -27,24 +29,27 @@ _IF_RIGHT = "If the order is right, begin the names with 1, 2 and so on."
 class _Named:
     """What a name says: its `stage`, if just one; that it `repeats` a scan; and its `numbers`.
 
-    `rest` are its other words, without any temperature.
+    `rest` are its other words, without its temperature in `kelvin`.
     """
 
     stage: int | None
     repeats: bool
     numbers: tuple[float, ...]
     rest: tuple[str, ...]
+    kelvin: float = math.nan
 
 
 def order_of_labels(labels: Sequence[str], notes: list[str]) -> list[int]:
     """The positions of one list's images, earliest first. Their rows may be stored in any order."""
+    if labels == sorted(labels) and _out_of_order(labels) and (order := by_names(labels)):
+        return _reordered(labels, order, notes)  # a program sorted them, and the user can't
     return _reordered(labels, _by_number(labels) or _swapped(labels), notes)
 
 
 def order_of_files(names: Sequence[str], notes: list[str]) -> list[int]:
     """The same for files. They keep the user's order, unless it is the alphabet's, as * gives."""
     if list(names) == sorted(names):
-        return order_of_labels(names, notes)
+        return _reordered(names, _by_number(names) or _swapped(names), notes)
     return list(range(len(names)))
 
 
@@ -92,13 +97,20 @@ def _contradict(named: Sequence[_Named], i: int, j: int) -> bool:
     first, second = named[i], named[j]
     if i == 0 and first.repeats and not second.repeats:
         return True
+    if (first.stage, first.rest) == (second.stage, second.rest) and first.kelvin > second.kelvin:
+        return True
     if first.stage is None or second.stage is None or first.stage <= second.stage:
         return False
     # In "before 1, after 1, before 2, after 2", each anneal has its own pair of images.
     has_partner = any(one.stage == _BEFORE for one in named[:i]) or any(
         one.stage == _AFTER for one in named[j:]
     )
-    return not (second.stage == _BEFORE and has_partner and () < first.numbers < second.numbers)
+    is_next_pair = () < first.numbers < second.numbers or (
+        first.rest != second.rest
+        and any(one.rest == first.rest for one in named[:i])
+        and any(one.rest == second.rest for one in named[j + 1 :])
+    )
+    return not (second.stage == _BEFORE and has_partner and is_next_pair)
 
 
 def _suggested(names: Sequence[str]) -> str:
@@ -164,4 +176,5 @@ def _named(name: str) -> _Named:
         repeats_a_scan(name),
         tuple(map(float, _NUMBER.findall(name))),
         tuple(word for word in line.split() if word not in COLD_WORDS),
+        float(found[1]) if (found := _KELVIN.search(name)) else math.nan,
     )

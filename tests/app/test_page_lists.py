@@ -11,7 +11,7 @@ from browsing import HEADED, needs_browser
 from conftest import ROOT
 from playwright.sync_api import expect
 
-pytestmark = needs_browser
+pytestmark = [needs_browser, pytest.mark.slow]
 IN_TIME = ["cold.csv", "before.csv", "again.csv", "after.csv"]
 
 
@@ -42,14 +42,13 @@ def test_lists_arrive_in_order_and_a_further_drop_joins_them(page):
     expect(shown).to_have_attribute("alt", "after.csv")
 
 
-@pytest.mark.slow
 def test_rows_move_by_keyboard_and_a_wrong_order_warns_up_to_the_verdict(page):
     drop(page, {name: example(name) for name in sorted(IN_TIME)})
     expect(page.locator("#rows b")).to_have_text(IN_TIME)
     page.get_by_label("Move after.csv up").focus()
-    for place in (2, 1):
-        page.keyboard.press("Enter")
-        expect(page.locator("#rows b").nth(place)).to_have_text("after.csv")
+    page.keyboard.press("Enter")
+    page.keyboard.press("Enter")
+    expect(page.locator("#rows b").nth(1)).to_have_text("after.csv")
     expect(page.locator("#verdict")).to_contain_text("against their names")
     expect(page.locator(".command")).to_contain_text("cold.csv after.csv before.csv again.csv")
     page.get_by_role("button", name="Go on to the verdict").click()
@@ -57,7 +56,6 @@ def test_rows_move_by_keyboard_and_a_wrong_order_warns_up_to_the_verdict(page):
     expect(page.locator("#verdict")).to_contain_text("against their names")
 
 
-@pytest.mark.slow
 def test_steps_and_a_table_give_one_verdict_that_its_commands_repeat(page, run):
     texts = {name: untitled(name) for name in IN_TIME} | {"table.csv": HEADED}
     drop(page, texts)

@@ -4,7 +4,7 @@ import pytest
 from browsing import HEADED, TABLE_1, give, needs_browser, paste
 from playwright.sync_api import expect
 
-pytestmark = needs_browser
+pytestmark = [needs_browser, pytest.mark.slow]
 SIGNALS = ["0.002,0.11", "0.004,0.35", "0.008,0.9", "0.012,1.4", "0.02,2.1", "0.03,2.8"]
 
 
@@ -25,7 +25,6 @@ def test_a_signal_that_is_picked_by_menu_is_deconvolved(page):
     deconvolve(page)
 
 
-@pytest.mark.slow
 def test_a_table_with_a_signal_and_an_occupancy_offers_both(page):
     rows = [f"{row},{share}" for row, share in zip(SIGNALS, (16, 29, 50, 65, 82, 93), strict=True)]
     give(page, "\n".join(["coverage (ML),CO2 yield (a.u.),occupancy (%)", *rows]))
@@ -51,8 +50,10 @@ def test_a_setting_that_narrows_the_next_files_answer_is_seen_and_cleared(page):
     for name in ("poisson", "dimer-explosion"):
         page.check(f"[name=mechanisms][value={name}]")
     group.click()
+    page.select_option("[name=start]", "dimers")
     give(page, HEADED, name="next.csv")
     expect(page.locator(".command")).to_contain_text("next.csv")
+    expect(page.locator("[name=start]")).to_have_value("")
     expect(page.locator("#verdict")).to_contain_text("were weighed (“Mechanisms to compare”)")
     expect(group.locator("small")).to_have_text("Mechanisms to compare")
     expect(page.locator("#left")).to_contain_text("Mechanisms to compare")

@@ -89,6 +89,7 @@ def test_only_the_latest_runs_are_kept_and_a_fault_ends_no_other():
     assert started[-1].work is None
 
 
+@pytest.mark.slow
 def test_it_prints_its_address_refuses_a_huge_upload_unread_and_ends_on_ctrl_c(tmp_path):
     with served(tmp_path) as (process, address):
         url = urlsplit(address)

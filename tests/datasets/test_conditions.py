@@ -158,6 +158,7 @@ def test_half_of_the_clusters_are_left(columns, tmp_path):
     pd.testing.assert_frame_equal(fit(tmp_path / "a.xlsx").ranking(), result.ranking(), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_likelihood_uses_the_ratio_of_the_areas():
     table = {"before": [500], "after": [160], "area before": [1e4], "area after": [6400]}
     result = occufit.fit(table, start="dimers")
@@ -317,6 +318,7 @@ def notebook(rng):
     return write(rows), options, rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_random_notebooks(load, seed):
     rng = random.Random(seed)

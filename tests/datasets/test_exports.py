@@ -149,6 +149,7 @@ def test_labels_are_ordered_by_the_number_that_counts_the_images():
     assert order_of_labels(["a_annealed", "a_asgrown"], []) == [1, 0]
 
 
+@pytest.mark.slow
 def test_a_pair_that_gains_clusters_may_be_in_the_wrong_order():
     result = occufit.count([FIRST[::2], FIRST], same_area=True)
     assert [one.code for one in result.warnings] == ["more-clusters"]

@@ -87,6 +87,7 @@ def mixed(rng):
     return text.encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", *legacy])), expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_mixes(tmp_path, seed):
     rng, path = random.Random(seed), tmp_path / "table.dat"
@@ -103,6 +104,7 @@ def test_random_mixes(tmp_path, seed):
             )
 
 
+@pytest.mark.slow
 def test_damaged_files_give_a_message_or_a_table(tmp_path):
     rng, path = random.Random(7), tmp_path / "table.dat"
     outcomes = set()

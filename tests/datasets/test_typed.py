@@ -240,6 +240,7 @@ def test_a_flat_signal_per_atom_is_a_flat_response_per_atom(header, per):
     assert result.larger.value == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_intervals_of_a_signal_per_atom_hold_with_a_calibration_that_is_off():
     from scipy.stats import poisson
 

@@ -91,6 +91,7 @@ def test_series_in_a_column_or_under_titles(load):
     }
 
 
+@pytest.mark.slow
 def test_a_pivot_table_fits_like_the_list_that_it_came_from():
     listed = occufit.simulate("dimer-explosion", [0.01, 0.03], kind="sizes", template="gr-ir111")
     pivot = listed.pivot_table(index="size", columns="coverage", values="count")

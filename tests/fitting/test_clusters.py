@@ -1,5 +1,6 @@
 """Each cluster's fate, the movers' ranks, and the steps between lists. All lists are synthetic."""
 
+import io
 import itertools
 from pathlib import Path
 
@@ -13,9 +14,10 @@ from conftest import ROOT
 from scipy.stats import mannwhitneyu
 
 import occufit
+from occufit.datasets.options import ReadOptions
 from occufit.datasets.particles.order import doubt_about
 from occufit.datasets.particles.sizes import size_columns
-from occufit.datasets.reader import Upload
+from occufit.datasets.reader import Upload, read
 from occufit.fitting.analyses.count.ranks import mean_rank
 
 IN_TIME = ("cold", "before", "again", "after")
@@ -134,6 +136,9 @@ def test_every_order_but_the_right_one_is_doubted():
     }
     assert all(one[0] != "again" for one in trusted)
     assert doubt_about(["scan 3", "scan 10", "scan 4"])
+    assert doubt_about(["Ir_90K", "Ir_200K", "Ir_200K_again", "Ir_400K", "Ir_350K"])
+    assert not doubt_about(["Ir_90K", "Ir_200K", "Ir_200K_again", "Ir_350K"])
+    assert not doubt_about(["areaA_before", "areaA_after", "areaB_before", "areaB_after"])
     assert not doubt_about(["before 1", "after 1", "before 2", "after 2"])
 
 
@@ -157,3 +162,31 @@ def test_each_step_has_its_own_anneal(run):
     assert pd.read_csv("b.csv").fillna(0)["anneal temperature (K)"].tolist() == [0, 350]
     assert "3 values for 2 steps" in run(f"{line} --anneal-temperature 200,300,350").err
     assert "decimal point" in run(f"{line} --coverage 0,005").err
+
+
+def test_a_value_that_is_not_known_is_not_taken_from_the_row_above():
+    lists, options = [*map(example, IN_TIME)], ReadOptions(template="gr-ir111")
+    steps = occufit.count(lists, same_area=True, repeat_scan=2, anneal_temperature=[200, None])
+    (table,) = read(steps.to_frame(), options).series[0].tables
+    np.testing.assert_equal(table.conditions["anneal_temperature"], [200, np.nan])
+    areas = occufit.count(lists[:2], coverage=[0.005, None])
+    assert [one.code for one in areas.warnings] == ["no-coverage"]
+    assert len(read(areas.to_frame(), options).series[0].tables[0]) == 1
+
+
+def test_the_images_of_one_list_go_by_their_names_if_the_alphabet_sorted_them():
+    tables = {name: pd.read_csv(io.BytesIO(example(name).content)) for name in sorted(IN_TIME)}
+    stack = pd.concat(table.assign(Label=f"{name}.tif") for name, table in tables.items())
+    result = occufit.count(stack.reset_index(drop=True), same_area=True)
+    assert [one.name.split()[-1] for one in result.images] == [f"{one}.tif" for one in IN_TIME]
+
+
+@pytest.mark.slow
+def test_a_false_start_of_dimers_is_named_under_unless():
+    # A cold deposit on a lattice, whose dimers then hopped.
+    steps = {"stayed": [135, 110], "vanished": [219, 54], "appeared": [28, 41], "sites": [787, 783]}
+    table = pd.DataFrame(steps).assign(n=0.6, step=[1, 2], missed=0.012)
+    unless = occufit.fit(table, start="dimers").verdict.real.unless
+    assert ("dimer-diffusion", "start", "poisson") in [
+        (one.mechanism, one.cause, one.value) for one in unless
+    ]

@@ -29,12 +29,14 @@ def test_distorted_pairs(seed):
     assert study.trial(np.random.default_rng(seed), 600) == "right"
 
 
+@pytest.mark.slow
 def test_nothing_is_found_in_chance():
     rng = np.random.default_rng(0)
     assert not any(study.finds_a_lattice(rng) for _ in range(4))
     assert {study.trial(rng, 300, related=False) for _ in range(4)} == {"refused"}
 
 
+@pytest.mark.slow
 def test_the_outline_gives_no_bias():
     images = [count(listed(0.15, 50, seed=seed)[0]).images[0] for seed in range(40)]
     assert np.mean([one.occupied / one.sites for one in images]) == pytest.approx(0.15, abs=0.008)

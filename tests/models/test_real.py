@@ -142,7 +142,7 @@ def test_reference_values_and_a_lattice(name, surface, reference):
         ("poisson", {"traps": 0.1}, "can't apply"),
         ("diffuse2", {"early_hops": 3}, "first step"),
         ("dimer-evaporation", {"trimer_hops": 1}, "diffuse or explode as its last step"),
-        ("dimer-diffusion", {"traps": 3}, "0.03 or 3%"),
+        ("dimer-diffusion", {"traps": 3}, "such as 3%"),
         ("dimer-diffusion", {"early_hops": math.inf}, "0 to 1e6"),
         ("dimer-diffusion", {"late_hops": -1}, "0 or more"),
         ("dimer-diffusion", {"trimer_hops": "many"}, "not many"),

@@ -8,19 +8,23 @@ import pandas as pd
 
 from occufit.datasets.layout.headers import role_of
 from occufit.datasets.particles.conditions import ANNEAL_ROLES
+from occufit.datasets.quantities import DEPOSIT_ROLES
 from occufit.datasets.tables import OVERALL
 from occufit.fitting.analyses.count.analysis import Counted
 from occufit.fitting.analyses.count.comparison import Run
 from occufit.fitting.analyses.count.points import ListedPoints
 
+_MEASURED = (*DEPOSIT_ROLES, *ANNEAL_ROLES, "temperature")
+
 
 def counts(result: Counted, conditions: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     """The counts as `fit` takes them."""
     if not result.followed:
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {"occupied": one.occupied, "sites": one.sites, **stated, "file": one.name}
             for one, stated in zip(result.images, conditions, strict=True)
         )
+        return _with_unknowns(table)
     scan, ending = result.repeat_scan, {run.last: run for run in result.runs}
     # A repeated scan is no step. It gives the share missed, which goes into every row.
     firsts = [n for n in range(1, len(result.images)) if not scan or n != scan.first] or [1]
@@ -40,7 +44,14 @@ def counts(result: Counted, conditions: Sequence[Mapping[str, Any]]) -> pd.DataF
         if result.runs:
             row |= _overall(ending.get(first + 1))
         rows.append(row | {"file": result.images[first].name})
-    return pd.DataFrame(rows).astype(dict.fromkeys(OVERALL if result.runs else (), "Int64"))
+    table = pd.DataFrame(rows).astype(dict.fromkeys(OVERALL if result.runs else (), "Int64"))
+    return _with_unknowns(table)
+
+
+def _with_unknowns(table: pd.DataFrame) -> pd.DataFrame:
+    """With "n/a" for a value that is not known, since `fit` reads a blank as "as above"."""
+    gaps = [name for name in table if role_of(str(name)) in _MEASURED and table[name].isna().any()]
+    return table.astype(dict.fromkeys(gaps, object)).fillna(dict.fromkeys(gaps, "n/a"))
 
 
 def _overall(run: Run | None) -> dict[str, int | None]:

@@ -83,7 +83,8 @@ def _best_shift(earlier: _Pattern, later: _Pattern) -> Indices:
         raise InputError(
             "no shift makes their clusters match. They show different areas, one list is "
             "mirrored, or nearly all clusters have moved. To count each on its own, leave out "
-            "`--same-area`."
+            "`--same-area`. To follow several areas, count each by itself, and fit their tables "
+            "together."
         )
     if runner_up > max(needed, _RIVAL * best):
         raise InputError(

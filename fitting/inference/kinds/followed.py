@@ -115,7 +115,9 @@ class FollowedCounts(Counts[FollowedTable]):
 
     def _setting(self, mechanism: Mechanism) -> Setting:
         stated, table = self.context.assumptions.stated, self.table
-        return weighing.setting_of(mechanism, self.prior, stated, table.start, table.min_size)
+        # Any other stage that is supposed is that of an ordinary deposit, and not one of dimers.
+        start = table.start if self.stage == STAGE_OF_START[table.start] else "poisson"
+        return weighing.setting_of(mechanism, self.prior, stated, start, table.min_size)
 
     def _by_usual_share(self, setting: Setting) -> Array:
         """ln of the fates' likelihood times the prior, as (surface, usual share missed)."""
