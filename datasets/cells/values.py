@@ -29,7 +29,7 @@ _PLAIN = re.compile(r"-?(?:0\.\d+|\d+(?:\.\d{1,2}|\.\d{4,})?)", re.ASCII)
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[!?]|#N/?[ADV]|Err:\d+|#{3,}", re.IGNORECASE)
 _RANGE = re.compile(r"(\d+) ?(?:-|–|—|\.\.|to|à|bis) ?(\d+)")
-_OPEN = re.compile(r"(?:>=|≥) ?(\d+)|(\d+) ?(?:\+|or more|and more|et plus|und mehr)|> ?(\d+)")
+OPEN_BIN = re.compile(r"(?:>=|≥) ?(\d+)|(\d+) ?(?:\+|or more|and more|et plus|und mehr)|> ?(\d+)")
 _BELOW = re.compile(r"(<=|≤|<) ?(\d+)")
 
 # A number with a sign for "about" before it, or with something in brackets after it.
@@ -197,7 +197,7 @@ def _size_bin(text: str) -> tuple[float, float] | None:
     text = text.lstrip("'")[:40]
     if match := _RANGE.fullmatch(text):
         return float(match[1]), float(match[2])
-    if match := _OPEN.fullmatch(text):
+    if match := OPEN_BIN.fullmatch(text):
         return float(match[1] or match[2] or int(match[3]) + 1), math.inf
     if match := _BELOW.fullmatch(text):
         return 1.0, float(match[2]) - 1 if match[1] == "<" else float(match[2])

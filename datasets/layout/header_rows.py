@@ -303,10 +303,11 @@ def _same(name: str, text: str) -> bool:
 
 def _unit_among(parts: Sequence[str]) -> str:
     """The unit in a row of its own, known or not, as long as it has a factor."""
-    units = (
-        part for part in parts[1:] if is_unit(part) or (has_factor(part) and not recognise(part))
-    )
-    return next(units, "").strip("()[] ")
+    for part in parts[1:]:
+        # "100 K" is a temperature, and no unit with a factor of 100.
+        if is_unit(part) or (has_factor(part) and not (recognise(part) or only_conditions(part))):
+            return part.strip("()[] ")
+    return ""
 
 
 def _states_coverage(text: str) -> bool:

@@ -170,7 +170,7 @@ def coverage_in(text: str) -> tuple[str, str]:
         return "", text
     match = found[0]
     coverage = f"{match['number'].lstrip('-')} {match['unit'] or match['named'] or 'ML'}"
-    return coverage, text.replace(match[0], " ").strip(" ,;:@-")
+    return coverage, re.sub(r", *,", ",", text.replace(match[0], " ")).strip(" ,;:@-")
 
 
 def _is_bare_coverage(match: re.Match[str]) -> bool:

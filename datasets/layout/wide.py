@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from occufit.datasets.addresses import Chosen
 from occufit.datasets.cells.grid import ADDED, Row, Sheet, cell_text
-from occufit.datasets.cells.values import CellError, is_missing, is_value, parse_value
+from occufit.datasets.cells.values import OPEN_BIN, CellError, is_missing, is_value, parse_value
 from occufit.datasets.errors import Place, check_rows, shown
 from occufit.datasets.layout.header_rows import roles_picked
 from occufit.datasets.layout.headers import Header, header_of_unit, recognise
@@ -184,9 +184,7 @@ def _tally(row: Row, corner: int) -> dict[int, _Heading]:
     }
     # Beside named sizes, a heading such as "4+" or "≥5" needs no label.
     labels |= {
-        i: cell_text(c)
-        for i, c in row.items()
-        if i > corner and re.fullmatch(r"[≥>]=? ?\d+|\d+\+", cell_text(c))
+        i: cell_text(c) for i, c in row.items() if i > corner and OPEN_BIN.fullmatch(cell_text(c))
     }
     return dict(
         sorted(
@@ -259,7 +257,10 @@ def _holds_counts(sheet: Sheet, head: _Head, rows: list[int]) -> bool:
                 index,
                 f"the heading "
                 f"{shown(cell_text(cell))} is unclear. Write it like "
-                f"{shown(cell_text(sheet.rows[head.heading_row][first]))}, or remove the column.",
+                f"{shown(cell_text(sheet.rows[head.heading_row][first]))}. "
+                + "For that size and all larger ones, write a heading such as 5+. "
+                * (model.header.role == "size")
+                + "Remove the column only if it is no part of the histograms.",
             )
     for number in range(head.heading_row - 1, data[0]):
         for index, cell in sheet.rows.get(number, {}).items():

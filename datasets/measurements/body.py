@@ -251,7 +251,8 @@ class Body:
             (fractional | has_unit) & ~np.isnan(values),
             column,
             "this column must hold whole counts, not shares, but here it has {:g}. "
-            "Correct it, or pick the columns with `--column`.",
+            "Correct it. If the other columns have the counts, say "
+            f"`--ignore {self.sheet.column_name(column.index)}`; or pick them with `--column`.",
             values,
         )
         self.use(role, column)

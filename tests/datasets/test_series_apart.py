@@ -356,3 +356,25 @@ def test_samples_that_run_across_a_range_of_temperatures_are_one_series_of_steps
     text = "0.02 ML\n,Sample 1,Sample 2\nT (K),200,300\noccupancy,0.7,0.4"
     found = read(Upload("synthetic.csv", text.encode()), ReadOptions("gr-ir111"), steps=True)
     assert by_name(found, "occupancy") == {"synthetic": [0.7, 0.4]}
+
+
+@pytest.mark.parametrize("cold", ["100 K", "10 K", "1000 K"])
+def test_a_round_temperature_in_a_heading_is_no_unit(cold):
+    title = "Fraction of occupied cells\ncoverage (ML),Ir,,Pt,\n"
+    rows = f",{cold},RT,{cold},RT\n0.005,0.13,0.10,0.14,0.11\n0.01,0.27,0.19,0.28,0.18"
+    found = reading(workbook(title + rows, "B2:C2", "D2:E2"))
+    kelvin = [one.tables[0].conditions["temperature"][0] for one in found.series]
+    assert kelvin == [float(cold.split()[0]), 295] * 2
+
+
+def test_an_open_bin_in_words_stands_beside_named_sizes():
+    found = reading("coverage,empty,monomers,dimers,3 or more\n0.01,700,10,50,140\n")
+    (table,) = found.series[0].tables
+    assert (table.smallest[-1], table.largest[-1], table.count[-1]) == (3, np.inf, 140)
+
+
+def test_a_share_that_was_worked_out_beside_counts_has_a_cure():
+    text = "coverage,clusters before,clusters after,Lost (%)\n0.01,372,301,19.1\n"
+    with pytest.raises(InputError, match="--ignore D"):
+        reading(text)
+    assert by_name(reading(text, ignore="D"), "after") == {"synthetic": [301]}

@@ -57,7 +57,9 @@ def test_annealing_gives_both_barriers():
     assert holds(monomer, 0.55)
     assert holds(dimer, 0.8)
     assert plain().series[0].adequate
-    assert any("Nothing is taken to have moved" in note for note in plain().notes + plain().series[0].notes)
+    assert any(
+        "Nothing is taken to have moved" in note for note in plain().notes + plain().series[0].notes
+    )
 
 
 @pytest.mark.slow

@@ -76,7 +76,7 @@ def test_trimers_may_follow_either_mechanism_and_the_answer_says_so():
     assert "only if trimers moved too, or if your deposits are 23 to 27% smaller" in because
     assert "can't tell which" in because and "you gave" not in result.verdict.text
     # The rows belong to the trimers that are named, and those need no other deposits.
-    assert "suppose, for dimer diffusion, that trimers had time for" in result.verdict.text
+    assert "suppose for dimer diffusion that trimers moved too" in result.verdict.text
     rows = result.to_frame().query("mechanism in @DIMERS")
     np.testing.assert_allclose(rows["real_ratio"], 1, atol=0.06)
     for name in DIMERS:

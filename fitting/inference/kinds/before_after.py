@@ -216,7 +216,7 @@ class _FromAnotherStage(_Totals):
         """`weighed_totals` on the mechanism's surfaces, at the nominal deposits."""
         table, counts, n = self.table, self.counts, self.context.deposits.atoms_per_site
         stated = self.context.assumptions.stated
-        setting = setting_of(mechanism, REAL, stated, table.start, table.min_size)
+        setting = setting_of(mechanism, REAL, stated, "poisson", table.min_size)
         n = np.where(n > 0, n, UNSTATED_ON_REAL_SURFACE)
         found = weighed_totals(setting, self.stage, n, counts.ratio, counts.after, counts.total)
         place = nearest(setting, mechanism.surfaces)
