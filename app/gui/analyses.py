@@ -65,6 +65,7 @@ def respond(question: PageQuestion) -> tuple[dict[str, Any], Work | None]:
     if question.analysis in _ANALYSES and not read.refusal:
         with suppress(InputError):  # then the lists are shown again, with the refusal
             counts = _counted(lists, read.keywords, tables)
+            question = question if tables else question.without("sheet", "decimal")
             return _of_tables([counts.table, *tables], question, counts)
     grid = list_grid([one for own in sheets.values() for one in own], question.lists, read.refusal)
     reply = _of_lists(read, grid, tables)

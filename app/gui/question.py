@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from werkzeug.datastructures import MultiDict
@@ -48,6 +48,13 @@ class PageQuestion:
             )
         except (ValueError, TypeError, AttributeError, RecursionError):
             raise InputError("The page's question was not understood. Reload the page.") from None
+
+    def without(self, *settings: str) -> Self:
+        """The same question, with these settings blank."""
+        form = self.form.copy()
+        for name in settings:
+            form.poplist(name)
+        return replace(self, form=form)
 
     def keywords(self, analysis: str) -> dict[str, Any]:
         """The settings and the corrections that this analysis takes."""
