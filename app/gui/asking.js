@@ -91,8 +91,7 @@ function analyse() {
   forget("plan");
   remember();
   $("top").style.minHeight = `${$("top").offsetHeight}px`;
-  $("verdict").replaceChildren();
-  $("evidence").replaceChildren();
+  for (const part of ["verdict", "evidence", "plan"]) $(part).replaceChildren();
   $("planned").hidden = $("refusal").hidden = true;
   $("welcome").hidden = files.length > 0;
   const marks = [said.tables, said.lists].flatMap(Object.values);

@@ -135,7 +135,7 @@ def _answer(result: DeconvolutionResult) -> Answer:
         headline = f"The data determine only the response per atom of {larger}."
     else:
         headline = "Can't tell yet: the data determine the response of no single size."
-    because = ["the sizes are mixed in another way at each coverage, and the fit meets the signal."]
+    because = ["the mix of sizes changes enough with the coverage to tell them apart."]
     if not known:
         because = ["too many different responses would give the same signal."]
     if zero:

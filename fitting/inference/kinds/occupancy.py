@@ -86,7 +86,9 @@ class OccupancyCounts(Counts[OccupancyTable]):
         return shared_terms(splines, [self.occupied, self.sites - self.occupied])
 
     def tabulated(self, mechanism: Mechanism, ladder: Ladder) -> Array:
-        curves = occupancy_curves(mechanism.seen_from(self.table.min_size), ladder)
+        # The fine ladders of very large counts would fill the cache with hundreds of megabytes.
+        curves_of = occupancy_curves if ladder.step >= Ladder.step else occupancy_curves.__wrapped__
+        curves = curves_of(mechanism.seen_from(self.table.min_size), ladder)
         return weighted(curves, self.occupied, self.sites - self.occupied)
 
     @cached_property
