@@ -23,6 +23,7 @@ _TAKEN = {
     "scatter": "deposits repeat to within {:.3g}%",
     "sites_counted": "{:,.0f} sites were counted where a row doesn't say",
     "max_coverage": "rows above {:g} ML are left out",
+    "max_size": "no cluster above {:g} atoms moves",
     "max_temperature": "steps above {:g} K are left out",
 }
 # These narrow it only below their default.

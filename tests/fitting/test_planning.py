@@ -79,3 +79,13 @@ def test_a_deposit_above_the_highest_coverage_is_refused():
         occufit.plan(
             "poisson", "dimer-diffusion", template="gr-ir111", coverages=[0.05], max_coverage=0.01
         )
+
+
+@pytest.mark.slow
+def test_the_power_of_many_sites_is_what_the_fit_reaches():
+    # `fit` chose the truth in 39 of 60 such experiments, in benchmarks/promises.py.
+    exact = {"calibration_uncertainty": 0, "scatter": 0, "sites_per_cell": 1}
+    deposits = [0.68, 0.74, 0.8, 0.86, 0.93, 1.0, 1.1, 1.2]
+    plan = occufit.plan("dimer-diffusion", "dimer-explosion", coverages=deposits, **exact)
+    counts, powers = np.transpose(plan.real[0].curve)
+    assert np.interp(8300, counts, powers) == pytest.approx(0.65, abs=0.12)

@@ -11,6 +11,7 @@ That is hundreds of curves for each of a thousand experiments. Three steps make 
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
@@ -32,8 +33,9 @@ from occufit.models.real import own_departures
 _EXPERIMENTS = 1200  # give a power to about one point. Designs with several deposits get half.
 _PILOTS = 24
 _BEHIND = 5.0  # in ln: a cell this far behind the total in every pilot holds under 1% of it
-# Cells are cut in so many rounds, and so many in each. A plan needs fewer than a fit does.
-_ROUNDS, _CUT_PER_ROUND, _TOLERANCE = 2, 10, 0.3
+# The cells that are cut in each round. A plan needs fewer than a fit does. But thousands of sites
+# give a rival so narrow a peak that coarse cells miss it, and promise too much.
+_CUTS, _CUTS_FOR_OCCUPANCY, _TOLERANCE = (10,) * 2, (30,) * 4, 0.3
 _REACH = 0.15  # in ln n: a parabola is drawn no further than about this from the true deposit
 # In ln n: how far a true deposit may lie from the nominal one, and the span that this gives for all
 # deposits that the search tries.
@@ -73,7 +75,8 @@ class RealQuestion(Question):
         key = (replace(design, count=1), round(math.log(design.count, 4)), mechanism, is_true)
         if key not in self.kept:
             # The true surface is one of the truth's own cells, so only the rival's have to be cut.
-            pilots, rounds = (part[:_PILOTS] for part in data), 0 if is_true else _ROUNDS
+            cuts = _CUTS_FOR_OCCUPANCY if design.measure == "occupancy" else _CUTS
+            pilots, rounds = (part[:_PILOTS] for part in data), () if is_true else cuts
             self.kept[key] = self._cells_that_matter(design, mechanism, cells, rounds, *pilots)
         curves, log_weight = self.kept[key]
         return log_sum(self._best(design, curves, *data) + log_weight)
@@ -87,7 +90,12 @@ class RealQuestion(Question):
         )
 
     def _cells_that_matter(
-        self, design: Design, mechanism: Mechanism, cells: Cells, rounds: int, *pilots: Array
+        self,
+        design: Design,
+        mechanism: Mechanism,
+        cells: Cells,
+        cuts: Sequence[int],
+        *pilots: Array,
     ) -> tuple[list[Array], Array]:
         curves = _prior_curves(mechanism.on(*cells.surfaces), *self._look(design))
         values = self._best(design, curves, *pilots)
@@ -95,8 +103,8 @@ class RealQuestion(Question):
         perfect = _perfect_fit(pilots[0]).sum(axis=1)
         height = values.T - perfect
         mesh = Mesh.of(cells, height, -log_sum(height.T + cells.log_weight))
-        for _ in range(rounds):
-            worst = mesh.worst(mesh.log_total + math.log(_TOLERANCE), _CUT_PER_ROUND)
+        for most in cuts:
+            worst = mesh.worst(mesh.log_total + math.log(_TOLERANCE), most)
             if not len(worst):
                 break
             pieces, parent = mesh.pieces(worst)
