@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from oracles import CHAINS, precise
 from promises import DIMERS, real_power
