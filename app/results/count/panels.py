@@ -69,7 +69,7 @@ def site_map(ax: "Axes", found: Drawing) -> None:
 
 def sizes_by_fate(ax: "Axes", title: str, found: Sequence[Ranked]) -> None:
     """The movers beside those that stayed in the same image, since a tip can change."""
-    spread, labels = np.random.default_rng(0), []
+    spread, labels = np.random.default_rng(0), list[str]()
     for one in found:
         image = "before" if one.fate == "vanished" else "after"
         for fate, sizes in (("stayed", one.stayed), (one.fate, one.movers)):
