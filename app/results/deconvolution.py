@@ -101,6 +101,11 @@ def _shown(found: Response, atoms: int = 1) -> str:
     )
 
 
+def _model(result: DeconvolutionResult) -> str:
+    departures = stated_departures(result.settings) or " on an ideal surface"
+    return spoken(result.settings["mechanisms"][0]) + departures
+
+
 def _listing(result: DeconvolutionResult) -> Listing:
     rows = [(str(s), _shown(r), _shown(r, s), _status(r)) for s, r in enumerate(result.sizes, 1)]
     rows.append((f"{len(rows) + 1}+", "-", _shown(result.larger), _status(result.larger)))
@@ -109,7 +114,7 @@ def _listing(result: DeconvolutionResult) -> Listing:
     caption = (
         f"Responses with 95% intervals, from a signal per {result.table.per or 'site'}, under "
     )
-    caption += spoken(result.settings["mechanisms"][0]) + stated_departures(result.settings)
+    caption += _model(result)
     headings = ("size", "per cluster", "per atom", "status")
     return replace(of_rows(caption, headings, rows, "<>><"), whole=True)
 
@@ -142,8 +147,13 @@ def _answer(result: DeconvolutionResult) -> Answer:
         because.append(f"For {zero} there is only a limit: the response may be zero.")
     if open_:
         because.append(f"The data don't determine {open_}.")
-    unless = f"{larger} don't respond in proportion to their atoms, or formed in another way."
-    check = "raise `--max-size` by one, and see that the values stay."
+    unless = (
+        f"the sizes are not those of {_model(result)}, or {larger} don't respond in proportion to "
+        "their atoms. Then the values can be far off."
+    )
+    check = (
+        "see that the values stay with a larger `--max-size`, and with each plausible mechanism."
+    )
     improve = "calibrate the evaporator better, or reduce the noise."
     has_values = bool(known or zero)
     return composed(

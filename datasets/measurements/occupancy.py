@@ -27,6 +27,8 @@ from occufit.datasets.measurements.units import (
 )
 from occufit.datasets.tables import Array
 
+_EMPTIEST = 1e-3  # a guessed unit that leaves the fullest image emptier than this is the wrong one
+
 
 def read_occupancy(body: Body, n: Array, known: Templates) -> dict[str, Any]:
     """The measured fields of an `OccupancyTable`. Counts outrank fractions, which must agree."""
@@ -189,11 +191,19 @@ def from_density(body: Body, role: str, known: Templates) -> tuple[Array, Array]
     density, factor = converted(body, numbers, "density", assumed)
     occupancy = density * cell_area
     body.refuse(density < 0, column, "a density can't be negative ({:g}).", numbers.values)
+    has_unit = numbers.header_unit or (numbers.cell_units != "").any()
+    if not has_unit and 0 < np.nanmax(occupancy, initial=0) < _EMPTIEST:
+        raise body.error(
+            column,
+            "this density has no unit, and suits none of the usual ones. Put the unit in the "
+            'header, with any factor, or say `--unit density="1e12 cm-2"` or the like.',
+        )
     body.refuse(
         occupancy > 1,
         column,
         "this density makes {:.3g} clusters per cell, above 100%. Check the template, and the "
-        "unit (`--unit density=cm-2`); for clusters per cell, say `--column occupancy=HEADER`.",
+        "unit with its factor (`--unit density=cm-2`); for clusters per cell, say "
+        "`--column occupancy=HEADER`.",
         occupancy,
     )
     errors = numbers.errors * factor

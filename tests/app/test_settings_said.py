@@ -86,3 +86,10 @@ def test_the_plans_report_prints_on_one_page(planned, tmp_path):
     command = [BROWSER, "--headless", "--no-sandbox", "--print-to-pdf=plan.pdf", "plan.html"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     assert (tmp_path / "plan.pdf").read_bytes().count(b"/Type /Page\n") == 1
+
+
+def test_a_choice_from_occupancies_names_clusters_that_could_not_be_seen():
+    table = occufit.simulate("monomer-diffusion", atoms_per_site=[0.5, 1, 1.5, 2, 3])
+    result = occufit.fit(table, mechanisms=["poisson", "monomer-diffusion"])
+    assert result.chosen == "monomer-diffusion"
+    assert "don't show the smallest clusters (--min-size)" in result.verdict.text

@@ -378,3 +378,11 @@ def test_a_share_that_was_worked_out_beside_counts_has_a_cure():
     with pytest.raises(InputError, match="--ignore D"):
         reading(text)
     assert by_name(reading(text, ignore="D"), "after") == {"synthetic": [301]}
+
+
+def test_a_bare_density_that_suits_no_unit_is_refused_with_a_cure():
+    text = "coverage,density\n0.01,3.5\n0.03,10.1\n"
+    with pytest.raises(InputError, match='--unit density="1e12 cm-2"'):
+        reading(text)
+    (table,) = reading(text, units={"density": "1e12 cm-2"}).series[0].tables
+    assert table.occupancy == pytest.approx(np.array([3.5, 10.1]) / 18.0, rel=0.01)

@@ -99,7 +99,7 @@ def _outlier_warning(
     if set(plausible) == set(other.plausible if other.adequate else ()):
         effect = "The verdict does not hang on it."
     elif not other.adequate:
-        effect = "The verdict hangs on it: without it, no candidate would describe the data."
+        effect = "The verdict hangs on it: the other deposits, by themselves, fit no candidate."
     else:
         fate = "chosen" if other.chosen else "plausible"
         effect = f"The verdict hangs on it: without it, {names} would be {fate}."

@@ -213,7 +213,7 @@ def span(found: Estimate, form: str, unit: str = "") -> str:
 
 def _extent(rows: FollowedRows, row: int) -> str:
     moves, _, barrier = rows.estimates(row)
-    sentence = f"The number of moves per dimer was {span(moves, '.2g')}"
+    sentence = f"When the dimers moved, each had time for {span(moves, '.2g')} moves"
     if math.isfinite(barrier.high):
         sentence += f", which makes a barrier of {span(barrier, '.2f', ' eV')}"
     return f"{sentence}."

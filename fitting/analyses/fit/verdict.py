@@ -149,6 +149,14 @@ def _may_be_losses(found: Findings, chosen: str | None) -> bool:
     return bool(pairs) and all(counts.takes_losses_for(steps[0]) for counts in pairs)
 
 
+def _may_be_unseen(found: Findings, chosen: str | None) -> bool:
+    """Whether small clusters that nobody saw would lower the occupancy as their motion does."""
+    has_pairs = found.experiment.has_first_image
+    if not chosen or found.has_sizes or has_pairs or len(found.fits) < 2:
+        return False
+    return bool(find_mechanism(chosen).steps) and found.tables[0].min_size == 1
+
+
 def _condition(found: Findings, entry: Unless) -> str:
     """A failed assumption, with what was measured or stated against it."""
     if entry.cause == "missed":
@@ -179,6 +187,9 @@ def _unless(found: Findings, standing: Decision) -> Iterator[str]:
         )
         for key, entries in groups.items()
     ]
+    if found.real and _may_be_unseen(found, standing.chosen):
+        unseen = "your images don't show the smallest clusters (`--min-size`)"
+        cases.append((unseen, "a mechanism that leaves more of them may fit"))
     yield from (f"{case}. Then {outcome}." for case, outcome in cases[:1])
     yield from (f"If {case}, {outcome}." for case, outcome in cases[1:])
     if found.real is None and not cases:
