@@ -108,7 +108,7 @@ class RealQuestion(Question):
             if not len(worst):
                 break
             pieces, parent = mesh.pieces(worst)
-            more = log_chances(mechanism.on(*pieces.surfaces), *self._look(design))
+            more = _curves(mechanism.on(*pieces.surfaces), *self._look(design))
             curves = [np.concatenate(pair, axis=1) for pair in zip(curves, more, strict=True)]
             mesh = mesh.with_pieces(pieces, parent, self._best(design, more, *pilots).T - perfect)
         log_mass = mesh.log_mass.T
@@ -121,26 +121,26 @@ class RealQuestion(Question):
         return best
 
     def _integrate(self, design: Design, curves: Array, counts: Array, true_u: Array) -> Array:
-        """ln evidence as (experiment, curve), for ln chances as (outcome, curve, rung)."""
+        """ln evidence as (experiment, curve), for ln chances as (rung, curve, outcome)."""
         ladder, noise = _ladder(design), self.noise(design)
         nominal, u = np.log(design.atoms_per_site), ladder.u
         scatter = _REACH if noise.scatter is None else noise.scatter
         reach = np.clip(math.hypot(scatter, noise.uncertainty), 1e-3, _REACH)
-        each = np.arange(curves.shape[1])[:, None]
-        around = np.empty((3, len(counts), len(each), len(nominal)))
-        offset = np.empty(around.shape[1:])
+        each = np.arange(curves.shape[1])
+        around = np.empty((len(nominal), 3, len(counts), len(each)))
+        offset = np.empty((len(nominal), len(counts), len(each)))
         for deposit, places in enumerate(np.round(true_u / ladder.step).T * ladder.step):
             for place in np.unique(places):
                 these = places == place
                 own = counts[these, deposit]
                 # Each curve's parabola is drawn where it fits their mean counts best.
                 near = np.flatnonzero(np.abs(u - place) < 1)[1:-1]
-                window = slice(near[0], near[-1] + 1)
-                typical = np.einsum("o,ocr->cr", own.mean(axis=0), curves[..., window])
-                best = near[np.argmax(typical - ((u[window] - place) / reach) ** 2 / 2, axis=1)]
-                three = curves[:, each, best[:, None] + [-1, 0, 1]]
-                around[:, these, :, deposit] = np.tensordot(own, three, 1).transpose(0, 2, 1)
-                offset[these, :, deposit] = nominal[deposit] - u[best]
+                typical = curves[near[0] : near[-1] + 1] @ own.mean(axis=0)
+                best = near[np.argmax(typical.T - ((u[near] - place) / reach) ** 2 / 2, axis=1)]
+                three = curves[best + np.c_[[-1, 0, 1]], each]
+                around[deposit][:, these] = own @ three.transpose(0, 2, 1)
+                offset[deposit, these] = nominal[deposit] - u[best]
+        around, offset = np.moveaxis(around, 0, -1), np.moveaxis(offset, 0, -1)
         local = through_three(around, ladder.step, ceiling=_perfect_fit(counts)[:, None])
         return noise.log_evidence(local, offset, rough=True)
 
@@ -160,4 +160,9 @@ def _ladder(design: Design) -> Ladder:
     return Ladder(min(first, _SEARCHED[0]), max(last, _SEARCHED[1]), step)
 
 
-_prior_curves = lru_cache(maxsize=2)(log_chances)
+def _curves(mechanism: Mechanism, design: Design, ladder: Ladder, misread: float) -> list[Array]:
+    """`log_chances` as (rung, curve, outcome): a sum over outcomes then reads memory in order."""
+    return [np.ascontiguousarray(one.T) for one in log_chances(mechanism, design, ladder, misread)]
+
+
+_prior_curves = lru_cache(maxsize=2)(_curves)
