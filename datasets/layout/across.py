@@ -11,7 +11,7 @@ from occufit.datasets.layout.headers import is_sample_name, role_of
 from occufit.datasets.layout.located import is_measured
 from occufit.datasets.layout.titles import coverage_in
 from occufit.datasets.quantities import CONDITIONS, DOSE_ROLES, is_label
-from occufit.datasets.vocabulary import is_unit
+from occufit.datasets.vocabulary import UNIT_HEADERS, is_unit, tokens
 
 _HOW_MADE = (*DOSE_ROLES, *CONDITIONS, "n", "flux", "step", "anneal_time")
 
@@ -90,7 +90,7 @@ def unit_column(sheet: Sheet) -> int | None:
         index
         for row in sheet.rows.values()
         for index, cell in row.items()
-        if isinstance(cell, str) and cell.lower() in ("unit", "units")
+        if isinstance(cell, str) and " ".join(tokens(cell)) in UNIT_HEADERS
     }
     found = [
         index

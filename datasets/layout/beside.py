@@ -1,6 +1,7 @@
 """Series that stand side by side: as whole tables, or as columns under their conditions."""
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice, pairwise
 
@@ -13,6 +14,7 @@ from occufit.datasets.layout.headers import Header
 from occufit.datasets.layout.located import (
     IGNORED,
     Column,
+    Heading,
     Located,
     is_data,
     makes_a_table,
@@ -129,8 +131,8 @@ def by_heading(table: Located) -> list[Located]:
     if not rivals:
         return [table]
     stated = {frozenset(column.conditions) for column in rivals}
-    owner: dict[int, tuple[tuple[str, float | str], ...]] = {}
-    key: tuple[tuple[str, float | str], ...] = ()
+    owner: dict[int, Heading] = {}
+    key: Heading = ()
     for column in table.columns:
         role = column.header.role if column.header else ""
         if frozenset(column.conditions) in stated and not _trails(column, table):
@@ -145,6 +147,7 @@ def by_heading(table: Located) -> list[Located]:
         if c.picked_as != IGNORED and (c in rivals or (c.header and c.header.role != "error"))
     ]
     keys = [key for key in dict.fromkeys(owner[column.index] for column in live) if key]
+    owner |= _one_for_each(table, owner)
     return [
         replace(
             table,
@@ -154,6 +157,27 @@ def by_heading(table: Located) -> list[Located]:
         )
         for key in keys
     ] or [table]
+
+
+def _one_for_each(table: Located, owner: Mapping[int, Heading]) -> dict[int, Heading]:
+    """The owners of columns that have no heading, but stand once for each series, in their order.
+
+    They have the same header; or the same role, and take turns with the series.
+    """
+    starts = {key: index for index, key in sorted(owner.items(), reverse=True) if key}
+    series = sorted(starts, key=starts.__getitem__)
+    alike: dict[object, list[Column]] = defaultdict(list)
+    for column in table.columns:
+        if column.text and not column.conditions:
+            alike[column.header.role if column.header else tokens(column.text)].append(column)
+    found: dict[int, Heading] = {}
+    for columns in (own for own in alike.values() if len(own) == len(series)):
+        indices = [column.index for column in columns]
+        is_start = [index in starts.values() for index in sorted([*indices, *starts.values()])]
+        take_turns = all(one != other for one, other in pairwise(is_start))
+        if take_turns or len({column.text for column in columns}) == 1:
+            found |= zip(indices, series, strict=True)
+    return found
 
 
 def _trails(column: Column, table: Located) -> bool:
@@ -172,6 +196,7 @@ def _trails(column: Column, table: Located) -> bool:
 def _rivals(table: Located) -> list[Column]:
     """The columns that show series side by side: one role or one name under several headings."""
     has_headings = any(column.inherited for column in table.columns)
+    has_sizes = any(column.header and column.header.role == "size" for column in table.columns)
     groups: dict[object, list[Column]] = defaultdict(list)
     for column in table.columns:
         role = column.header.role if column.header else ""
@@ -183,13 +208,21 @@ def _rivals(table: Located) -> list[Column]:
             groups[tokens(conditions_in(column.text)[1])].append(column)
             kinds = QUANTITIES[role].kinds if role in QUANTITIES else ANY
             # Counts and their totals, whatever their names; and deposits, under a row of headings.
-            if (kinds != ANY and OCCUPANCY[0] in kinds) or (role in DOSE_ROLES and has_headings):
+            counted = (
+                OCCUPANCY[0] in kinds and kinds != ANY if role else _has_numbers(table, column)
+            )
+            if counted or (role in DOSE_ROLES and has_headings):
                 groups[frozenset(column.conditions)].append(column)
     return [
         column
         for columns in groups.values()
         if len({column.heading for column in columns}) > 1
         and all(column.conditions for column in columns)
-        and any(column.header for column in columns)
+        and (has_sizes or any(column.header for column in columns))
         for column in columns
     ]
+
+
+def _has_numbers(table: Located, column: Column) -> bool:
+    rows = (table.sheet.rows[number] for number in table.rows[:_HEADER_WITHIN])
+    return any(is_value(row.get(column.index)) for row in rows)

@@ -22,6 +22,7 @@ from occufit.datasets.layout.stated import (
     with_anneal_times,
     with_sizes_named,
     with_stated,
+    with_units_beside,
 )
 from occufit.datasets.layout.tallies import tallies
 from occufit.datasets.layout.titles import conditions_in
@@ -54,7 +55,7 @@ def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> l
     """The tables of the wanted kinds. `notes` gets the sheets and the tables that are not used."""
     options, sheets = job.options, [without_default_header(sheet) for sheet in sheets]
     found = [corrected(table, job) for sheet in sheets for table in _on_sheet(sheet, job)]
-    found = [with_anneal_times(table, job) for table in found]
+    found = [with_anneal_times(with_units_beside(table), job) for table in found]
     found = [part for table in found for part in by_heading(with_stated(table, job))]
     wanted = [assign(table, job.kinds) is not None for table in found]
     if any(wanted):  # then one of no kind at all is a series that lacks a column
@@ -185,6 +186,10 @@ def _nothing_found(file: str, sheets: list[Sheet], job: Job) -> InputError:
                 f"{file}: these are counts before and after, which only occufit fit compares. Here "
                 "each row needs the clusters after its step, headed occupied, with the sites or "
                 "the area that they were counted on, and the coverage."
+            )
+        if roles & set(NEEDS["followed"]) and "followed" not in kinds:
+            return InputError(
+                f"{file}: these are the fates of followed sites, which only occufit fit compares."
             )
         if role := _only_missing(roles | given, kinds):
             return InputError(

@@ -17,6 +17,8 @@ COUNT_ROLES = {"occupied", "count", "n"}
 COMPLETE_ALONE = ("occupancy", "density", "signal")  # one such column makes a series
 _FIRST_ROWS, _MOSTLY = 50, 0.7  # a header or a gap may interrupt the numbers
 
+Heading = tuple[tuple[str, float | str], ...]
+
 
 @dataclass(frozen=True)
 class Column:
@@ -37,7 +39,7 @@ class Column:
     unit_option: str = ""
 
     @property
-    def heading(self) -> tuple[tuple[str, float | str], ...]:
+    def heading(self) -> Heading:
         """Its conditions, as a key."""
         return tuple(sorted(self.conditions.items()))
 

@@ -11,8 +11,8 @@ from occufit.datasets.layout.headers import Header, recognise, split_unit
 from occufit.datasets.layout.located import Column, Located, is_data, is_named_value, names_in
 from occufit.datasets.layout.titles import anneal_time_in, conditions_in, coverage_in, flux_in
 from occufit.datasets.options import Job
-from occufit.datasets.quantities import DEPOSIT_ROLES, DOSE_ROLES, NEEDS
-from occufit.datasets.vocabulary import tokens
+from occufit.datasets.quantities import DEPOSIT_ROLES, DOSE_ROLES, NEEDS, QUANTITIES
+from occufit.datasets.vocabulary import UNIT_HEADERS, tokens
 
 _DEFAULT_NAME = re.compile(r"(?i)^(sheet|tabelle|feuille?|hoja|foglio) ?\d*$")
 _EXTENTS = ("sites", "empty", "area", "image_size", "size")
@@ -72,6 +72,37 @@ def with_anneal_times(table: Located, job: Job) -> Located:
     )
     columns = tuple(column if one is timed else one for one in table.columns)
     return replace(table, columns=columns, notes=(*table.notes, note))
+
+
+def with_units_beside(table: Located) -> Located:
+    """The table with each row's unit, from a column headed so, written behind its number."""
+    with_unit = [c for c in table.columns if c.header and _takes_a_unit(c.header.role)]
+    for units in table.columns:
+        if units.picked_as or " ".join(tokens(units.text)) not in UNIT_HEADERS or not with_unit:
+            continue
+        owner = min(with_unit, key=lambda c: (c.index > units.index, abs(c.index - units.index)))
+        rows, unit = dict(table.sheet.rows), ""
+        for number in (n for n in table.rows if is_value(rows[n].get(owner.index))):
+            row = rows[number] = dict(rows[number])
+            unit = cell_text(row.pop(units.index, unit))  # a blank means "as above"
+            if unit and cell_text(row[owner.index])[-1].isdigit():
+                row[owner.index] = f"{cell_text(row[owner.index])} {unit}"
+        letter = table.sheet.column_name(units.index)
+        note = (
+            f"{shown(units.text)} ({letter}) was taken as the unit of {shown(owner.text)}. If it "
+            f"isn't, say `--ignore {letter}`."
+        )
+        table = replace(
+            table,
+            sheet=replace(table.sheet, rows=rows),
+            columns=tuple(column for column in table.columns if column is not units),
+            notes=(*table.notes, note),
+        )
+    return table
+
+
+def _takes_a_unit(role: str) -> bool:
+    return role in QUANTITIES and bool(QUANTITIES[role].units) and not role.endswith("_error")
 
 
 def with_stated(table: Located, job: Job) -> Located:

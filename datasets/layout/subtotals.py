@@ -52,7 +52,7 @@ def subtotals(sheet: Sheet, rows: list[int], deposit: list[int], counts: list[in
 
 
 def check_not_nested(sheet: Sheet, rows: list[int], deposit: Column, counts: list[int]) -> None:
-    """Refuse a pivot table that lists the deposits and their images in one column."""
+    """Refuse a pivot table that lists two fields in one column, such as deposits and images."""
     if " ".join(tokens(deposit.text)) not in PIVOT_ROWS or not rows:
         return
     first, *others = ([number_in(sheet.rows[n].get(i)) for i in counts] for n in rows)
@@ -60,8 +60,9 @@ def check_not_nested(sheet: Sheet, rows: list[int], deposit: Column, counts: lis
         raise sheet.error(
             rows[0],
             deposit.index,
-            "this row adds up the rows below it, which are not deposits of their own. Take the "
-            "inner field out of the pivot table's rows, or delete its rows in a copy.",
+            "this row adds up the rows below it, so two fields of a pivot table share this column. "
+            "Give each field a column of its own, under its name (in Excel: Report Layout, Tabular "
+            "Form). Or fit the list that the pivot table was made from.",
         )
 
 

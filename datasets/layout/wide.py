@@ -32,6 +32,7 @@ _KEYS = (*DEPOSIT_ROLES, "size")
 _KEPT = (*_KEYS, "min_size", *(role for role, one in QUANTITIES.items() if one.kinds == ANY))
 _HEADING = re.compile(r"(?P<name>\D*?)(?P<link>[\s=:(]*)(?P<value>(?:[≥≤<>]=? ?)?\d.*?)\)?")
 _SHARE = re.compile(r"%(?! ?ML)|percent|fraction|share|relative|probab|normali", re.IGNORECASE)
+_FEWEST_SIZES = 3  # headings that make a histogram, whatever else stands beside them
 _CLUSTERS = (("clusters",), ("islands",))
 _HEADING_INDEX, _COUNT_INDEX, _FIRST_CONDITION = ADDED, ADDED + 1, ADDED + 4
 
@@ -170,22 +171,22 @@ def _head(sheet: Sheet, before: int, number: int, chosen: Chosen) -> _Head | Non
 
 
 def _tally(row: Row, corner: int) -> dict[int, _Heading]:
-    """Headings that name their sizes: empty, monomers, dimers … and larger."""
+    """Headings that name their sizes: empty, monomers, dimers … and larger; or size 1, size 2 …"""
     sizes = {i: named_size(cell) for i, cell in row.items() if i > corner and isinstance(cell, str)}
     named = {i: size for i, size in sizes.items() if size is not None}
-    numbered = _headings({i: c for i, c in row.items() if i not in named}, corner, None, ("size",))
     definite = [size for size in named.values() if 0 < size < math.inf]
-    if not definite and not (named and numbered):
+    others, label = {i: c for i, c in row.items() if i not in named}, Header("size")
+    numbered = _headings(others, corner, label if definite else None, ("size",))
+    if not definite and len(numbered) < (1 if named else _FEWEST_SIZES):
         return {}
     bins = (re.findall(r"\d+", heading.value) for heading in numbered.values())
     largest = max([*definite, *(float(found[-1]) for found in bins)])
     labels = {
         i: f"{largest + 1:.0f}+" if size == math.inf else f"{size:.0f}" for i, size in named.items()
     }
-    # Beside named sizes, a heading such as "4+" or "≥5" needs no label.
-    labels |= {
-        i: cell_text(c) for i, c in row.items() if i > corner and OPEN_BIN.fullmatch(cell_text(c))
-    }
+    # Beside named sizes, a heading such as "4", "4+" or "≥5" needs no label.
+    texts = {i: cell_text(cell) for i, cell in row.items() if i > corner}
+    labels |= {i: text for i, text in texts.items() if OPEN_BIN.fullmatch(text)}
     return dict(
         sorted(
             (numbered | {i: _Heading(Header("size"), text) for i, text in labels.items()}).items()
@@ -269,7 +270,8 @@ def _holds_counts(sheet: Sheet, head: _Head, rows: list[int]) -> bool:
                     number,
                     index,
                     f"a histogram must hold whole counts, not "
-                    f"shares, but this says {shown(cell_text(cell))}. Enter the counts.",
+                    f"shares, but this says {shown(cell_text(cell))}. Enter the counts, and take "
+                    "that out of the heading.",
                 )
     texts = [n for n in rows if n not in sheet.comment_rows and _only_words(sheet.rows[n])]
     texts = [number for number in texts if not title_conditions(sheet.rows[number])]

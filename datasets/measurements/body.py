@@ -303,6 +303,13 @@ class Body:
         """The message for two columns that could both play a role."""
         a, b = (self.sheet.column_name(column.index) for column in (first, second))
         parts = " If they are parts of one count, add them up in a new column."
+        if self.table.elsewhere and not (first.conditions or second.conditions):
+            return (
+                f"{shown(first.text)} ({a}) and {shown(second.text)} ({b}) could both be the "
+                f"{role}, and they disagree. If each belongs to one series, write its metal or "
+                f"temperature into its header. If one holds for all, say `--column {role}={a}` or "
+                f"`--column {role}={b}`."
+            )
         return (
             f"{shown(first.text)} ({a}) and {shown(second.text)} ({b}) could both be the {role}, "
             f"and they disagree. Pick one with `--column {role}={a}` or `--column {role}={b}`."
@@ -317,7 +324,8 @@ class Body:
 
     def error(self, column: Column, text: str) -> InputError:
         """The refusal of a whole column."""
-        where = f"{self.sheet.place}, column {shown(column.text)}"
+        name = shown(column.text) if column.text else self.sheet.column_name(column.index)
+        where = f"{self.sheet.place}, column {name}"
         return InputError(f"{where}: {text}", self.sheet.located(None, column.index))
 
     def refuse(self, bad: Mask, column: Column, message: str, *values: NDArray[Any]) -> None:

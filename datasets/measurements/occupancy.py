@@ -80,10 +80,18 @@ def read_occupancy(body: Body, n: Array, known: Templates) -> dict[str, Any]:
 
 
 def _no_totals(body: Body, column: Column) -> InputError:
+    if numbered := [one.text for one in body.table.columns if one.text.isdecimal()][:2]:
+        return InputError(
+            f"{body.sheet.place}: the headings {' and '.join(numbered)} don't say what they "
+            f"number. If they are cluster sizes, write them as size {numbered[0]} and so on. If "
+            f"not, add a column headed sites, with the sites on which {shown(column.text)} were "
+            "counted."
+        )
     return InputError(
         f"{body.sheet.place}: {shown(column.text)} counts clusters, but no column gives "
-        "the sites, the empty sites or the image area. Add one or name it with "
-        "`--column sites=HEADER`; if these are percentages, say `--column occupancy=HEADER`."
+        "the sites, the empty sites or the image area. Add one, or name it with "
+        "`--column sites=HEADER` or `--column image_size=HEADER`; if these are percentages, say "
+        "`--column occupancy=HEADER`."
     )
 
 
@@ -209,10 +217,13 @@ def from_density(body: Body, role: str, known: Templates) -> tuple[Array, Array]
     errors = numbers.errors * factor
     if role == "density" and (beside := body.only("density_error")):
         given = body.read("density_error", beside)
-        own, unit = factors(body, given, "density")
+        if given.header_unit == "%" or set(given.cell_units[given.values > 0]) == {"%"}:
+            stated, unit = given.values / 100 * density, "% of the density"
+        else:
+            own, unit = factors(body, given, "density")
+            stated = given.values * np.where(np.isnan(own), factor, own)
         body.use("density_error", beside, unit or "the density's unit")
         body.refuse(given.values < 0, beside, "an error can't be negative ({:g}).", given.values)
-        stated = given.values * np.where(np.isnan(own), factor, own)
         message = "an error of {:g} is more than half of all sites. Check its unit."
         body.refuse(stated * cell_area > 0.5, beside, message, given.values)
         errors = np.where(stated > 0, stated, errors)

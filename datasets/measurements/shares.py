@@ -1,11 +1,13 @@
 """A histogram in shares, made into counts by the number of clusters or sites behind it."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
 from occufit.datasets.cells.grid import cell_text
 from occufit.datasets.errors import shown
+from occufit.datasets.layout.headers import role_of
 from occufit.datasets.layout.located import Column
 from occufit.datasets.layout.stated import counts_in
 from occufit.datasets.layout.wide import Stacked
@@ -26,14 +28,21 @@ _FEWEST_SIZES = 3  # in which a number repeats, before it is taken as their tota
 
 def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
     """The counts of histograms that are given as shares; None if they are not."""
-    if isinstance(body.sheet, Stacked) or not (groups := _histograms(body, n, sizes)):
+    if not (groups := _histograms(body, n, sizes)):
         return None
     counted = body.roles.get("count", [])
     spare = [c for c in body.unused_columns() if not c.picked_as and not _has_other_role(body, c)]
     values = {c.index: _numbers(body, c) for c in (*counted, *spare)}
     once = [c for c in (*counted, *spare) if _stands_once(values[c.index], groups)]
     varying = [c for c in (*counted, *spare) if c not in once and np.any(values[c.index] > 0)]
+    totals = [c for c in once if c in counted or role_of(c.text) in _TOTAL_ROLES]
+    totals = totals or [c for c in once if tokens(c.text) in (("total",), ("n", "total"))]
+    if isinstance(body.sheet, Stacked) and not totals:  # a total in a title can't be of them all
+        return None
     shares = [c for c in varying if _is_share(body, c) or _whole(values[c.index], groups) == 1]
+    # "Counts" that add up to 100 are percentages, if their total is given as something else.
+    if any(np.any(np.abs(values[c.index] / 100 - 1) > 2 * _ROUNDING) for c in totals):
+        shares += [c for c in counted if c in varying and _whole(values[c.index], groups) == 100]
     if any(c in varying and c not in shares for c in counted):
         return None
     is_histogram = min(group.sum() for group in groups) >= _FEWEST_SIZES
@@ -50,9 +59,8 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
                 "percentages, put % into its header.",
             )
         return None
-    column, share = shares[0], body.read("count", shares[0]).values
-    totals = [c for c in once if c in counted or (c.header and c.header.role in _TOTAL_ROLES)]
-    totals = totals or [c for c in once if tokens(c.text) in (("total",), ("n", "total"))]
+    column = _only_histogram(body, shares, values, groups)
+    share = body.read("count", column).values
     # Shares that include the empty sites are shares of all sites.
     of_sites = bool((share[sizes == 0] > 0).any())
     what = "sites" if of_sites else "clusters"
@@ -64,8 +72,15 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
         raise body.error(
             column,
             "a histogram must hold whole counts, not shares, since their number sets the counting "
-            f"error. Enter the counts. Or give shares of the {what} that add up to 100%, and "
-            f"their number in one column headed total {what}.",
+            f"error. Give shares of the {what} that add up to 100%, and their number in a column "
+            f"headed total {what}{' beside each series' * bool(body.table.elsewhere)}. Or enter "
+            "the counts, under a header with no %.",
+        )
+    if totals and stated and np.nanmax(values[totals[0].index]) != stated:
+        raise body.error(
+            totals[0],
+            f"this differs from the {stated} {what} stated for {shown(column.text)}. Correct one "
+            f"of the two, or say {body.ignoring(totals[0])}.",
         )
     counts = body.blank()
     for group in groups:
@@ -80,9 +95,26 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
     body.use("count", column, "shares")
     if totals:
         body.used[totals[0].index] = f"{body.named(totals[0])} as the number of {what}"
-    source = body.named(totals[0]) if totals else f"the {stated} {what} stated above the table"
+    source = body.named(totals[0]) if totals else f"the {stated} {what} stated with the table"
     body.notes.append(f"The shares in {body.named(column)} were made into counts with {source}.")
     return counts
+
+
+def _only_histogram(
+    body: Body, shares: list[Column], values: Mapping[int, Array], groups: list[Mask]
+) -> Column:
+    """The column of shares that adds up. Several must hold the same, as a fraction and % do."""
+    wholes = ((column, _whole(values[column.index], groups)) for column in shares)
+    adding_up = [(column, values[column.index] / whole) for column, whole in wholes if whole]
+    for column, share in adding_up[1:]:
+        if np.any(np.abs(share - adding_up[0][1]) > 2 * _LAST_DIGIT):
+            raise body.error(
+                column,
+                f"this is a second histogram, beside {shown(adding_up[0][0].text)}. If they are "
+                "two series, write the metal or the temperature of each into its header. Or leave "
+                f"this one out with {body.ignoring(column)}.",
+            )
+    return adding_up[0][0] if adding_up else shares[0]
 
 
 def _has_other_role(body: Body, column: Column) -> bool:
@@ -128,9 +160,12 @@ def _whole(values: Array, groups: list[Mask]) -> float | None:
 
 
 def _stated_total(body: Body, what: str) -> int | None:
-    """The one number of "clusters" or "sites" that the lines around the table state."""
+    """The one number of "clusters" or "sites" in the lines around this series' columns."""
     numbers = {*body.table.above, *body.table.rows} - {*body.rows}
-    rows = [body.sheet.rows[number] for number in numbers]
+    rows = [
+        {i: cell for i, cell in body.sheet.rows[number].items() if i not in body.table.elsewhere}
+        for number in numbers
+    ]
     found = {count for row in rows for count in counts_in(row, _ROLE_OF[what])}
     if what == "clusters":
         texts = (" ".join(map(cell_text, row.values()))[:300] for row in rows)

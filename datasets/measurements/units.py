@@ -120,8 +120,11 @@ def fractions(body: Body, numbers: Numbers, n: Array) -> tuple[Array, Array, str
             doubtful,
             column,
             "{:g} would be a percentage in this column, but at this coverage it looks like a "
-            "fraction. Correct it, or settle it with `--unit occupancy=%` or "
-            "`--unit occupancy=fraction`.",
+            "fraction. If it is one, write it as {:g}, and likewise the other fractions"
+            + ("; or say `--unit occupancy=fraction`" if np.nanmax(values, initial=0) <= 1 else "")
+            + ". Only if it really means {:g}% of the sites, say `--unit occupancy=%`.",
+            values,
+            100 * values,
             values,
         )
     body.refuse(occupancy < 0, column, "an occupancy can't be negative ({:g}).", values)

@@ -283,10 +283,26 @@ def test_an_answer_that_begins_with_no_is_not_always_one():
 
 def test_a_pivot_table_with_images_among_its_deposits_is_refused():
     head, options = "Row Labels,Sum of occupied,Sum of sites\n", "--column coverage=A"
-    with pytest.raises(InputError, match=r"A2 .*inner field"):
+    with pytest.raises(InputError, match=r"A2 .*Tabular Form"):
         reading(head + "0.01,155,821\n1,80,420\n2,75,401\n0.02,160,410\n3,160,410\n", options)
-    cured = reading(head + "0.01,155,821\n0.02,160,410\n(blank),,\nGrand Total,315,1231\n", options)
-    assert values(cured.series[0], "sites") == [821, 410]
+    cured = reading(
+        "coverage,image,Sum of occupied,Sum of sites\n0.01,1,80,420\n,2,75,401\n"
+        "0.01 Total,,155,821\n0.02,3,90,210\n,4,70,200\n0.02 Total,,160,410\n"
+    )
+    assert values(cured.series[0], "sites") == [420, 401, 210, 200]
+    plain = reading(head + "0.01,155,821\n0.02,160,410\n(blank),,\nGrand Total,315,1231\n", options)
+    assert values(plain.series[0], "sites") == [821, 410]
+
+
+def test_a_pivot_table_with_deposits_among_its_temperatures_has_the_same_cure():
+    nested = "200,698,2400\n0.01,228,1200\n0.02,470,1200\n300,421,1000\n0.01,421,1000\n"
+    with pytest.raises(InputError, match=r"A2 .*Tabular Form"):
+        reading(f"Row Labels,Sum of occupied,Sum of sites\n{nested}", "--column coverage=A")
+    cured = reading(
+        "T (K),coverage,Sum of occupied,Sum of sites\n200,0.01,228,1200\n,0.02,470,1200\n"
+        "200 Total,,698,2400\n300,0.01,421,1000\n300 Total,,421,1000\nGrand Total,,1119,3400\n"
+    )
+    assert [values(one, "sites") for one in cured.series] == [[1200, 1200], [1000]]
 
 
 def test_no_table_borrows_its_neighbours_coverages():
@@ -307,3 +323,105 @@ def test_a_table_can_be_ignored_as_a_whole():
 def test_a_ramp_in_small_steps_is_not_one_temperature():
     same = same_temperatures(range(250, 401, 2))
     assert all(abs(mean / value - 1) < 0.01 for value, mean in same.items())
+
+
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("cells,Ir clusters,cells,Pt clusters", "1200,{ir},1000,{pt}"),
+        ("Ir clusters,cells,Pt clusters,sites", "{ir},1200,{pt},1000"),
+        ("Ir clusters,Pt clusters,cells,cells", "{ir},{pt},1200,1000"),
+    ],
+)
+def test_a_column_that_stands_once_for_each_series_is_its_own(header, form):
+    assert_metals(reading(f"coverage,{header}\n" + lines("{c}," + form)), "Ir", "Pt")
+
+
+def test_columns_that_could_serve_either_series_are_refused_with_a_cure_for_both():
+    rows = lines("{c},1200,1000,{ir},{pt}")
+    with pytest.raises(InputError, match="write its metal or temperature into its header"):
+        reading("coverage,cells,sites,Ir clusters,Pt clusters\n" + rows)
+    assert_metals(
+        reading("coverage,Ir cells,Pt sites,Ir clusters,Pt clusters\n" + rows), "Ir", "Pt"
+    )
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        ",Ir,,Pt,\ncoverage,occupied,total,hits,seen",
+        "coverage,Ir occupied,Ir total,Pt hits,Pt seen",
+    ],
+)
+def test_a_series_with_no_known_header_is_refused_by_name(header):
+    text = f"{header}\n" + lines("{c},{ir},1200,{pt},1000")
+    assert_metals(reading(text), "Ir")
+    assert_metals(reading(text, "--column occupied=D --column sites=E"), "Ir", "Pt")
+    assert not reading(text, "--ignore D --ignore E").failed
+
+
+SHARES = ((1, 10, 20), (2, 25, 35), (3, 30, 25), (4, 20, 15), (5, 15, 5))
+COUNTS = [[20, 50, 60, 40, 30], [24, 42, 30, 18, 6]]
+
+
+def shares(form):
+    return "".join(form.format(*row) + "\n" for row in SHARES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0.02 ML\nsize,Ir (%),Pt (%)\n" + shares("{},{},{}") + "total clusters,200,120\n",
+        "0.02 ML\nsize,Ir (%),total clusters,Pt (%),total clusters\n" + shares("{},{},200,{},120"),
+        "0.02 ML\n,Ir,Pt\n,N = 200,N = 120\nsize,share (%),share (%)\n" + shares("{},{},{}"),
+        "metal,coverage,N clusters,size 1,size 2,size 3,size 4,size 5\n"
+        "Ir,0.02,200,10,25,30,20,15\nPt,0.02,120,20,35,25,15,5\n",
+        "metal,coverage,N clusters,size 1,size 2,size 3,size 4,size 5\n"
+        "Ir,0.02,200,20,50,60,40,30\nPt,0.02,120,24,42,30,18,6\n",
+        "metal,coverage,monomers,dimers,trimers,4,5+\n"
+        "Ir,0.02,20,50,60,40,30\nPt,0.02,24,42,30,18,6\n",
+    ],
+)
+def test_each_histogram_has_its_own_number_of_clusters(text):
+    found = reading(text)
+    assert [values(one, "count") for one in found.series] == COUNTS
+    assert [values(one, "smallest") for one in found.series] == [[1, 2, 3, 4, 5]] * 2
+
+
+def test_a_total_that_contradicts_a_series_own_is_refused():
+    text = "0.02 ML\n,,Ir,Pt\n,,N = 200,N = 120\nsize,total clusters,share (%),share (%)\n"
+    (failed,) = reading(text := text + shares("{},200,{},{}")).failed
+    assert "differs from the 120 clusters" in failed.error
+    assert [values(one, "count") for one in reading(text, cures(failed.error)[0]).series] == COUNTS
+
+
+def test_histograms_that_are_not_told_apart_are_refused():
+    with pytest.raises(InputError, match=r"second histogram.*--ignore C"):
+        reading("0.02 ML\nN = 200\nsize,new (%),old (%)\n" + shares("{},{},{}"))
+    with pytest.raises(InputError, match="write them as size 1"):
+        reading("metal,coverage,N clusters,1,2,3\nIr,0.02,200,20,50,30\nPt,0.02,120,30,50,20\n")
+
+
+@pytest.mark.parametrize("form", ["coverage,unit,{}", "Einheit,coverage,{}", "coverage,{},units"])
+def test_a_column_of_units_holds_row_by_row(form):
+    rows = [("Ir", c, "ML", f"{n},1200") for c, n in zip(COVERAGES, IR, strict=True)]
+    rows += [("Pt", 100 * c, "% ML", f"{n},1000") for c, n in zip(COVERAGES, PT, strict=True)]
+    cells = re.sub("units?|Einheit", "{2}", form.replace("{}", "{3}")).replace("coverage", "{1}")
+    text = f"metal,{form.format('occupied,total')}\n"
+    found = reading(text + "".join(f"{{0}},{cells}\n".format(*row) for row in rows))
+    assert_metals(found, "Ir", "Pt")
+    assert [values(one, "coverage") for one in found.series] == [list(COVERAGES)] * 2
+
+
+def test_fractions_among_percentages_are_offered_no_option_that_spoils_the_others():
+    text = "metal,coverage,occupancy\nIr,0.01,19\nIr,0.02,39\nIr,0.03,56\nPt,0.01,{}\n"
+    (failed,) = reading(text.format(0.421)).failed
+    assert "write it as 42.1" in failed.error
+    assert "Only if it really means 0.421%" in failed.error
+    assert values(reading(text.format(42.1)).series[1], "occupancy") == [0.421]
+
+
+def test_an_error_in_percent_beside_a_density_is_a_share_of_it():
+    found = reading("coverage,density (1e12 cm-2),error (%)\n0.01,4,10\n0.02,8,5\n").series[0]
+    relative = np.divide(values(found, "occupancy_error"), values(found, "occupancy"))
+    assert relative == pytest.approx([0.1, 0.05])
