@@ -16,6 +16,7 @@ from occufit.results.drawing import PLAIN, Look, marker_size, width
 from occufit.results.series import panels
 
 _MOST_LABELS = 8  # more would hide the points
+_ROOM_BELOW = 0.08  # of the highest bar: what a label needs between its bar and the axis
 _LIKELY = 0.25  # from this chance on, moving trimers are much of what makes a rival come near
 _FEW_APPEAR = 0.04  # of the clusters: more than missed ones usually explain
 
@@ -91,7 +92,7 @@ def fates(ax: Axes, series: SeriesFit, look: Look = PLAIN) -> None:
     new = np.array(share_interval(appeared, before + appeared))
     y_ends = new / np.maximum(1 - new, 0.1)
     ax.errorbar(x, y, np.abs(100 * y_ends - y), np.abs(100 * x_ends - x), **look.points())
-    _label_steps(ax, series, x, 100 * y_ends[1])
+    _label_steps(ax, series, x, 100 * y_ends)
     # Of the rivals, only the likeliest that could be mistaken for the leader gets words.
     for name, (row, what) in _suppositions(series).items():
         if name in styles and movers(find_mechanism(name)):
@@ -102,20 +103,27 @@ def fates(ax: Axes, series: SeriesFit, look: Look = PLAIN) -> None:
     ax.set(xlabel="Vanished (% of the clusters)", ylabel="Appeared (% of the clusters)")
 
 
-def _label_steps(ax: Axes, series: SeriesFit, x: np.ndarray, tops: np.ndarray) -> None:
-    """Above each point's bar: its step, or else its place in the table."""
+def _label_steps(ax: Axes, series: SeriesFit, x: np.ndarray, y_ends: np.ndarray) -> None:
+    """At the end of each point's bar: its step, or else its place in the table.
+
+    From left to right they stand above and below in turn, so that neighbours don't collide.
+    """
     places = np.concatenate([series.tables[i].place for i in panels.tables_with(series, "stayed")])
-    shown = np.flatnonzero(np.isfinite(x))
-    for row in shown if 1 < len(shown) <= _MOST_LABELS else ():
+    shown = np.argsort(x)[: np.isfinite(x).sum()]
+    for rank, row in enumerate(shown if 1 < len(shown) <= _MOST_LABELS else ()):
         step = step_labels(series.tables)[row]
         text = (f"step {step}" if step[:1].isdigit() else step) or places[row]
+        below = rank % 2 == 1 and y_ends[0, row] > _ROOM_BELOW * np.nanmax(y_ends)
         ax.annotate(
             printable(clipped(text, 14)),
-            (x[row], tops[row]),
-            (0, 2),
+            (x[row], y_ends[0 if below else 1, row]),
+            (0, -2 if below else 2),
             textcoords="offset points",
             ha="center",
+            va="top" if below else "bottom",
             fontsize="small",
+            bbox={"facecolor": ax.get_facecolor(), "edgecolor": "none", "pad": 0.5, "alpha": 0.8},
+            zorder=4,  # over the line to a rival
             parse_math=False,
         )
 

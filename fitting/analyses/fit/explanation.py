@@ -68,13 +68,22 @@ def is_off(calibration: Estimate) -> bool:
     return excludes_1 and abs(math.log(calibration.value)) > _SAME
 
 
-def explain(own: Candidate, weighed: Weighed, on_ideal: Estimate | None) -> Explained:
+def explain(
+    own: Candidate, weighed: Weighed, on_ideal: Estimate | None, *, ruled_out: bool
+) -> Explained:
     """A candidate at the stage `weighed`. `on_ideal` is its ideal calibration, for these counts."""
     cells, readings = weighed.cells, weighed.readings
     plain = _calibration(weighed, np.eye(1, len(cells))[0])
     if on_ideal and not cells.surface(0).present:
         plain = on_ideal
     of_plain, ways = Needs.of_plain(plain), _ways(weighed)
+
+    # What the calibration alone rules out is shown with the calibration that it would need. Its
+    # likeliest surface is an extreme one that brings the deposits nearer, and explains nothing.
+    if_free = cells.log_weight + readings.free
+    if ruled_out and is_off(plain) and readings.free[0] > log_sum(if_free) - NEAR:
+        over_all = _calibration(weighed, np.exp(if_free - log_sum(if_free)))
+        return Explained(cells.surface(0), _widened(plain, over_all), of_plain)
 
     # The plain curve is drawn unless departures are preferred: on the whole, or to other deposits.
     drawn, calibration = 0, plain

@@ -110,7 +110,7 @@ def _fit(own: Candidate, posterior: Posterior, ideal: OnIdealSurface) -> tuple[R
     supposed = weighed.scales.experiment
     same_counts = supposed is own.experiment and len(own.by_stage) == 1
     surface, calibration, needs = explain(
-        own, weighed, ideal.fits[name].calibration if same_counts else None
+        own, weighed, ideal.fits[name].calibration if same_counts else None, ruled_out=is_out
     )
     curve = own.mechanism.on(surface)
     if curve.is_ideal and same_counts:
