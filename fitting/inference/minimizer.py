@@ -24,6 +24,8 @@ _SPARES, _SPARE_ERROR = ("spare", "spare_2"), 0.1
 _MOST_STEPS, _NEAR_ENOUGH = 12, 1.15
 # One standard error can't stand for a profile whose two sides differ by more than this factor.
 _LOPSIDED = 2.0
+# Nor for one that levels off: so many standard errors away, it must have reached two.
+_FAR = 4.0
 
 
 # From the parameters' values by name: −2 ln L, and residuals whose squares have about its shape.
@@ -111,23 +113,30 @@ class LikelihoodMinimizer(lmfit.Minimizer):  # type: ignore[misc]
         """That of one side: None if a bound of 0 comes first, and inf if it is not found."""
         own = best.params[name]
         room = abs((own.max if sign > 0 else own.min) - own.value)
-        usual = max(abs(own.value), 0.01)
+        usual, ends_at_0 = max(abs(own.value), 0.01), sign < 0 and own.min == 0
         near, far = 0.0, math.inf
         distance = own.stderr if own.stderr and 1e-6 * usual < own.stderr < usual else usual / 10
         for _ in range(_MOST_STEPS):
             distance = min(distance, room)
-            params = best.params.copy()
-            params[name].set(value=own.value + sign * distance, vary=False)
-            # A loose tolerance will do: χ² is then right to about 0.01.
-            rise = self.leastsq(params, ftol=0.01 / best.chisqr).chisqr - best.chisqr
-            root = math.sqrt(max(rise, 1e-2))
+            root = self._sigmas(best, name, sign * distance)
             if 1 / _NEAR_ENOUGH < root < _NEAR_ENOUGH:
-                return distance / root
+                beyond = min(_FAR * distance, room)
+                is_bound = ends_at_0 and beyond == room
+                has_limit = is_bound or self._sigmas(best, name, sign * beyond) > 2
+                return distance / root if has_limit else math.inf
             if root < 1 and distance == room:
-                return None if sign < 0 and own.min == 0 else math.inf
+                return None if ends_at_0 else math.inf
             near, far = (distance, far) if root < 1 else (near, distance)
             distance = distance / root if near < distance / root < far else (near + far) / 2
         return math.inf
+
+    def _sigmas(self, best: Any, name: str, shift: float) -> float:
+        """The root of the profile's rise, with one parameter so far from its best value."""
+        params = best.params.copy()
+        params[name].set(value=params[name].value + shift, vary=False)
+        # A loose tolerance will do: χ² is then right to about 0.01.
+        rise = self.leastsq(params, ftol=0.01 / best.chisqr).chisqr - best.chisqr
+        return math.sqrt(max(rise, 1e-2))
 
 
 def _with_spares(params: lmfit.Parameters) -> lmfit.Parameters:

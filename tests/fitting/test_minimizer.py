@@ -185,3 +185,12 @@ def test_one_pair_of_totals_that_a_candidate_misses_wholly():
 @pytest.mark.slow
 def test_random_tables_get_the_errors_of_their_profiles_in_little_memory(kind, seed):
     check_every_candidate(random_table(kind, seed))
+
+
+def test_a_profile_that_levels_off_has_no_standard_error():
+    sizes = {"n": 0.87, "size": range(3, 11), "count": [125, 98, 79, 47, 28, 13, 7, 3]}
+    minimizer = occufit.fit(sizes, surface="ideal").mechanisms["dimer-diffusion"].minimizer()
+    best = minimizer.minimize()
+    minimizer.params["calibration"].set(value=0.05, vary=False)
+    assert 1 < minimizer.minimize().chisqr - best.chisqr < 4
+    assert math.isnan(best.params["calibration"].stderr)

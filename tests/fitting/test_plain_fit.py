@@ -91,3 +91,11 @@ def test_a_start_from_dimers_on_occupancies_says_what_to_measure():
 @pytest.mark.parametrize("design", DESIGNS)
 def test_its_interval_holds(design):
     assert share_held(design, 100) >= 0.9
+
+
+def test_points_that_line_up_by_chance_do_not_shrink_the_error():
+    exact = {"n": N, "occupied": np.round(-2000 * np.expm1(-N)), "sites": 2000}
+    plain = occufit.fit(exact, scatter=0, surface="ideal").mechanisms["poisson"].lmfit_result()
+    information = np.sum(2000 * N**2 / np.expm1(N))  # Fisher's, on ln calibration
+    assert plain.redchi < 0.01
+    assert plain.params["calibration"].stderr == pytest.approx(information**-0.5, rel=0.01)

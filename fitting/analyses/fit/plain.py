@@ -11,6 +11,7 @@ same weights, and their χ² and AIC can be compared. With a scatter of its own,
 import math
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -55,13 +56,16 @@ def plain_fit(
     errors = _errors(best, table.min_size, n, np.maximum(sites, 1))[points]
     per_cell = table.sites_per_cell or 1.0
     model = occupancy_model(on_surface[mechanism].seen_from(table.min_size), per_cell)
-    return model.fit(
+    fit = partial(
+        model.fit,
         occupied[points] / sites[points],
         model.make_params(calibration=math.exp(curves[mechanism].optimum.c)),
         coverage=n[points] / per_cell,
         weights=1 / errors,
-        scale_covar=len(points) > 1,  # one point leaves no χ² to scale by
     )
+    # lmfit scales the errors by the reduced χ². Points that line up by chance must not shrink them.
+    unscaled = fit(scale_covar=False)
+    return fit(scale_covar=True) if unscaled.nfree and unscaled.redchi > 1 else unscaled
 
 
 def _occupancies(tables: Sequence[Table]) -> list[Table]:
