@@ -20,6 +20,7 @@ _DASHES: tuple[Dashes, ...] = (
     (9, 2, 3, 2),
 )
 _MARKERS = "v^osDPX*"
+NOT_IDEAL = ", non-ideal surface"  # behind the name of a curve with departures
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.patches import Patch
 
 from occufit.content.outline import Content, Picture, letter
+from occufit.content.style import NOT_IDEAL
 from occufit.content.text import clipped, printable
 
 COLUMN, DOUBLE_COLUMN = 3.4, 7.0  # inches
@@ -80,7 +81,9 @@ def legend_entries(axes: Sequence[Axes]) -> dict[str, Any]:
                 handle = Patch(facecolor=to_rgba_array(handle.get_facecolor())[0])
             if label not in entries or getattr(handle, "get_marker", lambda: "None")() != "None":
                 entries[label] = handle
-    return entries
+    # A mechanism looks the same on any surface, so where both are drawn, its name stands once.
+    doubled = {label + NOT_IDEAL for label in entries}
+    return {label: handle for label, handle in entries.items() if label not in doubled}
 
 
 def legend_columns(labels: Iterable[str], inches: float) -> int:

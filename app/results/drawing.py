@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from occufit.content.style import style_of
+from occufit.content.style import NOT_IDEAL, style_of
 from occufit.datasets.tables import Array, Table
 from occufit.fitting.inference.estimates import Rows
 
@@ -71,7 +71,7 @@ class Look:
         return {
             "color": self.colour_or(style.colour),
             "linestyle": (0, style.dashes) if style.dashes else "-",
-            "label": self.named(name.replace("-", " ") + ", non-ideal surface" * real),
+            "label": self.named(name.replace("-", " ") + NOT_IDEAL * real),
             **({"marker": style.marker} if marker else {}),
         }
 

@@ -61,7 +61,7 @@ def _occupancy(ax: Axes, series: SeriesFit) -> None:
     if factors := sorted(panels.calibrations(series).values()):
         span = " to ".join(dict.fromkeys(number(one, ".2f") for one in (factors[0], factors[-1])))
         text = f"full: as fitted, with\ndeposits × {span}"
-        text = "faint: nominal\n" * bool(panels.receding(series, PLAIN)) + text
+        text = "faint: ideal, nominal\n" * bool(panels.receding(series, PLAIN)) + text
         ax.text(0.97, 0.03, text, transform=ax.transAxes, ha="right", fontsize="small")
 
 

@@ -105,6 +105,10 @@ def ratios_caption(series: Recalculation) -> str:
     )
     if calibrations(series):
         caption += " They are the residuals about each mechanism's level line, its calibration."
+    if len(indices := tables_with(series, "ratio_low")) > 1 and any(
+        "clusters" in rows[index] for rows in series.rows.values() for index in indices
+    ):
+        caption += " Open symbols come from histograms."
     return caption
 
 
