@@ -27,6 +27,7 @@ import occufit
 
 SIDE, END = 300, math.inf
 DIFFUSION, EXPLOSION = "diffusion", "explosion"
+TWO_AT_ONCE = "trimers follow, among 10 to 35% of traps"
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,10 @@ def hazards(tuning=False):
             Scenario(dimers, ((2, moves),), traps=traps)
             for traps in ((0.15, 0.3) if tuning else (0.1, 0.2, 0.35))
             for dimers, moves in [(DIFFUSION, some), (DIFFUSION, END), (EXPLOSION, 1.5 * some)]
+        ],
+        TWO_AT_ONCE: [
+            Scenario(dimers, ((2, END), (3, some)), traps=traps)
+            for dimers, traps in product(both, (0.15, 0.3) if tuning else (0.1, 0.2, 0.35))
         ],
         "dimers partly gone before": [
             Scenario(DIFFUSION, ((2, moves),), ((1, END), (2, 3 * some))) for moves in (some, END)

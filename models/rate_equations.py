@@ -60,11 +60,13 @@ class Equation:
 
     A state has the shares along its first axis, and any number of surfaces along its second. Each
     population has the sizes 0 … `top`, and one more share for all that are larger. `rates` has a
-    row for each move.
+    row for each move. The arithmetic is done in numbers of the type `precision`.
     """
 
-    def __init__(self, moves: Sequence[Move], top: int, ordinary: Sequence[bool]) -> None:
-        from scipy.sparse import coo_array, vstack  # slow to import; the ideal surface does without
+    def __init__(
+        self, moves: Sequence[Move], top: int, ordinary: Sequence[bool], precision: type = float
+    ) -> None:
+        from scipy.sparse import coo_array, hstack  # slow to import; the ideal surface does without
 
         self.moves, width = moves, top + 2
         size = np.tile(np.arange(width), len(ordinary))
@@ -78,8 +80,6 @@ class Equation:
             larger = own + np.minimum(move.atoms, width - 1 - size[own])
             entries = (np.repeat([1.0, -1.0], len(own)), (np.append(larger, own), np.tile(own, 2)))
             self._arrivals.append(coo_array(entries, (len(size), len(size))))
-        stacked = vstack(self._arrivals).tocsr()
-        self._arrive: Any = stacked.toarray() if len(size) <= _DENSE else stacked
 
         # A departure takes an ordinary site from the mover's size to what it leaves behind.
         self._sources = np.array([releases & (size == m.size) & (m.size > 0) for m in moves]) * 1.0
@@ -88,14 +88,17 @@ class Equation:
         self._leave = 1.0 * (share[:, None] == self._source - lost) - (
             share[:, None] == self._source
         )
-        self._sources *= np.array([[move.pieces] for move in moves])
-        self._landing = np.array([[float(move == LANDING)] for move in moves])
+        self._sources = (self._sources * [[move.pieces] for move in moves]).astype(precision)
+        self._landing: Array = np.array([[move == LANDING] for move in moves], precision)
+        self._stops = (~self.empty).astype(precision)
+        effects = hstack([*self._arrivals, coo_array(self._leave)], "csr", precision)
+        self._effects: Any = effects.toarray() if len(size) <= _DENSE else effects
         self._caught = [index for index, move in enumerate(moves) if move.caught]
 
     def stopping(self, state: Array) -> Array:
         """B, the share of the sites that stop an atom."""
         # A sum, because 1 − N_0 loses its digits at low coverage.
-        stopping: Array = np.maximum(state[~self.empty].sum(axis=0), _TINY)
+        stopping: Array = np.maximum(self._stops @ state, _TINY)
         return stopping
 
     def flows(self, state: Array, rates: Array) -> Array:
@@ -107,22 +110,25 @@ class Equation:
 
     def _per_arrival(self, state: Array) -> Array:
         """X_(s−a) − X_s, as (move, share, surface)."""
-        effects: Array = (self._arrive @ state).reshape(len(self.moves), *state.shape)
-        return effects
+        return np.array([one @ state for one in self._arrivals])
 
     def change(self, state: Array, rates: Array) -> Array:
         """dX/dt."""
-        change: Array = np.einsum("mn,msn->sn", self.flows(state, rates), self._per_arrival(state))
-        change += self._leave @ (rates[self._mover] * state[self._source])
+        return self._of_events(
+            self.flows(state, rates)[:, None] * state, rates[self._mover] * state[self._source]
+        )
+
+    def _of_events(self, arrivals: Array, departures: Array) -> Array:
+        """The change by J X_s, as (move, share, surface), and by h X_K for each source."""
+        change: Array = self._effects @ np.concatenate([*arrivals, departures])
         return change
 
     def change_per_mover(self, state: Array, rates: Array) -> Array:
         """dX/dt over N_K, for moves of one size K and one ordinary population."""
         flows = rates * self._sources.sum(axis=1, keepdims=True) * np.ones(state.shape[1])
         flows[self._caught] /= self.stopping(state)
-        change: Array = np.einsum("mn,msn->sn", flows, self._per_arrival(state))
-        change += self._leave @ rates[self._mover]
-        return change
+        departures = rates[self._mover] * np.ones(state.shape[1])
+        return self._of_events(flows[:, None] * state, departures)
 
     @cached_property
     def _bands(self) -> Array:
@@ -149,9 +155,11 @@ class Equation:
 
 
 @lru_cache(maxsize=64)
-def equation(moves: tuple[Move, ...], top: int, ordinary: tuple[bool, ...] = (True,)) -> Equation:
+def equation(
+    moves: tuple[Move, ...], top: int, ordinary: tuple[bool, ...] = (True,), precision: type = float
+) -> Equation:
     """An `Equation` that is made only once."""
-    return Equation(moves, top, ordinary)
+    return Equation(moves, top, ordinary, precision)
 
 
 def with_larger(shares: Array, total: Array) -> Array:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -168,7 +169,8 @@ class Noise:
 
     def readings(self, local: Local, offset: Array) -> "Readings":
         """The same before the last two averages, so that they can be taken in several ways."""
-        return Readings(self._at(local, offset, scatter_nodes(self.scatter)), self)
+        parabola = self._at(local, offset, scatter_nodes(self.scatter))
+        return Readings(parabola, self, np.arange(len(parabola.a)))
 
     def evidence_and_scatter(self, local: Local, offset: Array) -> tuple[Array, Array]:
         """`log_evidence`, and the root mean square of the scatter that goes with it."""
@@ -194,25 +196,31 @@ class Noise:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """The likelihoods of many curves, averaged over the deposits, as (curve, scatter)."""
+    """The likelihoods of many curves, averaged over the deposits.
+
+    The `parabola` has each distinct curve once, as (curve, scatter), and `which` points to them.
+    """
 
     parabola: Parabola
     noise: Noise
+    which: Indices
 
     @classmethod
     def joined(cls, parts: Sequence["Readings"]) -> "Readings":
         """The curves of several as one."""
         columns = zip(*(one.parabola for one in parts), strict=True)
-        return cls(Parabola(*map(np.concatenate, columns)), parts[0].noise)
+        firsts = accumulate((len(one.parabola.a) for one in parts), initial=0)
+        which = np.concatenate([one.which + at for one, at in zip(parts, firsts, strict=False)])
+        return cls(Parabola(*map(np.concatenate, columns)), parts[0].noise, which)
 
     def take(self, curves: Indices) -> "Readings":
         """Those of some curves."""
-        return Readings(Parabola(*(one[curves] for one in self.parabola)), self.noise)
+        return Readings(self.parabola, self.noise, self.which[curves])
 
     def at(self, uncertainty: float) -> Array:
         """ln evidence of each curve, at this uncertainty of the calibration."""
         by_scatter = self.parabola.over_calibration(min(uncertainty, FREE_WIDTH))
-        return over_scatter(by_scatter, self.noise.sharing, quick=True)
+        return over_scatter(by_scatter, self.noise.sharing, quick=True)[self.which]
 
     @cached_property
     def stated(self) -> Array:
@@ -227,7 +235,9 @@ class Readings:
     @property
     def by_scatter(self) -> tuple[Array, Array]:
         """`stated` at several scatters across their prior, and ln of the weights of those."""
-        return within_prior(self.parabola.over_calibration(self.noise.width), self.noise.sharing)
+        stated = self.parabola.over_calibration(self.noise.width)
+        values, log_weights = within_prior(stated, self.noise.sharing)
+        return values[self.which], log_weights
 
     @cached_property
     def calibration(self) -> tuple[Array, Array]:
@@ -236,7 +246,8 @@ class Readings:
         weight = np.exp(free - log_sum(free)[..., None])  # of each scatter
         mean, variance = self.parabola.peak(FREE_WIDTH)
         c = (weight * mean).sum(axis=-1)
-        return c, (weight * (variance + (mean - c[..., None]) ** 2)).sum(axis=-1)
+        spread = (weight * (variance + (mean - c[..., None]) ** 2)).sum(axis=-1)
+        return c[self.which], spread[self.which]
 
 
 def _over_deposits(local: Local, offset: Array, sigma: Array) -> Parabola:

@@ -110,6 +110,8 @@ def weigh(
 def refined(weighed: Sequence[Weighed]) -> list[Weighed]:
     """The same with finer cells, wherever those could change the probabilities."""
     found = list(weighed)
+    if not any(one.scales.experiment.is_smooth for one in found):
+        return found
     meshes = [_mesh(one) for one in found]
     for most in _ROUNDS:
         totals = np.array([mesh.log_total for mesh in meshes])

@@ -154,3 +154,12 @@ def test_a_repeated_scan_speaks_against_a_large_share_missed(measured):
     verdict = occufit.fit(fates, start="monomer-diffusion", mechanisms=DIMERS).verdict
     assert "each image misses" in verdict.text
     assert ("repeated scan, with 0.0 ± 0.4%, speaks against that" in verdict.text) == measured
+
+
+def test_a_candidate_that_the_calibration_rules_out_shows_the_one_that_it_needs():
+    result = occufit.fit(TRIMERS_TOO, template="gr-ir111")
+    # The deposits that monomer diffusion needs on an ideal surface, over the nominal ones.
+    needed = occufit.invert(np.divide(TRIMERS_TOO["occupied"], 1500), "monomer-diffusion")
+    ratio = np.mean(needed / np.multiply(TRIMERS_TOO["coverage"], 87))
+    shown = result.mechanisms["monomer-diffusion"].real.calibration
+    assert shown.value == pytest.approx(ratio, abs=0.02) and shown.high < 0.7

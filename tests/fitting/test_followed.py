@@ -9,14 +9,21 @@ import numpy as np
 import pandas as pd
 import pytest
 from promises import DIMERS, recipe_power
+from scipy.integrate import solve_ivp
 
 import occufit
-from occufit.fitting.analyses.fit.fates import _RECIPE
+from occufit.fitting.analyses.fit.fates import RECIPE
 from occufit.fitting.analyses.plan import search
 from occufit.fitting.analyses.plan.real_power import RealQuestion
-from occufit.fitting.inference.following import outcomes
+from occufit.fitting.inference.following import outcomes, weighing
+from occufit.fitting.inference.following.prior import SURFACES
 from occufit.fitting.inference.kinds import followed
 from occufit.fitting.inference.settings import Assumptions, candidates
+from occufit.models import following
+from occufit.models.chains import STEPS
+from occufit.models.departures import Departures
+from occufit.models.mechanisms import MONOMERS_MOVE
+from occufit.models.rate_equations import equation, hop
 
 SEEN = {"stayed": [216], "vanished": [84], "appeared": [69], "sites": [1800]}
 KNOWN = {"start": "monomer-diffusion", "missed": "1%"}
@@ -385,7 +392,7 @@ def test_a_mistaken_start_is_the_first_thing_to_doubt():
 def test_those_who_followed_the_recipe_are_told_what_to_change(steps, advice):
     text = occufit.fit(recipe(*steps)).verdict.text
     assert advice in text
-    assert _RECIPE not in text
+    assert RECIPE not in text
 
 
 @pytest.mark.slow
@@ -409,3 +416,71 @@ def test_clusters_that_hide_up_to_a_large_size_can_be_simulated():
     cold = occufit.simulate("poisson", min_size=5, **setting).iloc[0]
     five_or_more = 1 - math.exp(-3) * sum(3**size / math.factorial(size) for size in range(5))
     assert cold["stayed"] / cold["sites"] == pytest.approx(five_or_more, rel=0.05)
+
+
+# From a lattice by another program: explosion among 20 and 25% of traps, and then trimers.
+@pytest.mark.parametrize(
+    "steps", [((385, 469, 148), (524, 9, 7), (391, 140, 86)), ((422, 460, 166), (397, 189, 129))]
+)
+@pytest.mark.slow
+def test_explosion_among_many_traps_is_not_taken_for_diffusion(steps):
+    result = occufit.fit(recipe(*steps, missed=0.01), mechanisms=DIMERS, start="poisson")
+    assert "dimer-explosion" in result.plausible
+
+
+@pytest.mark.parametrize("traps", [0.06, 0.1, 0.2])
+@pytest.mark.slow
+def test_finer_shares_of_traps_hardly_change_the_odds(monkeypatch, traps):
+    table = typical(study.Scenario("explosion", ((2, END), (3, 1)), traps=traps), cold=True)
+
+    def log_odds():
+        weighing._prior_surfaces.cache_clear()
+        found = occufit.fit(table, missed=0.01, mechanisms=DIMERS, start="poisson").probability
+        return math.log(found[DIMERS[0]] / found[DIMERS[1]])
+
+    finer = replace(SURFACES, traps=replace(SURFACES.traps, cells=10, tail_cells=25))
+    with monkeypatch.context() as patch:
+        patch.setattr(weighing, "SURFACES", finer)
+        patch.setattr("occufit.fitting.inference.weighing.SURFACES", finer)
+        exact = log_odds()
+    assert log_odds() == pytest.approx(exact, abs=0.4)
+
+
+@pytest.mark.slow
+def test_a_choice_from_one_pair_names_the_traps_that_would_overturn_it():
+    # From that program too: dimers exploded among 10% of traps, and trimers followed.
+    table = recipe((278, 202, 105), missed=0.01)
+    answer = occufit.fit(table, start="monomer-diffusion").verdict.answer
+    assert "of the sites are traps" in answer.unless
+    assert "image it cold" in answer.next
+
+
+@pytest.mark.slow
+def test_the_answer_says_that_trimers_followed():
+    # From that program too: dimers hopped to their end, and then trimers.
+    verdict = occufit.fit(recipe((290, 526, 73), (131, 235, 87))).verdict
+    assert "all dimers went and then trimers hopped" in verdict.answer.because
+
+
+@pytest.mark.parametrize("n", [0.02, 0.4, 2])
+@pytest.mark.parametrize(
+    ("step", "more"),
+    [("diffuse1", 0), ("diffuse2", 0), ("explode2", 0), ("explode2", 10), ("evaporate2", 0)],
+)
+def test_anneals_agree_with_a_solver_that_controls_its_error(n, step, more):
+    surfaces = MONOMERS_MOVE.on(Departures(), Departures(traps=0.3))
+    sites = surfaces.deposited(np.array([n]), 4)
+    state = following.tagged(sites if step == "diffuse1" else surfaces.run(sites), 4)
+    rates = following.rates_of(STEPS[step], state, 0.2) | {hop(3): np.full(2, more)}
+    terms, times = equation(tuple(rates), 4, (True, True, False)), [0.03, 0.7, 5, 40]
+    speeds = np.array([*rates.values()])
+    exact = solve_ivp(
+        lambda _, y: terms.change(y.reshape(-1, 2), speeds).ravel(),
+        (0, times[-1]),
+        state.ravel(),
+        t_eval=times,
+        rtol=1e-8,
+        atol=1e-11,
+    ).y.reshape(*state.shape, -1)
+    found, clusters = following.anneal(state, rates, times), state[0].sum(axis=0)[:, None]
+    assert found / clusters == pytest.approx(exact / clusters, abs=3e-4)

@@ -18,13 +18,14 @@ from occufit.fitting.inference.following.weighing import has_moved
 from occufit.models.mechanisms import find_mechanism, spoken
 from occufit.models.stages import movers
 
-_RECIPE = "image it cold, twice once the monomers are gone, and again after a gentle anneal."
+RECIPE = "image it cold, twice once the monomers are gone, and again after a gentle anneal."
 # Once this share has vanished, most dimers are gone, whichever way they went.
 _TOO_MANY = 0.38
 # With more than these, what is not known of the surface limits the answer, and not the counting.
 _ENOUGH_CLUSTERS = 1000
 # In standard deviations. A rival that comes closer in one step pays for that in the others.
 _PLAINLY_OFF = 1.5
+_MOST_LIKELY = 0.5
 MOVERS = {0: "nothing", 1: "monomers", 2: "dimers", 3: "trimers"}
 
 
@@ -103,9 +104,9 @@ def may_be_reversed(tables: Sequence[Table]) -> bool:
 def next_step(tables: Sequence[Table], rows: FollowedRows, stages: Mapping[str, float]) -> str:
     """The whole recipe, or for those who followed it, the one thing to change."""
     if _misses_are_known(tables) and not _is_settled(stages):
-        return f"say what the first image shows (`--start`), or follow a fresh area: {_RECIPE}"
+        return f"say what the first image shows (`--start`), or follow a fresh area: {RECIPE}"
     if not followed_the_recipe(tables, stages):
-        return f"follow one area: {_RECIPE}"
+        return f"follow one area: {RECIPE}"
     mover, stayed, vanished = rows.mover, rows.weighed_stayed, rows.weighed_vanished
     if DIMER not in mover:
         if np.any(mover > DIMER):
@@ -114,6 +115,11 @@ def next_step(tables: Sequence[Table], rows: FollowedRows, stages: Mapping[str, 
     if np.sum((stayed + vanished)[mover == DIMER]) < _ENOUGH_CLUSTERS:
         return "repeat it on an area with twice the clusters, and fit both tables together."
     return "count the sizes of the clusters after the anneal: following more of them won't help."
+
+
+def saw_monomers_go(rows: FollowedRows) -> bool:
+    """Whether a step shows their motion, as one from a cold deposit does."""
+    return bool(np.any(rows.mover == 1))
 
 
 def what_was_seen(
@@ -167,14 +173,16 @@ def what_was_seen(
     advice = ""
     extents = {_extent(own, row) for row in np.flatnonzero(np.isfinite(own.moves_low)).tolist()}
     if vanished > _TOO_MANY * before and not decision.chosen:
-        advice = f"follow a fresh area: {_RECIPE}"
+        advice = f"follow a fresh area: {RECIPE}"
         details.append(
             "Too much moved: the anneal may have run to its end. Stop when about a quarter of the "
             "clusters have left their sites."
         )
     elif decision.chosen and len(extents) == 1:
         details += extents
-    return Seen([f"{seen}."], details, advice)
+    went_on = [n for n in decision.plausible if np.any(rows[n].then_larger[telling] > _MOST_LIKELY)]
+    trimers = f"Under {listed([*map(spoken, went_on)])}, all dimers went and then trimers hopped."
+    return Seen([f"{seen}.", *[trimers] * bool(went_on)], details, advice)
 
 
 def _under_rival(rival: str, counted: Array, expected: Array) -> str:

@@ -175,7 +175,6 @@ def _unless(found: Findings, standing: Decision) -> Iterator[str]:
         unweighed.append((lost, "those that stayed would not have grown: check that"))
     groups = defaultdict(list)
     for first, *others in _causes(standing):
-        # A share missed can be measured, so it is named beside the first cause.
         case = ", or ".join(
             _condition(found, one) for one in (first, *others) if _is_named(one, first)
         )
@@ -203,29 +202,38 @@ def _causes(standing: Decision) -> list[list[Unless]]:
 
 
 def _is_named(one: Unless, first: Unless) -> bool:
-    """Whether "Unless" has room for this cause. Calibrations share a sentence of their own."""
-    return one is first or (one.cause == "missed" and first.cause != "calibration")
+    """Whether "Unless" has room for this cause: the first, and those that are ordinary.
+
+    Calibrations share a sentence of their own.
+    """
+    is_ordinary = one.cause in ("missed", "traps") or one.at_once
+    return one is first or (is_ordinary and first.cause != "calibration")
 
 
 def _next(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str]:
     """What would decide, if possible without sizes; or what would secure a choice."""
     if seen.advice:
         yield seen.advice
+    elif any(one.code == "crowded" for one in standing.warnings) and not standing.chosen:
+        yield "deposit less, about 0.4 atoms per site, and follow a fresh area."
     elif len(standing.plausible) > 1:
         # Whoever has yet to follow sites gets the advice that the plan for the best two will give.
         rivals = standing.plausible if found.has_fates else standing.plausible[:2]
         pairs = combinations(map(find_mechanism, rivals), 2)
         if found.tables[0].min_size <= 2 and any(can_be_told_apart(*pair) for pair in pairs):
             yield fates.next_step(found.tables, found.followed(standing.best), found.stages)
+        elif found.experiment.has_first_image and not found.has_sizes:
+            yield "count the atoms in the clusters."
         elif not found.has_sizes:
             yield "count the atoms in the clusters, or the clusters before and after an anneal."
         else:
             yield "count at more coverages, and calibrate the evaporator well."
     else:
         entries = [one for own in _causes(standing)[:1] for one in own]
-        if any(one.cause == "missed" for one in entries) and not fates.misses_are_measured(
-            found.tables
-        ):
+        causes, rows = {one.cause for one in entries}, found.followed(standing.best)
+        if "traps" in causes and rows.was_weighed and not fates.saw_monomers_go(rows):
+            yield f"follow one area: {fates.RECIPE} Where the monomers end up shows the traps."
+        elif "missed" in causes and not fates.misses_are_measured(found.tables):
             yield "scan one area twice with no anneal between. That measures the share missed."
         if any(one.at_once for one in entries):
             yield (

@@ -31,10 +31,10 @@ _HARDLY_BEGUN, _AS_FINISHED = 0.3, 5.0
 
 @dataclass(frozen=True, eq=False)
 class Anneals:
-    """`fates` are shares of all sites, as (fate, surface, anneal); the rest go by anneal.
+    """`fates` are per cluster of the first image, as (fate, surface, anneal).
 
-    `start` and `end` are positions among the `stages_on` the path. `mover` is the size that moves
-    first, or 0. `extent` is its moves per cluster, and inf if it finished.
+    The rest go by anneal. `start` and `end` are positions among the `stages_on` the path. `mover`
+    is the size that moves first, or 0. `extent` is its moves per cluster, and inf if it finished.
     """
 
     fates: Array
@@ -43,12 +43,6 @@ class Anneals:
     end: Indices
     mover: Indices
     extent: Array
-
-    @property
-    def per_cluster(self) -> Array:
-        """The fates as shares of the first image's clusters."""
-        shares: Array = self.fates / np.maximum(self.fates[:2].sum(axis=0), 1e-300)
-        return shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +104,7 @@ def _anneals(setting: Setting, prior: AnnealPrior, states: Sequence[Array]) -> A
     for start, (stage, state) in enumerate(zip(stages, states, strict=True)):
         # Where nothing can move, even the ideal surface has to allow for that.
         if weight := prior.still or float(stage.finished >= len(path)):
-            fates = following.fates(state, setting.min_size)[..., None]
+            fates = _per_cluster(state, setting.min_size)[..., None]
             here, nothing = np.array([start]), np.zeros(1, np.intp)
             parts.append(Anneals(fates, np.array([weight]), here, here, nothing, np.zeros(1)))
 
@@ -161,10 +155,17 @@ def _solved(move: _Move) -> _Solved:
     times = np.minimum(extents.values, end)
     later = following.anneal(copies, rates, times)
     later = later.reshape(*state.shape, len(variants), len(times))
-    fates = following.fates(later, move.min_size).reshape(3, len(occupancy), -1)
+    fates = _per_cluster(later, move.min_size).reshape(3, len(occupancy), -1)
     at_end = later[..., np.argmax(variants), -1].copy()  # a view would keep all extents in memory
     count = len(move.states)
     return _Solved(np.split(fates, count, axis=1), np.split(at_end, count, axis=2), variants)
+
+
+def _per_cluster(state: Array, min_size: int) -> Array:
+    """The fates over the first image's clusters. Single precision halves what has to be kept."""
+    fates = following.fates(state, min_size)
+    shares: Array = (fates / np.maximum(fates[:2].sum(axis=0), 1e-30)).astype(np.float32)
+    return shares
 
 
 # Every path begins with the monomers' hops, so the candidates share these solutions.

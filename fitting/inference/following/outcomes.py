@@ -94,7 +94,7 @@ def _interpolated(
     if prior.ideal:
         rounded = math.exp(round(math.log(occupancy) / _IDEAL_SPACING) * _IDEAL_SPACING)
         nearest = anneals_at(setting, prior, min(rounded, _OCCUPANCIES[1]))
-        return nearest, nearest.per_cluster
+        return nearest, nearest.fates
 
     def at_node(node: int) -> Anneals:
         return anneals_at(setting, prior, -math.expm1(-math.exp(_SPACING * node)))
@@ -102,7 +102,7 @@ def _interpolated(
     position = math.log(-math.log1p(-occupancy)) / _SPACING
     if is_guess:
         nearest = at_node(round(position))
-        return nearest, nearest.per_cluster
+        return nearest, nearest.fates
     lower, upper = at_node(math.floor(position)), at_node(math.floor(position) + 1)
     beyond = position % 1
-    return lower, (1 - beyond) * lower.per_cluster + beyond * upper.per_cluster
+    return lower, (1 - beyond) * lower.fates + beyond * upper.fates

@@ -29,11 +29,11 @@ HOPS, BREAKS = (0.1, 100.0), (0.1, 10.0)
 _GOES_ON = 0.12
 _BEYOND_GENTLE = 0.4  # of its weight is left to an extent that is not gentle
 
-# The usual prior on the surface, in other cells. The clusters that a cold deposit loses tell the
-# early hops to a factor of 1.5, while fates hardly tell 2% of traps from 3%.
+# The usual prior on the surface, in cells that are not cut again. So they are finer: the fates of a
+# cold deposit tell the early hops to a factor of 1.5, and the traps to 2% of the sites.
 SURFACES = Prior(
     early_hops=replace(Prior.early_hops, cells=18, tail_cells=2),
-    traps=replace(Prior.traps, cells=2, tail_cells=2),
+    traps=replace(Prior.traps, cells=5),
     # The anneal takes the place of the last step, so these change nothing.
     late_hops=replace(Prior.late_hops, cells=1, tail_cells=1),
     late_breaks=replace(Prior.late_breaks, cells=1, tail_cells=1),

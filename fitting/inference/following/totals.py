@@ -35,8 +35,8 @@ def weighed_totals(
         for steps in np.round(np.log(n) / _DEPOSIT_STEP).tolist()
     ]
     own = each[0].start == start
-    stayed, vanished, appeared = np.stack([one.fates[..., own] for one in each], axis=-1)
-    left = np.clip((stayed + appeared) / np.maximum(stayed + vanished, 1e-300), 1e-9, 1e9)
+    stayed, _, appeared = np.stack([one.fates[..., own] for one in each], axis=-1, dtype=float)
+    left = np.clip(stayed + appeared, 1e-9, 1e9)
     binomial = np.log(left * areas) @ after - np.log1p(left * areas) @ total
 
     # As for followed sites, large counts are cut down. That widens the peak, which is made up for.
