@@ -64,6 +64,7 @@ def import_graph():
     return {name: imported & trees.keys() for name, imported in graph.items()}
 
 
+@pytest.mark.slow
 def test_no_import_circle():
     graph = import_graph()
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph) > 50

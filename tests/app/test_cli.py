@@ -250,6 +250,7 @@ def test_a_console_without_theta_and_labels_with_markup():
 
 
 @pytest.mark.parametrize("line", ["--version", "predict 1 --atoms-per-site", "evolve diffuse1 0.5"])
+@pytest.mark.slow
 def test_quick_commands_import_no_slow_library(line):
     command = [sys.executable, "-X", "importtime", "-m", "occufit", *line.split()]
     imported = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
@@ -257,6 +258,7 @@ def test_quick_commands_import_no_slow_library(line):
     assert not {"lmfit", "pandas", "scipy", "matplotlib", "openpyxl"} & set(imported)
 
 
+@pytest.mark.slow
 def test_departures_reach_each_command(run):
     surface = "--mechanism dimer-diffusion --early-hops 2 --late-hops 8 --traps 2%"
     (one,) = run(f"predict 0.01 --template gr-ir111 {surface} --json").json()["predictions"]

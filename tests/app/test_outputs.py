@@ -82,8 +82,8 @@ def labelled(results):
     return results["series"]
 
 
-FITS = ["table1", "before-after", *map(slow, ["series", "edges", "sizes", "joint"])]
-ALL = [*FITS, "invert", "deconvolve", slow("plan")]
+FITS = ["table1", *map(slow, ["before-after", "series", "edges", "sizes", "joint"])]
+ALL = [*FITS, "deconvolve", *map(slow, ["invert", "plan"])]
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -206,6 +206,7 @@ def test_the_report_opens_in_a_browser(labelled, tmp_path):
     assert '["occufit report: DataFrame",5,0,true]' in done.stdout
 
 
+@pytest.mark.slow
 def test_the_reports_command_repeats_the_result(run):
     run("example")
     first = run(

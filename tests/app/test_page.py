@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 
 import occufit
 
-pytestmark = needs_browser
+pytestmark = [needs_browser, pytest.mark.slow]
 
 
 def cells_of(content):
@@ -22,7 +22,6 @@ def cells_of(content):
     return {sheet.title: list(sheet.values) for sheet in book}
 
 
-@pytest.mark.slow
 def test_table_1_to_its_verdict_and_each_download_as_the_command_writes_it(page, run):
     page.select_option("select[name=template]", "gr-ir111")
     page.set_input_files("input[type=file]", ROOT / "examples" / "table1.xlsx")
@@ -43,7 +42,6 @@ def test_table_1_to_its_verdict_and_each_download_as_the_command_writes_it(page,
     assert names["result"].to_dict() == json.loads(Path("r.json").read_text("utf-8"))
 
 
-@pytest.mark.slow
 def test_the_example_and_its_plan_by_keyboard(page):
     for _ in range(3):
         page.keyboard.press("Tab")
@@ -56,7 +54,6 @@ def test_the_example_and_its_plan_by_keyboard(page):
     expect(page.locator("#plan table").first).to_contain_text("sizes")
 
 
-@pytest.mark.slow
 def test_the_template_is_asked_for_and_a_paste_is_read(page):
     paste(page, HEADED.replace(",", "\t").replace(".", ",").replace("\n", "\r\n"))
     expect(page.locator("#refusal")).to_contain_text("Pick the template")
@@ -75,7 +72,6 @@ def test_a_dropped_file_is_read(page):
     expect(page.locator(".command")).to_contain_text("fit dropped.csv")
 
 
-@pytest.mark.slow
 def test_a_wrong_column_is_corrected_by_menu(page):
     rows = [line.replace(",", f",{90 + i},") for i, line in enumerate(TABLE_1.splitlines())]
     give(page, "\n".join(["coverage (ML),occupancy (%),mine", *rows, "Total,,"]))
@@ -89,7 +85,6 @@ def test_a_wrong_column_is_corrected_by_menu(page):
     expect(page.get_by_label("Role of column B")).to_have_value("")
 
 
-@pytest.mark.slow
 def test_unknown_headers_are_settled_one_menu_after_another(page):
     give(page, "Qx,Qy,Qz\n" + re.sub(r"(?m)^0\.0", "7,", TABLE_1))
     expect(page.locator("#refusal")).to_be_visible()
@@ -104,7 +99,6 @@ def test_unknown_headers_are_settled_one_menu_after_another(page):
     expect(page.locator("#verdict")).to_contain_text("both fit")
 
 
-@pytest.mark.slow
 def test_a_menu_holds_for_its_own_series(page):
     rows = "0.01,228,1200,,0.005,421,1200\n0.02,470,1200,,0.01,702,1200\n"
     give(page, "Ir,,,,Pt,,\ncoverage,Blobs,sites,,coverage,Blobs,sites\n" + rows)
@@ -116,7 +110,6 @@ def test_a_menu_holds_for_its_own_series(page):
     expect(page.locator("#verdict")).not_to_contain_text("was not analysed")
 
 
-@pytest.mark.slow
 def test_a_menu_holds_for_its_own_sheet(page):
     page.select_option("select[name=template]", "gr-ir111")
     page.set_input_files(
@@ -127,7 +120,6 @@ def test_a_menu_holds_for_its_own_sheet(page):
     expect(page.locator("#unit-1-A")).to_have_value("ML")
 
 
-@pytest.mark.slow
 def test_a_refusal_marks_its_cell_and_leaves_no_old_verdict(page):
     give(page, HEADED)
     expect(page.locator("#verdict")).to_contain_text("both fit")
@@ -138,7 +130,6 @@ def test_a_refusal_marks_its_cell_and_leaves_no_old_verdict(page):
     expect(page.locator(".downloads")).to_have_count(0)
 
 
-@pytest.mark.slow
 def test_a_late_answer_never_replaces_a_newer_one(page):
     held = []
     page.route("**/runs?*", lambda route: held.append(route), times=1)
@@ -155,7 +146,6 @@ def test_a_late_answer_never_replaces_a_newer_one(page):
     assert "oops" not in page.inner_text("main")
 
 
-@pytest.mark.slow
 def test_a_setting_runs_it_again_and_two_files_give_one_verdict(page):
     sizes = occufit.simulate("dimer-diffusion", [0.01], kind="sizes", template="gr-ir111")
     give(page, HEADED, sizes.to_csv(index=False))
@@ -168,7 +158,6 @@ def test_a_setting_runs_it_again_and_two_files_give_one_verdict(page):
     )
 
 
-@pytest.mark.slow
 def test_a_temperature_series_offers_its_barriers(page):
     steps = {"anneal_temperatures": range(150, 330, 30), "anneal_time": 300}
     table = occufit.simulate("dimer-diffusion", atoms_per_site=[1], barriers=(0.55, 0.8), **steps)
@@ -178,7 +167,6 @@ def test_a_temperature_series_offers_its_barriers(page):
     expect(page.locator("[name=prefactor]")).to_be_visible()
 
 
-@pytest.mark.slow
 def test_names_labels_and_cells_stay_text(page):
     tag = "<img src=x onerror=alert(1)>"
     rows = [f"{line},{tag}{series},{tag}" for series in "ab" for line in TABLE_1.splitlines()]
@@ -189,7 +177,6 @@ def test_names_labels_and_cells_stay_text(page):
     expect(page.locator("img[src=x]")).to_have_count(0)
 
 
-@pytest.mark.slow
 def test_lists_show_their_map_and_go_on_to_a_verdict_that_outlasts_a_reload(page):
     lists = [
         (ROOT / "datasets" / f"synthetic-{one}.csv").read_text()
@@ -207,7 +194,6 @@ def test_lists_show_their_map_and_go_on_to_a_verdict_that_outlasts_a_reload(page
     expect(page.locator("select[name=template]")).to_have_value("gr-ir111")
 
 
-@pytest.mark.slow
 def test_a_signal_leads_to_the_deconvolution(page):
     give(page, (ROOT / "tests/datasets/typed-files/signal_per_atom.csv").read_text("utf-8"))
     expect(page.locator("#refusal")).to_contain_text("How the clusters formed")
@@ -217,7 +203,6 @@ def test_a_signal_leads_to_the_deconvolution(page):
     expect(page.locator("#evidence")).to_contain_text("from a signal per atom")
 
 
-@pytest.mark.slow
 def test_a_plan_blocks_no_download_and_can_be_cancelled(page):
     give(page, HEADED)
     page.get_by_role("button", name="Plan the deciding measurement").click()

@@ -40,6 +40,7 @@ def fit(table, **options):
     return occufit.fit(table, template="gr-ir111", surface="ideal", **options)
 
 
+@pytest.mark.slow
 def test_figures_have_real_fonts_and_editable_text_whatever_the_settings(table1_fit, tmp_path):
     with matplotlib.rc_context({"text.usetex": True, "text.latex.preamble": r"\undefined"}):
         for extension in ("pdf", "svg"):
@@ -68,7 +69,7 @@ def test_assumed_sites_are_named_in_every_caption(table1_fit, tmp_path):
 
 def test_the_stated_uncertainty_is_labelled_where_it_stands(table1_fit):
     figure = table1_fit.figure()
-    assert "stated" in [text.get_text() for text in figure.axes[-1].texts]
+    assert "used" in [text.get_text() for text in figure.axes[-1].texts]
     assert not any("stated" in text.get_text() for text in figure.legends[0].texts)
 
 

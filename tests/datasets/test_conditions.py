@@ -190,6 +190,7 @@ def test_conditions_are_saved_and_read_back(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["occupancy", "sizes", "clusters", "interleaved"])
+@pytest.mark.slow
 def test_an_unused_column_that_separates_pooled_rows_is_named(kind):
     def part(name, bias):
         made = occufit.simulate(

@@ -409,6 +409,7 @@ def test_other_forms(text, expected):
     assert columns(text, *expected) == expected
 
 
+@pytest.mark.slow
 def test_options_that_followed_sites_have_no_use_for_get_a_note(run):
     line = "fit --template gr-ir111 --coverage 0.005 --late-hops 3 --prefactor 1e12"
     notes = run(line, FILES / "plain_fates.csv").err

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import slow
 from forms import Formatted, ods, rezipped, web_page, xls, xlsx
 from oracles import COVERAGES, OCCUPANCIES
 
@@ -316,7 +317,7 @@ REFUSALS = {
 }
 
 
-@pytest.mark.parametrize("form", REFUSALS)
+@pytest.mark.parametrize("form", [slow(one) if one == "bomb" else one for one in REFUSALS])
 def test_refusals_name_the_place_and_the_cause(load, form):
     content, message = REFUSALS[form]
     with pytest.raises(InputError, match=f"^run.xls.*{message}"):

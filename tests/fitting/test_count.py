@@ -172,6 +172,7 @@ def test_a_refusal_still_draws_the_map(run):
 
 
 @pytest.mark.parametrize("kind", ["another area", "no lattice"])
+@pytest.mark.slow
 def test_a_bad_image_of_a_movie_is_left_out(kind, tmp_path):
     points, rng = listed()[0], np.random.default_rng(0)
     points = rng.permutation(points)

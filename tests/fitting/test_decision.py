@@ -130,6 +130,7 @@ def test_a_candidate_that_fits_at_no_calibration_is_given_none(surface, tmp_path
 
 
 @pytest.mark.parametrize(("known", "chosen"), [({}, None), ({"early_hops": 0}, EXPLOSION)])
+@pytest.mark.slow
 def test_hops_to_the_end_after_a_warm_deposit_are_not_taken_for_breaks(known, chosen):
     """From the lattice: 30 early hops, and then dimers that hopped until none was left."""
     fates = {"stayed": [188], "vanished": [104], "appeared": [8], "sites": [2116], "n": [0.37]}
@@ -156,6 +157,7 @@ def test_a_repeated_scan_speaks_against_a_large_share_missed(measured):
     assert ("repeated scan, with 0.0 ± 0.4%, speaks against that" in verdict.text) == measured
 
 
+@pytest.mark.slow
 def test_a_candidate_that_the_calibration_rules_out_shows_the_one_that_it_needs():
     result = occufit.fit(TRIMERS_TOO, template="gr-ir111")
     # The deposits that monomer diffusion needs on an ideal surface, over the nominal ones.

@@ -75,6 +75,7 @@ def test_non_negative_responses_stay_so():
     assert size.low == size.value == 0 < size.high
 
 
+@pytest.mark.slow
 def test_a_saved_fit_widens_the_intervals(dimers, table1_fit, run):
     table1_fit.save("fit.json")
     dimers.assign(signal_error=0.001).to_csv("signal.csv", index=False)

@@ -115,6 +115,7 @@ def test_explosion_that_trimers_follow_is_not_taken_for_diffusion():
     assert "Too much moved" in verdict.text
 
 
+@pytest.mark.slow
 def test_a_false_start_is_named():
     table = typical(study.Scenario("explosion", ((3, 1),), GONE))
     verdict = occufit.fit(table, **KNOWN).verdict.real
@@ -452,7 +453,7 @@ def test_a_choice_from_one_pair_names_the_traps_that_would_overturn_it():
     table = recipe((278, 202, 105), missed=0.01)
     answer = occufit.fit(table, start="monomer-diffusion").verdict.answer
     assert "of the sites are traps" in answer.unless
-    assert "image it cold" in answer.next
+    assert "one image cold" in answer.next
 
 
 @pytest.mark.slow

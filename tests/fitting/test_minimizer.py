@@ -126,6 +126,7 @@ def test_it_takes_the_first_image_for_what_the_verdict_found():
     assert found["explosion"].aic < found["diffusion"].aic
 
 
+@pytest.mark.slow
 def test_a_first_image_that_is_no_start_gets_a_warning():
     fates = {"stayed": [190, 190], "vanished": [620, 49], "appeared": [49, 43], "step": [1, 2]}
     result = occufit.fit(pd.DataFrame(fates)[1:].assign(sites=2700, n=0.4, missed=0.01), scatter=0)

@@ -17,6 +17,7 @@ def ideal():
     return occufit.plan(*DIMERS, **EXACT_DEPOSITS)
 
 
+@pytest.mark.slow
 def test_occupancy_agrees_with_the_analytic_count():
     option = occufit.plan(*DIMERS, **EXACT_DEPOSITS, surface="ideal").options[0]
     (n,) = option.atoms_per_site

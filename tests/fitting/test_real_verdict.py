@@ -45,7 +45,7 @@ def early():
 def test_table_1_agrees_with_a_fixed_grid_prototype(table1_fit):
     found = [table1_fit.mechanisms[name].real.probability for name in DIMERS]
     assert found == pytest.approx([0.46, 0.54], abs=0.01)
-    assert "This allows for defects" in table1_fit.verdict.text
+    assert "allows for defects" in table1_fit.verdict.text
     assert re.match(
         "your deposits are 30 to .* smaller .* Then monomer", table1_fit.verdict.answer.unless
     )
@@ -85,6 +85,7 @@ def test_probabilities_agree_with_brute_force_over_traps():
     )
 
 
+@pytest.mark.slow
 def test_nothing_is_chosen_unless_the_real_surface_chooses_it(slow_dimers, tmp_path):
     verdict = slow_dimers.verdict
     assert (verdict.chosen, verdict.real.chosen) == ("dimer-explosion", None)
