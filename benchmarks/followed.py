@@ -27,6 +27,7 @@ import occufit
 
 SIDE, END = 300, math.inf
 DIFFUSION, EXPLOSION = "diffusion", "explosion"
+# In one pair of images, this can have the fates of plain diffusion. A verdict must name it.
 TWO_AT_ONCE = "trimers follow, among 10 to 35% of traps"
 
 
@@ -299,7 +300,7 @@ def main():
             trials = len(pairs) * options.experiments
             table.append([name, trials, *mean[:2], each["wrong"].max(), *mean[2:]])
             print(table[-1], flush=True)
-            if name == ALIKE:
+            if name in (ALIKE, TWO_AT_ONCE):
                 met &= mean["silent"] <= 0.02
             else:
                 met &= mean["right"] >= goal and mean["wrong"] <= 0.02

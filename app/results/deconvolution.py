@@ -154,7 +154,7 @@ def _answer(result: DeconvolutionResult) -> Answer:
     check = (
         "see that the values stay with a larger `--max-size`, and with each plausible mechanism."
     )
-    improve = "calibrate the evaporator better, or reduce the noise."
+    improve = "reduce the noise, add coverages, or calibrate the evaporator if you have not."
     has_values = bool(known or zero)
     return composed(
         headline, because, [unless] * has_values, [improve] * bool(open_) + [check] * has_values

@@ -150,7 +150,10 @@ def read_lists(sheet: Sheet, options: ListOptions, notes: list[str]) -> list[Par
             raise InputError(f"{name}: more than {MAX_POINTS:,} points, which is the limit.")
         cells = {text: cell_text(sheet.rows[own[0]].get(i)) for i, text in carried.items()}
         places = [f"{sheet.row_word} {sheet.row_name(number)}" for number in own]
-        stated = _titled(titles, cells) | cells
+        if titled := _titled(titles, cells):
+            said = ", ".join(f"{role.replace('_', ' ')} {text}" for role, text in titled.items())
+            notes.append(f"From the titles of {sheet.place}: {said}.")
+        stated = titled | cells
         labelled = bool(labels or chosen)
         as_listed = AsListed(_own_columns(kept, own, options), len(own), np.arange(len(own)))
         one = ParticleList(name, points[images[key]], unit, stated, places, labelled, as_listed)

@@ -15,10 +15,10 @@ from occufit.results.count.panels import picture_of
 
 _MAX_PANELS = 12  # of each kind
 _RANKS = (
-    "The ranks don't enter the verdict, so check it against them. At about 0.4 atoms per site, "
-    "the clusters that appeared rank near 0.25 if dimers hopped, and at 0.4 or more if trimers "
-    "did. If those that vanished rank near 0.5, they may have been overlooked or lost instead. "
-    "Noisy sizes draw every rank towards 0.5."
+    "The ranks don't enter the verdict, so check it against them. Look at the anneal after the "
+    "monomers had gone. At about 0.4 atoms per site, the clusters that appeared in it rank near "
+    "0.25 if dimers hopped, and at 0.4 or more if trimers did. If those that vanished rank near "
+    "0.5, they may have been overlooked or lost instead. Noisy sizes draw every rank towards 0.5."
 )
 
 

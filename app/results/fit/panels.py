@@ -76,7 +76,7 @@ def sensitivity(ax: Axes, series: SeriesFit, stated: float | str, look: Look = P
         ax.plot(x, y, markevery=[0, -1], **style)
     position = free if isinstance(stated, str) else 100 * stated
     ax.axvline(position, color="#F0E442", alpha=0.45, linewidth=width(5), zorder=0)
-    ax.text(position, 0.76, "stated", rotation=90, ha="center", va="center", fontsize="small")
+    ax.text(position, 0.76, "used", rotation=90, ha="center", va="center", fontsize="small")
     ticks = np.arange(0, percent[-1] + 1, 10 if percent[-1] <= 50 else 20)
     ax.set_xticks([*ticks, free], [*(f"{tick:g}" for tick in ticks), "free"])
     ax.set(

@@ -186,7 +186,8 @@ def _ranking(series: SeriesFit) -> list[Listing]:
     columns.append(ListedColumn("calibration (95% interval)", factors, align="<", optional=True))
     dosed = set(factors) != {"-"}
     caption = "The candidates" if adequate else "The candidates, none of which fits"
-    caption += " (calibration: true over nominal deposit, where one fits)" * dosed
+    caption += ". Calibration is true over nominal deposit, from the counts only" * dosed
+    caption += ' ("-" if no value fits, or any does)' * (dosed and "-" in factors)
     return [Listing(caption, columns)] if adequate or dosed else []
 
 

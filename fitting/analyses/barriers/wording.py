@@ -199,7 +199,7 @@ def _because(falls: Sequence[Fall]) -> Iterator[str]:
 
 def _unless(found: SeriesBarriers, falls: Sequence[Fall], mechanism: str) -> Iterator[str]:
     value, low, high = vars(found.prefactor).values()
-    shift = f"Ten times that adds {shift_per_decade(falls)} eV."
+    shift = f"One ten times as large adds {shift_per_decade(falls)} eV to a barrier."
     if low == high:
         yield f"the prefactor (attempt frequency) is not {frequency(value)} /s. {shift}"
     else:
@@ -209,7 +209,7 @@ def _unless(found: SeriesBarriers, falls: Sequence[Fall], mechanism: str) -> Ite
     if alike := [spoken(name) for name, gain in others.items() if gain >= -_BETTER]:
         yield f"This assumes {spoken(mechanism)}; {either(alike)} would fit as well."
     if len(falls) > 1:
-        yield "The occupancy could also fall twice if one size moved, from two kinds of site."
+        yield "Two falls could also come from one size that leaves two kinds of site."
 
 
 def _still_falling(points: Points) -> bool:

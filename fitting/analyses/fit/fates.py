@@ -18,7 +18,7 @@ from occufit.fitting.inference.following.weighing import has_moved
 from occufit.models.mechanisms import find_mechanism, spoken
 from occufit.models.stages import movers
 
-RECIPE = "image it cold, twice once the monomers are gone, and again after a gentle anneal."
+RECIPE = "take one image cold, two with the monomers gone, and one after a gentle anneal."
 # Once this share has vanished, most dimers are gone, whichever way they went.
 _TOO_MANY = 0.38
 # With more than these, what is not known of the surface limits the answer, and not the counting.
@@ -159,8 +159,8 @@ def what_was_seen(
         if DIMER not in mover:
             how = "Most likely" if _is_settled(stages) else "Perhaps only"
             return Seen([f"{seen}. {how} {names} moved, which says nothing about the dimers."])
-        where = "one other step" if np.sum((mover > 0) & (mover != DIMER)) == 1 else "other steps"
-        details.append(f"In {where}, it was most likely {names} that moved.")
+        where = "one step" if np.sum((mover > 0) & (mover != DIMER)) == 1 else "some steps"
+        details.append(f"In {where}, most likely {names} moved, and not dimers.")
     if decision.chosen and (rivals := [n for n in rows if n != best and movers(find_mechanism(n))]):
         theirs = rows[rivals[0]]
         expected = [

@@ -23,7 +23,7 @@ from occufit.models.stages import can_be_told_apart, movers
 IDEAL_ONLY = (
     "This holds only for an ideal surface, with no defects and no motion during deposition."
 )
-ON_REAL_SURFACE = "This allows for defects and for motion during deposition."
+ON_REAL_SURFACE = "The calculation allows for defects and for motion during deposition."
 ONE_AT_A_TIME = "The probabilities assume that one size of cluster moves at a time."
 # These say the same of every series.
 STANDING = (IDEAL_ONLY, ON_REAL_SURFACE, ONE_AT_A_TIME)
