@@ -24,15 +24,15 @@ from occufit.datasets.cells.values import (
 )
 from occufit.datasets.errors import OVERRULED, InputError, quoted, shown
 from occufit.datasets.layout.columns import Layout
-from occufit.datasets.layout.headers import has_factor, recognise
-from occufit.datasets.layout.located import COMPLETE_ALONE, Column, Located
+from occufit.datasets.layout.headers import has_factor, recognise, role_of
+from occufit.datasets.layout.located import COMPLETE_ALONE, COUNT_ROLES, Column, Located
 from occufit.datasets.layout.strays import check_one_table, summing_rows
 from occufit.datasets.layout.subtotals import check_not_nested, is_subtotal, subtotals, sum_on_top
 from occufit.datasets.layout.titles import flux_in, title_conditions
 from occufit.datasets.options import DECIMAL_MARKS, Job
 from occufit.datasets.quantities import DOSE_ROLES, QUANTITIES, is_label
 from occufit.datasets.tables import Array, Labels
-from occufit.datasets.vocabulary import SUMMARIES, is_unit, same_unit, tokens
+from occufit.datasets.vocabulary import SUMMARIES, is_unit, named_size, same_unit, tokens
 
 Mask = NDArray[np.bool_]
 
@@ -85,6 +85,9 @@ class Body:
         for number in self.table.rows:
             row = self.sheet.rows[number]
             follows_summary, label = bool(label), _summary_label(row, last, labelled)
+            # In place of a size, "N clusters" labels the totals.
+            sizes = [cell_text(row.get(index)) for index in self._indices(["size"])]
+            label = label or next(filter(names_a_count, sizes), "")
             # Beside a coverage, SD or SEM may as well be someone's initials or a method.
             if label and label.lower() in ("sd", "sem", "std", "min", "max"):
                 dosed = any(is_value(row.get(index)) for index in deposit)
@@ -393,6 +396,12 @@ def _summary_label(row: dict[int, Cell], last_column: int, labels: set[int]) -> 
             if (named or cell == "Σ") and (index not in labels or len(words) == 1):
                 return cell
     return ""
+
+
+def names_a_count(text: str) -> bool:
+    """Whether a text among the sizes stands for a number of clusters, and is no size."""
+    is_word = text[:1].isalpha() and not is_missing(text) and named_size(text) is None
+    return is_word and role_of(text) in COUNT_ROLES
 
 
 def _heads_a_group(row: Row, below: Row, deposit: list[int], numeric: list[int]) -> bool:

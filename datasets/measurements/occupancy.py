@@ -89,7 +89,8 @@ def _no_totals(body: Body, column: Column) -> InputError:
         )
     return InputError(
         f"{body.sheet.place}: {shown(column.text)} counts clusters, but no column gives "
-        "the sites, the empty sites or the image area. Add one, or name it with "
+        "the sites, the empty sites or the image area. Add one"
+        f"{' beside each series' * bool(body.table.elsewhere)}, or name it with "
         "`--column sites=HEADER` or `--column image_size=HEADER`; if these are percentages, say "
         "`--column occupancy=HEADER`."
     )

@@ -2,20 +2,21 @@
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 
 import numpy as np
 
 from occufit.datasets.cells.grid import cell_text
+from occufit.datasets.cells.values import is_missing, number_in
 from occufit.datasets.errors import shown
 from occufit.datasets.layout.headers import role_of
-from occufit.datasets.layout.located import Column
+from occufit.datasets.layout.located import COUNT_ROLES, Column
 from occufit.datasets.layout.stated import counts_in
 from occufit.datasets.layout.wide import Stacked
-from occufit.datasets.measurements.body import Body, Mask
+from occufit.datasets.measurements.body import Body, Mask, names_a_count
 from occufit.datasets.tables import Array
 from occufit.datasets.vocabulary import SHARES, tokens
 
-_TOTAL_ROLES = ("count", "occupied", "n")
 _STATED = re.compile(
     r"\bN ?= ?([0-9]+)(?![.,' ]?[0-9])|(?<![0-9][.,' ])\b([0-9]+) (?:clusters|islands|particles)\b"
 )
@@ -35,13 +36,14 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
     values = {c.index: _numbers(body, c) for c in (*counted, *spare)}
     once = [c for c in (*counted, *spare) if _stands_once(values[c.index], groups)]
     varying = [c for c in (*counted, *spare) if c not in once and np.any(values[c.index] > 0)]
-    totals = [c for c in once if c in counted or role_of(c.text) in _TOTAL_ROLES]
+    totals = [c for c in once if c in counted or role_of(c.text) in COUNT_ROLES]
     totals = totals or [c for c in once if tokens(c.text) in (("total",), ("n", "total"))]
-    if isinstance(body.sheet, Stacked) and not totals:  # a total in a title can't be of them all
-        return None
+    below = _totals_below(body, counted[0], groups) if counted and not totals else None
+    if isinstance(body.sheet, Stacked) and not totals and below is None:
+        return None  # a total in a title can't be that of each histogram
     shares = [c for c in varying if _is_share(body, c) or _whole(values[c.index], groups) == 1]
     # "Counts" that add up to 100 are percentages, if their total is given as something else.
-    if any(np.any(np.abs(values[c.index] / 100 - 1) > 2 * _ROUNDING) for c in totals):
+    if below is not None or any(_is_not_100(values[c.index]) for c in totals):
         shares += [c for c in counted if c in varying and _whole(values[c.index], groups) == 100]
     if any(c in varying and c not in shares for c in counted):
         return None
@@ -68,7 +70,15 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
         totals = [c for c in once if c.header and c.header.role == "sites"]
     stated = _stated_total(body, what) if len(groups) == 1 else None
     whole = _whole(share, groups)
-    if not whole or not (len(totals) == 1 or (stated and not totals)):
+    if below is not None and not of_sites:
+        given, source = below, "the total below each histogram"
+    elif len(totals) == 1:
+        given, source = values[totals[0].index], body.named(totals[0])
+    elif stated and not totals:
+        given, source = np.full(len(n), stated), f"the {stated} {what} stated with the table"
+    else:
+        whole = None
+    if not whole:
         raise body.error(
             column,
             "a histogram must hold whole counts, not shares, since their number sets the counting "
@@ -84,7 +94,7 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
         )
     counts = body.blank()
     for group in groups:
-        total = np.nanmax(values[totals[0].index][group]) if totals else stated or 0
+        total = np.nanmax(given[group])
         counts[group] = np.round(share[group] / whole * total)
         body.refuse(
             group & (np.abs(counts - share / whole * total) > _LAST_DIGIT * total),
@@ -95,9 +105,35 @@ def histogram_counts(body: Body, n: Array, sizes: Array) -> Array | None:
     body.use("count", column, "shares")
     if totals:
         body.used[totals[0].index] = f"{body.named(totals[0])} as the number of {what}"
-    source = body.named(totals[0]) if totals else f"the {stated} {what} stated with the table"
     body.notes.append(f"The shares in {body.named(column)} were made into counts with {source}.")
     return counts
+
+
+def _is_not_100(totals: Array) -> bool:
+    return bool(np.any(np.abs(totals / 100 - 1) > 2 * _ROUNDING))
+
+
+def _totals_below(body: Body, column: Column, groups: list[Mask]) -> Array | None:
+    """For each row of percentages, the number of clusters that the row under its histogram has."""
+    if _whole(_numbers(body, column), groups) != 100:
+        return None
+    following, sizes = dict(pairwise(body.table.rows)), body.roles["size"][0].index
+    totals = body.blank()
+    for group in groups:
+        number = following.get(body.rows[np.flatnonzero(group)[-1]], 0)
+        row = body.sheet.rows.get(number, {})
+        label, total = row.get(sizes), number_in(row.get(column.index))
+        if names_a_count(cell_text(label)):
+            totals[group] = total
+        elif is_missing(label) and total.is_integer() and _is_not_100(np.array(total)):
+            raise body.sheet.error(
+                number,
+                column.index,
+                f"the numbers above add up to 100, and not to {total:g}. If they are percentages "
+                f"of {total:g} clusters, label this row total clusters. If not, delete it.",
+            )
+    is_complete = all(np.isfinite(totals[group]).all() for group in groups)
+    return totals if is_complete and _is_not_100(totals) else None
 
 
 def _only_histogram(

@@ -51,6 +51,7 @@ def factors(body: Body, numbers: Numbers, quantity: str) -> tuple[Array, str]:
         here = numbers.cell_units == unit
         found[here] = unit_factor(quantity, unit) or np.nan
         message = f"{shown(unit)} is not a unit of the {quantity.replace('_', ' ')}."
+        message += " Give the whole column in one unit." * (len(in_cells) > 1)
         body.refuse(here & np.isnan(found), numbers.column, message)
     return found, " and ".join(in_cells) or (stated if factor else "")
 

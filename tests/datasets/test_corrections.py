@@ -373,6 +373,7 @@ def shares(form):
     [
         "0.02 ML\nsize,Ir (%),Pt (%)\n" + shares("{},{},{}") + "total clusters,200,120\n",
         "0.02 ML\nsize,Ir (%),total clusters,Pt (%),total clusters\n" + shares("{},{},200,{},120"),
+        ",Ir,Pt\nsize,0.02 ML,0.02 ML\n" + shares("{},{},{}") + "N clusters,200,120\n",
         "0.02 ML\n,Ir,Pt\n,N = 200,N = 120\nsize,share (%),share (%)\n" + shares("{},{},{}"),
         "metal,coverage,N clusters,size 1,size 2,size 3,size 4,size 5\n"
         "Ir,0.02,200,10,25,30,20,15\nPt,0.02,120,20,35,25,15,5\n",
@@ -425,3 +426,20 @@ def test_an_error_in_percent_beside_a_density_is_a_share_of_it():
     found = reading("coverage,density (1e12 cm-2),error (%)\n0.01,4,10\n0.02,8,5\n").series[0]
     relative = np.divide(values(found, "occupancy_error"), values(found, "occupancy"))
     assert relative == pytest.approx([0.1, 0.05])
+
+
+def test_percentages_over_a_total_with_no_label_are_not_taken_for_counts():
+    text = ",Ir,Pt\nsize,0.02 ML,0.02 ML\n" + shares("{},{},{}")
+    with pytest.raises(InputError, match=r"B8.*label this row total clusters"):
+        reading(text + ",200,120\n")
+    assert values(reading(text + "total clusters,100,100\n").series[0], "count")[:2] == [10, 25]
+
+
+def test_series_that_lack_their_sites_are_asked_for_their_own():
+    with pytest.raises(InputError, match="Add one beside each series"):
+        reading("coverage,Ir clusters,Pt clusters\n" + lines("{c},{ir},{pt}"))
+
+
+def test_a_column_in_two_kinds_of_unit_is_refused_with_its_cure():
+    with pytest.raises(InputError, match="the whole column in one unit"):
+        reading("coverage,unit,occupancy\n0.01,ML,0.2\n1.74,atoms/site,0.4\n")

@@ -72,7 +72,7 @@ class OccupancyCounts(Counts[OccupancyTable]):
         if unknown.any():
             sites[unknown] = given or DEFAULT_SITES_COUNTED
             which = "No counts given" if unknown.all() else f"{unknown.sum()} rows have no count"
-            hint = "as given" if given else "change it with `--sites-counted`"
+            hint = "as given" if given else "add them, or say `--sites-counted`"
             self.notes.append(f"{which}: taken as {sites[unknown][0]:,.0f} sites a row ({hint}).")
         elif given:
             self.notes.append("`--sites-counted` was not needed: each row has a count or an error.")
