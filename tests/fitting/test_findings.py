@@ -64,7 +64,7 @@ def test_of_occupancies(code, table):
     [
         ("too-many-appeared", fates(200, 100, 400), "1%"),
         ("too-much-moved", fates(3, 297, 10), "1%"),
-        slow("missed-unknown", fates(230, 70, 50), None),
+        slow("missed-unknown", fates(216, 84, 69), None),
     ],
 )
 def test_of_followed_sites(code, table, missed):
@@ -106,3 +106,10 @@ def test_a_repeated_scan_that_only_loses_clusters():
     fewer = points[np.arange(len(points)) % 12 > 0]
     result = count(points, fewer, fewer[::2], same_area=True, repeat_scan=True)
     assert "uneven-scans" in codes(result.repeat_scan.warnings)
+
+
+def test_a_repeated_scan_that_changed_as_much_as_an_anneal():
+    points = marks()
+    first, second = (points[np.arange(len(points)) % 6 != left_out] for left_out in (0, 1))
+    result = count(first, second, same_area=True, repeat_scan=True)
+    assert codes(result.repeat_scan.warnings) == ["many-missed"]

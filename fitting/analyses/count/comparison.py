@@ -23,6 +23,7 @@ _LEAST_SHARED = 0.5  # of a run's first image, that its last must still show in 
 # No pair can change much less than a repeated scan: by this factor, plus so many standard errors.
 _QUIETER, _ERRORS = 2.0, 3.0
 _LOPSIDED = 3.0  # standard errors between the clusters that a repeated scan loses and gains
+_MANY_MISSED = 0.12  # an anneal changes as much; a tip seldom misses that many
 
 
 @dataclass(frozen=True)
@@ -176,6 +177,12 @@ def repeat_scan(pairs: Mapping[int, Fates], first: int, names: Sequence[str]) ->
             "clusters again, or scan at a lower temperature."
         )
     warnings = []
+    if share > _MANY_MISSED:
+        text = (
+            f"{both} differ in {share:.0%} of their clusters, which is much for a repeated scan. "
+            "Check that there was no anneal between them, and that the images are in order of time."
+        )
+        warnings.append(Finding("many-missed", text))
     if abs(fates.vanished - fates.appeared) > _LOPSIDED * (fates.vanished + fates.appeared) ** 0.5:
         text = (
             f"Between {both}, {fates.vanished:,} clusters vanished and {fates.appeared:,} "
