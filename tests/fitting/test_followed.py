@@ -316,9 +316,21 @@ def test_a_net_loss_is_no_fate():
 
 
 @pytest.mark.slow
-def test_a_crowded_first_image_decides_nothing():
-    verdict = occufit.fit(SEEN | {"stayed": [1700], "vanished": [100], "appeared": [0]}).verdict
-    assert (verdict.real.chosen, verdict.real.warnings[0].code) == (None, "crowded")
+@pytest.mark.parametrize("fates", [(1700, 100, 0, 2000), (1900, 100, 0, 2000), (500, 0, 0, 500)])
+@pytest.mark.slow
+def test_a_crowded_first_image_decides_nothing(fates):
+    verdict = occufit.fit(pd.DataFrame([fates], columns=[*SEEN])).verdict
+    assert verdict.real.chosen is None
+    assert "deposit less" in verdict.text or "Nothing moved" in verdict.text
+
+
+@pytest.mark.parametrize(("dimers", "moves"), [("diffusion", 1), ("explosion", 1.5)])
+@pytest.mark.slow
+def test_a_crowded_cold_image_is_weighed(dimers, moves):
+    table = typical(study.Scenario(dimers, ((2, moves),), n=2), cold=True)
+    series = occufit.fit(table, missed=0.01).series[0]
+    assert f"dimer-{dimers}" in series.plausible
+    assert series.rows[f"dimer-{dimers}"][0]["mover"].tolist() == [1, 2]
 
 
 @cache

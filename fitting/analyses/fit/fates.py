@@ -26,6 +26,7 @@ _ENOUGH_CLUSTERS = 1000
 # In standard deviations. A rival that comes closer in one step pays for that in the others.
 _PLAINLY_OFF = 1.5
 _MOST_LIKELY = 0.5
+_FULL = 0.7  # of the sites
 MOVERS = {0: "nothing", 1: "monomers", 2: "dimers", 3: "trimers"}
 
 
@@ -103,6 +104,10 @@ def may_be_reversed(tables: Sequence[Table]) -> bool:
 
 def next_step(tables: Sequence[Table], rows: FollowedRows, stages: Mapping[str, float]) -> str:
     """The whole recipe, or for those who followed it, the one thing to change."""
+    if any(np.any(one.stayed + one.vanished > _FULL * one.sites) for one in _followed(tables)):
+        return (
+            "deposit less, about 0.4 atoms per site: a full image has few empty sites to tell by."
+        )
     if _misses_are_known(tables) and not _is_settled(stages):
         return f"say what the first image shows (`--start`), or follow a fresh area: {RECIPE}"
     if not followed_the_recipe(tables, stages):

@@ -214,8 +214,6 @@ def _next(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str
     """What would decide, if possible without sizes; or what would secure a choice."""
     if seen.advice:
         yield seen.advice
-    elif any(one.code == "crowded" for one in standing.warnings) and not standing.chosen:
-        yield "deposit less, about 0.4 atoms per site, and follow a fresh area."
     elif len(standing.plausible) > 1:
         # Whoever has yet to follow sites gets the advice that the plan for the best two will give.
         rivals = standing.plausible if found.has_fates else standing.plausible[:2]

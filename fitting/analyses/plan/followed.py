@@ -108,7 +108,7 @@ def _of_fates(
         occupancy = float(shares[:2].sum())
         is_few = own[:3].sum(axis=0).mean() < MOST_CLUSTERS / _COARSER**2 and not prior.ideal
         outcomes = outcomes_at(setting, prior, (occupancy,), _COARSER if is_few else 1.0)
-        steps.append(Observed(own[:3] * (occupancy <= weighing.CROWDED), outcomes, misses))
+        steps.append(Observed(own[:3], outcomes, misses))
     return log_likelihood(steps)[:, stages_on(setting.path).index(true.first), 0].T
 
 

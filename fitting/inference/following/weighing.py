@@ -24,7 +24,6 @@ from occufit.models.departures import BEFORE_THE_LAST_STEP, IDEAL, Departures, d
 from occufit.models.mechanisms import MONOMERS_MOVE, Mechanism
 from occufit.models.stages import STAGE_OF_START, path_of, stages_on
 
-CROWDED = 0.7  # a fuller first image leaves too few empty sites to tell by
 # Each anneal brings its own prior for its extent, and what that prior gets wrong would add up over
 # many. So all of a table's histories together weigh no more than this many.
 MOST_HISTORIES = 4
@@ -123,14 +122,10 @@ def steps_of(
         outcomes = outcomes_at(setting, prior, tuple(occupancies))
         misses = stated_misses(table, anneal) if as_stated else None
         misses = misses or (missed.FEW if prior.ideal else missed.UNKNOWN)
-        unseen = Observed(np.zeros((3, 1)), outcomes, misses)
         if anneal.follows_a_gap:
-            steps.append((None, unseen))
-        if min(occupancies) > CROWDED:
-            steps.append((None, unseen))
-        else:
-            steps.append((anneal, Observed(anneal.counts[:, None], outcomes, misses, anneal.pairs)))
-    return steps if any(anneal for anneal, _ in steps) else []
+            steps.append((None, Observed(np.zeros((3, 1)), outcomes, misses)))
+        steps.append((anneal, Observed(anneal.counts[:, None], outcomes, misses, anneal.pairs)))
+    return steps
 
 
 def log_evidence(

@@ -87,15 +87,6 @@ class FollowedCounts(Counts[FollowedTable]):
                 f"An anneal weighs as {MOST_CLUSTERS:,} followed clusters at most: beyond that, "
                 "the model's own error is larger than the counting error."
             )
-        for anneal in anneals:
-            occupancies = weighing.first_occupancies(self.table, anneal, is_first=True)
-            if min(occupancies) > weighing.CROWDED:
-                text = (
-                    f"In {self.table.place[anneal.rows[0]]} the first image is over "
-                    f"{weighing.CROWDED:.0%} full, which leaves too few empty sites to tell by. It "
-                    "was not weighed."
-                )
-                self.warnings.append(Finding("crowded", text))
 
     @property
     def in_words(self) -> str:
