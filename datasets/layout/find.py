@@ -49,6 +49,10 @@ _MISSING = {
     **{fate: f"the clusters that {fate}" for fate in NEEDS["followed"]},
     "signal": "the signal",
 }
+_OTHER_THAN_OCCUPANCY = (
+    ' For numbers of clusters, that is `--column occupied="my header"`. A signal can be '
+    'deconvolved, with `--column signal="my header"`.'
+)
 
 
 def find_tables(file: str, sheets: list[Sheet], job: Job, notes: list[str]) -> list[Located]:
@@ -195,8 +199,7 @@ def _nothing_found(file: str, sheets: list[Sheet], job: Job) -> InputError:
             return InputError(
                 f"{file}: no usable table: no column gives {_MISSING[role]}. {found} Add one, or "
                 f'name it with `--column {role}="my header"`.'
-                + ' For numbers of clusters, that is `--column occupied="my header"`.'
-                * (role == "occupancy")
+                + _OTHER_THAN_OCCUPANCY * (role == "occupancy")
                 + (" If all rows have one coverage, give `--coverage ML`." * (role == "coverage"))
             )
     needed = "; or ".join(_NEEDED[kind] for kind in kinds)

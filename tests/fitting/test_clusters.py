@@ -190,3 +190,16 @@ def test_a_false_start_of_dimers_is_named_under_unless():
     assert ("dimer-diffusion", "start", "poisson") in [
         (one.mechanism, one.cause, one.value) for one in unless
     ]
+
+
+def test_a_repeated_scan_that_was_not_marked_is_pointed_out():
+    (warning,) = occufit.count([*map(example, IN_TIME)], same_area=True).warnings
+    assert warning.code == "maybe-repeat" and "--repeat-scan 2" in warning.text
+
+
+@pytest.mark.parametrize(("sign", "codes"), [(1, []), (-1, ["large-movers"])])
+def test_movers_that_are_larger_than_most_get_a_warning(sign, codes):
+    lists = [pd.read_csv(io.BytesIO(example(name).content)) for name in IN_TIME[2:]]
+    for one in lists:  # hopping dimers are the smallest, and upside down the largest
+        one["volume (a.u.)"] = 100 + sign * one["volume (a.u.)"]
+    assert [one.code for one in occufit.count(lists, same_area=True).warnings] == codes

@@ -143,7 +143,8 @@ def test_a_verdict_from_fates_gives_its_proviso_and_does_not_boast():
     fates = {"stayed": [1080], "vanished": [420], "appeared": [345], "sites": [10_000]}
     result = occufit.fit(fates, start="monomer-diffusion", missed=0.005)
     assert result.verdict.answer.headline == (
-        "The data support dimer diffusion (probability above 99%), if one size moves at a time."
+        "The data support dimer diffusion (probability above 99%), if one size moves at a time, "
+        "smallest first."
     )
     assert "99.9" not in str(result) and "<0.1%" not in str(result)
 

@@ -20,12 +20,14 @@ from occufit.fitting.analyses.count.comparison import (
     gains,
     repeat_scan,
     runs_in,
+    unmarked_repeat,
 )
 from occufit.fitting.analyses.count.image import Image, image_of
 from occufit.fitting.analyses.count.maps import Drawing, Uncounted
 from occufit.fitting.analyses.count.marks import Unfit, find_marks
 from occufit.fitting.analyses.count.patterns import empty_region
 from occufit.fitting.analyses.count.points import ListedPoints, points_of, uncounted
+from occufit.fitting.analyses.count.ranks import large_movers
 from occufit.fitting.analyses.count.sites import SiteMap, map_sites
 from occufit.fitting.inference.deposits import Mask
 from occufit.fitting.inference.estimates import Finding
@@ -51,7 +53,7 @@ class Counted:
     """The `images`, and if they show one area, the sites `followed` from one to the next.
 
     `pairs` has the number, from 1, of the image at which each of those fates begins. `warnings`
-    name the images and the pairs that were left out, or that may be in the wrong order. `points`
+    are on images and pairs: those left out, or in the wrong order, for example. `points`
     has those of every list, counted or not.
     """
 
@@ -117,6 +119,8 @@ def count_lists(
     if refusals and (lost_the_scan or has_no_anneal or lost_most_pairs):
         raise refusals[0]
     names = [one.points.name for one in mapped]
+    points = _points(lists, mapped, followed)
+    anneals = [(kept[first - 1], kept[first]) for first in followed.fates if first != repeated]
     counted = Counted(
         tuple(image_of(one.points, one.sites, one.bare, survey.cell_area) for one in mapped),
         tuple(followed.fates.values()),
@@ -131,8 +135,10 @@ def count_lists(
         (
             *(Finding("left-out", f"Left out {marked(one.message)}") for one in refusals),
             *gains(followed.fates, repeated, names),
+            *(() if survey.repeated or refusals else unmarked_repeat(followed.fates, names)),
+            *(one for a, b in anneals for one in large_movers(points[a], points[b])),
         ),
-        _points(lists, mapped, followed),
+        points,
     )
     return counted, kept
 

@@ -155,6 +155,20 @@ def gains(
             )
 
 
+def unmarked_repeat(pairs: Mapping[int, Fates], names: Sequence[str]) -> Iterator[Finding]:
+    """A warning if just one of several pairs changed no more than a repeated scan does."""
+    shares = {
+        n: missed.measured(one.stayed, one.vanished, one.appeared)[0] for n, one in pairs.items()
+    }
+    quiet = [first for first, share in shares.items() if share < _MANY_MISSED]
+    if len(shares) > 1 and len(quiet) == 1 and shares[first := quiet[0]] < _MANY_MISSED / 2:
+        yield Finding(
+            "maybe-repeat",
+            f"Little changed from {names[first - 1]} to {names[first]}. If there was no anneal "
+            f"between them, say `--repeat-scan {first}`: that measures the share missed.",
+        )
+
+
 def repeat_scan(pairs: Mapping[int, Fates], first: int, names: Sequence[str]) -> RepeatScan:
     """The share missed, from the images number `first` and the next. `pairs` go by that number."""
     shares = {

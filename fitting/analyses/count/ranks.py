@@ -14,9 +14,10 @@ from occufit.datasets.particles.sizes import size_columns
 from occufit.datasets.tables import Array, Labels
 from occufit.fitting.analyses.count.points import ON_SITE, ListedPoints
 from occufit.fitting.inference.deposits import Mask
-from occufit.fitting.inference.estimates import CONFIDENCE, Estimate
+from occufit.fitting.inference.estimates import CONFIDENCE, Estimate, Finding
 
 _FEWEST = 5  # clusters for an interval. The spread of fewer says too little.
+_ABOVE_MOST = 0.52  # clusters that were overlooked at random rank at 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,19 @@ def ranked(before: ListedPoints, after: ListedPoints) -> Iterator[Ranked]:
             if moved.any() and np.ptp(sizes) > 0:
                 rank = mean_rank(sizes, moved)
                 yield Ranked(points.image, column, fate, sizes[stayed], sizes[moved], rank)
+
+
+def large_movers(before: ListedPoints, after: ListedPoints) -> Iterator[Finding]:
+    """A warning if the clusters that appeared are surely larger than most."""
+    for one in ranked(before, after):
+        if one.fate == "appeared" and one.rank.low > _ABOVE_MOST:
+            yield Finding(
+                "large-movers",
+                f"The clusters that appeared in {one.image} are larger than most (rank "
+                f"{one.rank.value:.2f}), so they are not the smallest size that was left. Don't "
+                "take a verdict from these fates for the dimers' mechanism.",
+            )
+            return
 
 
 def _numbers(cells: Labels) -> Array:

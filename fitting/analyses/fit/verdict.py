@@ -24,7 +24,7 @@ IDEAL_ONLY = (
     "This holds only for an ideal surface, with no defects and no motion during deposition."
 )
 ON_REAL_SURFACE = "The calculation allows for defects and for motion during deposition."
-ONE_AT_A_TIME = "The probabilities assume that one size of cluster moves at a time."
+ONE_AT_A_TIME = "The probabilities assume that one size moves at a time, the smallest first."
 # These say the same of every series.
 STANDING = (IDEAL_ONLY, ON_REAL_SURFACE, ONE_AT_A_TIME)
 _RULED_OUT = 0.01
@@ -116,7 +116,7 @@ def _headline(found: Findings, standing: Decision) -> str:
     if len(found.fits) == 1:
         return f"{best} describes the data. It was the only candidate, so nothing is ruled out."
     if standing.chosen:
-        proviso = ", if one size moves at a time" * found.has_fates
+        proviso = ", if one size moves at a time, smallest first" * found.has_fates
         return f"The data support {best} (probability {chances[best]}){proviso}."
     if _doubt(standing):  # the probabilities hold only within what the prior allows for
         return f"Can't tell yet: {best} fits best, but that is not enough to choose it."
@@ -235,8 +235,8 @@ def _next(found: Findings, standing: Decision, seen: fates.Seen) -> Iterator[str
             yield "scan one area twice with no anneal between. That measures the share missed."
         if any(one.at_once for one in entries):
             yield (
-                "check that the clusters which moved were the smallest: if the lists have heights "
-                "or areas, occufit count gives their ranks."
+                "check that the clusters which moved were the smallest. If the lists have heights "
+                "or areas, their count shows the movers' ranks."
             )
 
 
