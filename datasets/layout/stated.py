@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from occufit.datasets.cells.grid import ADDED, Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
-from occufit.datasets.errors import shown
+from occufit.datasets.errors import OVERRULED, shown
 from occufit.datasets.layout.headers import Header, recognise, split_unit
 from occufit.datasets.layout.located import Column, Located, is_data, is_named_value, names_in
 from occufit.datasets.layout.titles import anneal_time_in, conditions_in, coverage_in, flux_in
@@ -159,7 +159,9 @@ def _filled(table: Located, job: Job, role: str, given: str, find: Callable[[str
     """Each row takes the option's value, else that of the last title above it, else the sheet's."""
     sheet, index, words = table.sheet, ADDED + 2 + (role != "coverage"), role.replace("_", " ")
     titles = _titles(sheet, [*table.above, *table.rows])
-    found = {} if given else {n: value for n, text in titles.items() if (value := find(text))}
+    found = {n: value for n, text in titles.items() if (value := find(text))}
+    overruled = [one for one in (*found.values(), find(sheet.name)) if given and one]
+    found = {} if given else found
     value = given or find(sheet.name)
     origin = f"`--{role.replace('_', '-')}`" if given else "the sheet's name"
     rows, waiting = dict(sheet.rows), set()
@@ -177,6 +179,9 @@ def _filled(table: Located, job: Job, role: str, given: str, find: Callable[[str
         return table
     if given:
         job.effective.add(role)
+    for own in (one for one in overruled if one != given):
+        stated = f"{sheet.place} states {shown(own)}"
+        notes[f"{OVERRULED}{stated}, but {given} was used ({origin})."] = None
     # A title such as "0.02 ML" looks like a number, and must not be read as one.
     bare = {number for number in found if is_value(titles[number])}
     return replace(

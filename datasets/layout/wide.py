@@ -270,9 +270,9 @@ def _holds_counts(sheet: Sheet, head: _Head, rows: list[int]) -> bool:
                     number,
                     index,
                     f"a histogram must hold whole counts, not "
-                    f"shares, but this says {shown(cell_text(cell))}. Enter the counts, and "
-                    "take that out of the headings. Percentages that add up to 100 may stay, if a "
-                    "last row or column, total clusters, has each histogram's number of clusters.",
+                    f"shares, but this says {shown(cell_text(cell))}. Enter the counts; or, for "
+                    "percentages that add up to 100, a last row or column, total clusters, with "
+                    "each histogram's number. Either way, take that out of the headings.",
                 )
     texts = [n for n in rows if n not in sheet.comment_rows and _only_words(sheet.rows[n])]
     texts = [number for number in texts if not title_conditions(sheet.rows[number])]

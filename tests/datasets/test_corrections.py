@@ -443,3 +443,10 @@ def test_series_that_lack_their_sites_are_asked_for_their_own():
 def test_a_column_in_two_kinds_of_unit_is_refused_with_its_cure():
     with pytest.raises(InputError, match="the whole column in one unit"):
         reading("coverage,unit,occupancy\n0.01,ML,0.2\n1.74,atoms/site,0.4\n")
+
+
+def test_a_coverage_that_overrules_a_title_says_so():
+    table = Upload("t.csv", b"0.01 ML\nsize,count\n1,40\n2,30\n3,20\n")
+    for coverage, expected in ((0.02, 1), (0.01, 0)):
+        notes = read(table, ReadOptions("gr-ir111", coverage=coverage)).notes
+        assert sum(note.startswith("Overruled: t.csv states") for note in notes) == expected
