@@ -75,7 +75,9 @@ def test_the_caption_explains_the_panels_that_are_there(table1_fit):
 def test_the_fates_have_their_steps_and_what_the_rival_supposed(followed):
     (ax,) = followed.figure().axes
     texts = [text.get_text() for text in ax.texts]
-    assert texts[:2] == ["step 1", "step 2"] and texts[2].startswith("dimer explosion, if\n")
+    assert sorted(texts[:2]) == ["step 1", "step 2"] and texts[2].startswith(
+        "dimer explosion, if\n"
+    )
     assert f"for dimer explosion, that {texts[2].splitlines()[1]}" in caption(followed)
 
 

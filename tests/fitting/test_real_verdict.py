@@ -128,7 +128,9 @@ def test_a_departure_that_is_called_for_is_given_drawn_and_used(early, tmp_path)
     )
     assert (real.departures["traps"].value, real.departures["traps"].low) == (0, 0)
     np.testing.assert_allclose(early.to_frame()["real_ratio"].dropna()[:5], 1, atol=0.07)
-    assert "monomer diffusion, real" in [line.get_label() for line in early.figure().axes[0].lines]
+    assert "monomer diffusion, non-ideal surface" in [
+        line.get_label() for line in early.figure().axes[0].lines
+    ]
     early.save(tmp_path / "a.json")
     loaded = occufit.load(tmp_path / "a.json")
     assert (loaded.to_dict(), str(loaded)) == (early.to_dict(), str(early))
