@@ -68,7 +68,7 @@ def anneal(state: Array, rates: dict[Move, Array], times: Sequence[float] | Arra
             fourth = terms.change(shares + h * third, speeds)
             shares = shares + h / 6 * (first + 2 * (second + third) + fourth)
         later[index] = shares
-    return np.moveaxis(np.maximum(later, 0, dtype=float), 0, -1).reshape(*state.shape, len(times))
+    return np.moveaxis(np.maximum(later, 0, out=later), 0, -1).reshape(*state.shape, len(times))
 
 
 def _time_steps(start: float, end: float, rate: float) -> Iterator[float]:
@@ -81,8 +81,10 @@ def _time_steps(start: float, end: float, rate: float) -> Iterator[float]:
 
 def fates(state: Array, min_size: int = 1) -> Array:
     """The shares of all sites whose cluster stayed, vanished, or appeared."""
-    stayed, appeared = state[0, min_size:].sum(axis=0), state[1:, min_size:].sum(axis=(0, 1))
-    return np.array([stayed, state[0, :min_size].sum(axis=0), appeared])
+    stayed = state[0, min_size:].sum(axis=0, dtype=float)
+    vanished = state[0, :min_size].sum(axis=0, dtype=float)
+    appeared = state[1:, min_size:].sum(axis=(0, 1), dtype=float)
+    return np.array([stayed, vanished, appeared])
 
 
 def fates_after(first: Sites, turns: Sequence[tuple[Step, float]], min_size: int = 1) -> Array:

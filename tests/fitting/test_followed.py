@@ -15,8 +15,9 @@ import occufit
 from occufit.fitting.analyses.fit.fates import RECIPE
 from occufit.fitting.analyses.plan import search
 from occufit.fitting.analyses.plan.real_power import RealQuestion
-from occufit.fitting.inference.following import outcomes, weighing
-from occufit.fitting.inference.following.prior import SURFACES
+from occufit.fitting.inference.following import history, missed, outcomes, weighing
+from occufit.fitting.inference.following.first_image import Setting
+from occufit.fitting.inference.following.prior import REAL, SURFACES
 from occufit.fitting.inference.kinds import followed
 from occufit.fitting.inference.settings import Assumptions, candidates
 from occufit.models import following
@@ -497,3 +498,14 @@ def test_anneals_agree_with_a_solver_that_controls_its_error(n, step, more):
     ).y.reshape(*state.shape, -1)
     found, clusters = following.anneal(state, rates, times), state[0].sum(axis=0)[:, None]
     assert found / clusters == pytest.approx(exact / clusters, abs=3e-4)
+
+
+@pytest.mark.parametrize("steps", [1, 3])
+def test_a_history_from_one_stage_is_that_part_of_the_whole(steps):
+    setting = Setting((STEPS["diffuse1"], STEPS["explode2"]), (Departures(), Departures(traps=0.1)))
+    counts = np.array([[[108, 90], [179, 150], [42, 50]], [[96, 80], [54, 30], [24, 2]]], float)
+    possible = outcomes.outcomes_at(setting, REAL, (0.3,))
+    seen = [history.Observed(counts[min(i, 1)], possible, missed.UNKNOWN) for i in range(steps)]
+    whole = history.log_likelihood(seen)
+    for first in (slice(0, 1), slice(2, 3)):
+        assert history.log_likelihood(seen, first) == pytest.approx(whole[:, first])

@@ -26,24 +26,35 @@ def outcomes(design: Design, drawn: Array) -> Array:
 def log_chances(
     mechanism: Mechanism, design: Design, ladder: Ladder, misread: float
 ) -> list[Array]:
-    """ln chances as (outcome, surface, rung); for sizes, at each rate of misreading.
+    """ln chances as (rung, surface, outcome); for sizes, at each rate of misreading."""
+    seen = mechanism.seen_from(design.min_size)
+    if design.measure == "occupancy":
+        return [occupancy_curves(seen, ladder).T.copy()]
+    if design.measure == "before-after":
+        left = before_after_curves(mechanism, design.start, design.min_size, ladder)[:, :-1]
+        return [(np.array([left, np.zeros(left.shape)]) - np.log1p(np.exp(left))).T.copy()]
+    choices = _of_sizes(seen, design.min_size, ladder, misread)
+    if design.measure == "joint":
+        occupied, empty = occupancy_curves(seen, ladder).transpose(0, 2, 1)[..., None]
+        return [np.concatenate([empty, one + occupied], axis=-1) for one in choices]
+    return list(choices)
+
+
+def _of_sizes(seen: Mechanism, min_size: int, ladder: Ladder, misread: float) -> Array:
+    """ln chances of the bins, as (rate of misreading, rung, surface, bin).
 
     No simulated cluster is misread. So a mechanism is best served by none, if it is true, or else
     by the most that the fit allows.
     """
-    seen = mechanism.seen_from(design.min_size)
-    if design.measure == "occupancy":
-        return [occupancy_curves(seen, ladder)]
-    if design.measure == "before-after":
-        left = before_after_curves(mechanism, design.start, design.min_size, ladder)[:, :-1]
-        return [np.array([left, np.zeros(left.shape)]) - np.log1p(np.exp(left))]
-    smallest = np.arange(_SIZE_BINS, dtype=float) + design.min_size
-    shares = shares_on(seen, ladder, int(smallest[-1]) + 2)
-    chances = reading(shares, smallest, np.append(smallest[:-1], np.inf), seen.min_size)
+    smallest = np.arange(_SIZE_BINS, dtype=float) + min_size
+    shares = shares_on(seen, ladder, int(smallest[-1]) + 2).transpose(0, 2, 1)
     most = highest_rates(misread)
-    only_wild = [Rates(0.0, most.wild)] if mechanism.is_ideal else []  # too slow for many surfaces
-    choices = [np.log(chances.mixed(rates)) for rates in (Rates(0.0, 0.0), *only_wild, most)]
-    if design.measure == "joint":
-        occupied, empty = occupancy_curves(seen, ladder)
-        return [np.concatenate([empty[None], one + occupied]) for one in choices]
-    return choices
+    only_wild = [Rates(0.0, most.wild)] if seen.is_ideal else []  # too slow for many surfaces
+    rates = (Rates(0.0, 0.0), *only_wild, most)
+    found = np.empty((len(rates), *shares.shape[1:], _SIZE_BINS))
+    for rung in range(len(ladder.u)):  # one at a time, so that the work fits the processor's cache
+        chances = reading(
+            shares[:, rung], smallest, np.append(smallest[:-1], np.inf), seen.min_size
+        )
+        found[:, rung] = [np.log(chances.mixed(one)).T for one in rates]
+    return found

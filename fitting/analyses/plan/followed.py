@@ -109,7 +109,8 @@ def _of_fates(
         is_few = own[:3].sum(axis=0).mean() < MOST_CLUSTERS / _COARSER**2 and not prior.ideal
         outcomes = outcomes_at(setting, prior, (occupancy,), _COARSER if is_few else 1.0)
         steps.append(Observed(own[:3], outcomes, misses))
-    return log_likelihood(steps)[:, stages_on(setting.path).index(true.first), 0].T
+    first = stages_on(setting.path).index(true.first)
+    return log_likelihood(steps, slice(first, first + 1))[:, 0, 0].T
 
 
 def _of_first_image(
@@ -125,7 +126,7 @@ def _of_first_image(
     ladder = Ladder(middle - 2, middle + 2)
     seen = occupancy_at(setting, stage, ladder.u) * (1 - design.missed)
     occupied, empty = counts[:, :2].sum(axis=1), counts[:, 2:].sum(axis=1)
-    values = np.multiply.outer(occupied, np.log(seen)) + np.multiply.outer(empty, np.log1p(-seen))
+    values = np.tensordot([occupied, empty], [np.log(seen), np.log1p(-seen)], (0, 0))
     noise = Noise(assumed.calibration_uncertainty, assumed.scatter, np.full(1, np.nan), 1)
     mean = nominal[:, None, None]
     u, local = touch(values[:, :, None], ladder, mean, noise.reach)

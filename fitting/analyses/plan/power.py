@@ -139,4 +139,4 @@ class Question:
 
 @lru_cache(maxsize=8)
 def _splines(design: Design, mechanism: Mechanism, misread: float) -> list[Array]:
-    return [spline(one[:, 0]) for one in log_chances(mechanism, design, ON_GRID, misread)]
+    return [spline(one[:, 0].T) for one in log_chances(mechanism, design, ON_GRID, misread)]

@@ -108,7 +108,7 @@ class RealQuestion(Question):
             if not len(worst):
                 break
             pieces, parent = mesh.pieces(worst)
-            more = _curves(mechanism.on(*pieces.surfaces), *self._look(design))
+            more = log_chances(mechanism.on(*pieces.surfaces), *self._look(design))
             curves = [np.concatenate(pair, axis=1) for pair in zip(curves, more, strict=True)]
             mesh = mesh.with_pieces(pieces, parent, self._best(design, more, *pilots).T - perfect)
         log_mass = mesh.log_mass.T
@@ -160,9 +160,4 @@ def _ladder(design: Design) -> Ladder:
     return Ladder(min(first, _SEARCHED[0]), max(last, _SEARCHED[1]), step)
 
 
-def _curves(mechanism: Mechanism, design: Design, ladder: Ladder, misread: float) -> list[Array]:
-    """`log_chances` as (rung, curve, outcome): a sum over outcomes then reads memory in order."""
-    return [np.ascontiguousarray(one.T) for one in log_chances(mechanism, design, ladder, misread)]
-
-
-_prior_curves = lru_cache(maxsize=2)(_curves)
+_prior_curves = lru_cache(maxsize=2)(log_chances)

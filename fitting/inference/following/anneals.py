@@ -156,7 +156,7 @@ def _solved(move: _Move) -> _Solved:
     later = following.anneal(copies, rates, times)
     later = later.reshape(*state.shape, len(variants), len(times))
     fates = _per_cluster(later, move.min_size).reshape(3, len(occupancy), -1)
-    at_end = later[..., np.argmax(variants), -1].copy()  # a view would keep all extents in memory
+    at_end = later[..., np.argmax(variants), -1].astype(float)  # a copy: a view keeps all extents
     count = len(move.states)
     return _Solved(np.split(fates, count, axis=1), np.split(at_end, count, axis=2), variants)
 

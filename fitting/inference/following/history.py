@@ -23,6 +23,7 @@ from occufit.models.following import with_misses
 # The equation is off by up to 5% on a lattice, so more clusters than this add no weight.
 MOST_CLUSTERS = 1500
 _TINY = 1e-280
+_ALL = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,29 +67,33 @@ class Observed:
         return np.exp(np.maximum(log, -600, out=log), out=log), top - perfect
 
 
-def log_likelihood(steps: Sequence[Observed]) -> Array:
-    """As (surface, first stage, usual share missed, experiment)."""
-    likelihood, log_factor = _backwards(steps)[0]
+def log_likelihood(steps: Sequence[Observed], first: slice = _ALL) -> Array:
+    """As (surface, first stage, usual share missed, experiment), for these `first` stages."""
+    likelihood, log_factor = _backwards(steps, first)[0]
     return np.log(likelihood) + log_factor
 
 
-def _transfer(step: Observed, *, to_any_end: bool = False) -> tuple[Array, Array]:
+def _transfer(step: Observed, starts: slice, *, to_any_end: bool = False) -> tuple[Array, Array]:
     """T as (surface, start, end, usual share, experiment), and the ln of its factor."""
     likelihood, log_factor = step.likelihood()
     by_usual_share = step.misses.weights @ likelihood
     outcomes = step.outcomes
     weights = outcomes.by_start if to_any_end else outcomes.by_start_and_end
+    rows = np.arange(weights.shape[0]).reshape(len(outcomes.of_anneal), outcomes.stages, -1)
+    if starts != _ALL:
+        rows = rows[:, starts]
+        weights = weights[rows.ravel()]
     summed: Array = weights @ by_usual_share.reshape(len(likelihood), -1)
-    shape = (len(outcomes.of_anneal), outcomes.stages, -1, *by_usual_share.shape[1:])
-    return summed.reshape(shape), log_factor
+    return summed.reshape(*rows.shape, *by_usual_share.shape[1:]), log_factor
 
 
-def _backwards(steps: Sequence[Observed]) -> list[tuple[Array, Array]]:
+def _backwards(steps: Sequence[Observed], first: slice = _ALL) -> list[tuple[Array, Array]]:
     """For each step, the likelihood of it and of all later ones, and the ln of its factor."""
-    last, log_factor = _transfer(steps[-1], to_any_end=True)
+    *earlier, final = zip(steps, [first, *[_ALL] * (len(steps) - 1)], strict=True)
+    last, log_factor = _transfer(*final, to_any_end=True)
     found = [(last[:, :, 0] + _TINY, log_factor)]
-    for step in reversed(steps[:-1]):
-        (later, log_later), (transfer, log_own) = found[0], _transfer(step)
+    for step, starts in reversed(earlier):
+        (later, log_later), (transfer, log_own) = found[0], _transfer(step, starts)
         both = np.einsum("sab...,sb...->sa...", transfer, later) + _TINY
         top = both.max(axis=(0, 1, 2))
         found.insert(0, (both / top, log_later + log_own + np.log(top)))
