@@ -6,13 +6,12 @@ from itertools import islice
 from pathlib import PurePath
 from typing import NamedTuple
 
-from occufit.datasets.cells.grid import Sheet
+from occufit.datasets.cells.grid import HEADER_WITHIN, Sheet
 
 Chosen = Mapping[str, Sequence[str]]  # what --column says: the names of each role's columns
 
 # In a table that runs across, a row's number stands for the letter.
 _ADDRESS = re.compile(r"(?:(.+):)?(?:([A-Za-z]{1,3})([0-9]{1,7})?|([0-9]{1,7}))")
-_HEADER_WITHIN = 50  # rows
 
 
 class Address(NamedTuple):
@@ -55,7 +54,7 @@ def shortest_name(sheet: Sheet, sheets: Sequence[Sheet]) -> str:
 
 def chosen_on(sheet: Sheet, chosen: Chosen) -> Chosen:
     """What --column says, less the addresses on other sheets."""
-    texts = {cell for row in islice(sheet.rows.values(), _HEADER_WITHIN) for cell in row.values()}
+    texts = {cell for row in islice(sheet.rows.values(), HEADER_WITHIN) for cell in row.values()}
 
     def applies(name: str) -> bool:
         address = address_in(name)

@@ -62,7 +62,7 @@ class _Later(Sequence[Listing]):
         return len(self.makers)
 
     def __getitem__(self, index: Any) -> Any:
-        return [make() for make in self.makers][index]
+        return self.makers[index]()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -26,6 +26,7 @@ class Unreadable:
 Cell = float | str | WithUnit | Unreadable
 Row = dict[int, Cell]
 ADDED = 10**6  # the index of the first column that stands in no file
+HEADER_WITHIN = 50  # rows from the top of a sheet, in which a header is looked for
 Range = tuple[int, int, int, int]  # first row, first column, last row, last column
 
 UNCOMPUTED = Unreadable(

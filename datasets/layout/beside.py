@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import islice, pairwise
 
 from occufit.datasets.addresses import Chosen
-from occufit.datasets.cells.grid import Row, Sheet, cell_text
+from occufit.datasets.cells.grid import HEADER_WITHIN, Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.errors import MAX_CELLS
 from occufit.datasets.layout.header_rows import may_name_a_series, named
@@ -24,13 +24,12 @@ from occufit.datasets.layout.titles import conditions_in, only_conditions
 from occufit.datasets.quantities import ANY, DOSE_ROLES, OCCUPANCY, QUANTITIES
 from occufit.datasets.vocabulary import tokens
 
-_HEADER_WITHIN = 50  # rows from the top of the sheet
 _HEADER_ROWS = 5
 
 
 def tables_beside(sheet: Sheet, chosen: Chosen) -> list[Sheet]:
     """The sheet cut between the tables that stand side by side, if it has such."""
-    for number, row in islice(sheet.rows.items(), _HEADER_WITHIN):
+    for number, row in islice(sheet.rows.items(), HEADER_WITHIN):
         if len(row) > 3 and (cuts := _cuts(sheet, number, chosen)):
             break
     else:
@@ -224,5 +223,5 @@ def _rivals(table: Located) -> list[Column]:
 
 
 def _has_numbers(table: Located, column: Column) -> bool:
-    rows = (table.sheet.rows[number] for number in table.rows[:_HEADER_WITHIN])
+    rows = (table.sheet.rows[number] for number in table.rows[:HEADER_WITHIN])
     return any(is_value(row.get(column.index)) for row in rows)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice, pairwise, takewhile
 
-from occufit.datasets.cells.grid import Cell, Row, Sheet, cell_text
+from occufit.datasets.cells.grid import HEADER_WITHIN, Cell, Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.layout.header_rows import may_name_a_series
@@ -21,13 +21,12 @@ from occufit.datasets.vocabulary import (
     unit_factor,
 )
 
-_HEADER_WITHIN = 50  # rows
 _SPLITTING = (*CONDITIONS, "sample", "series")
 
 
 def pivot_corner(sheet: Sheet) -> tuple[int, int] | None:
     """The row and the column of a pivot table's "Column Labels"."""
-    for number, row in islice(sheet.rows.items(), _HEADER_WITHIN):
+    for number, row in islice(sheet.rows.items(), HEADER_WITHIN):
         for index, cell in row.items():
             if isinstance(cell, str) and " ".join(tokens(cell)) in PIVOT_COLUMNS:
                 return number, index
@@ -53,7 +52,7 @@ def with_headings_named(sheet: Sheet) -> Sheet:
     "T (K)" over 200 and 300 makes the headings "T = 200 K" and "T = 300 K". The caption in the
     corner, such as "Average of occupancy", says what stands under them.
     """
-    for top, number in pairwise(islice(sheet.rows, _HEADER_WITHIN)):
+    for top, number in pairwise(islice(sheet.rows, HEADER_WITHIN)):
         labels, (side, *headed) = sheet.rows[top], sheet.rows[number]
         if len(headed) < 2 or labels.keys() - {side} != {headed[0]}:
             continue

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import islice, takewhile
 
 from occufit.datasets.addresses import Chosen
-from occufit.datasets.cells.grid import Cell, Row, Sheet, cell_text
+from occufit.datasets.cells.grid import HEADER_WITHIN, Cell, Row, Sheet, cell_text
 from occufit.datasets.cells.values import is_value, number_in
 from occufit.datasets.errors import InputError, shown
 from occufit.datasets.layout.across import unit_column
@@ -24,7 +24,6 @@ from occufit.datasets.layout.located import COUNT_ROLES, is_data, numbers_the_ro
 from occufit.datasets.layout.marks import role_of_marks
 from occufit.datasets.quantities import NEEDS
 
-_HEADER_WITHIN = 50  # rows
 _EXTENT = ("sites", "area", "image_size")
 
 # The rows of one pair of images, by the name of what each counts.
@@ -34,7 +33,7 @@ _Pair = dict[str, int]
 def tallies(sheet: Sheet, chosen: Chosen) -> Iterator[Block]:
     """Each such table on the sheet. `chosen` is what --column says."""
     end = 0
-    for top in islice(sheet.rows, _HEADER_WITHIN):
+    for top in islice(sheet.rows, HEADER_WITHIN):
         if top <= end or is_data(sheet, top, sheet.rows[top]):
             continue
         below = (n for n in sheet.rows if n > top and n not in sheet.comment_rows)

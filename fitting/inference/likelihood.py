@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.special import xlogy
 
 from occufit.datasets.tables import Array, Indices
 
@@ -192,3 +193,10 @@ class Likelihood(Curves):
             ends.append(np.where(drop < 1.92, infinity, inside))
             u = np.where(drop < 1e-3, np.nan, u)
         return u, ends[0], ends[1]
+
+
+def perfect_fit(counts: Array, axis: int) -> Array:
+    """The highest multinomial ln likelihood of counts whose outcomes lie along this axis."""
+    shares = counts / np.maximum(counts.sum(axis=axis, keepdims=True), 1e-300)
+    highest: Array = xlogy(counts, shares).sum(axis=axis)
+    return highest

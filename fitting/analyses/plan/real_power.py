@@ -16,11 +16,11 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import xlogy
 
 from occufit.datasets.tables import Array
 from occufit.fitting.analyses.plan.chances import log_chances
 from occufit.fitting.analyses.plan.power import Question
+from occufit.fitting.inference.likelihood import perfect_fit
 from occufit.fitting.inference.mesh import Mesh
 from occufit.fitting.inference.parabolas import Ladder, through_three
 from occufit.fitting.inference.priors import log_sum
@@ -100,7 +100,7 @@ class RealQuestion(Question):
         curves = _prior_curves(mechanism.on(*cells.surfaces), *self._look(design))
         values = self._best(design, curves, *pilots)
         # Each pilot is a layer of the mesh, and has an equal share of its total.
-        perfect = _perfect_fit(pilots[0]).sum(axis=1)
+        perfect = perfect_fit(pilots[0], axis=-1).sum(axis=1)
         height = values.T - perfect
         mesh = Mesh.of(cells, height, -log_sum(height.T + cells.log_weight))
         for most in cuts:
@@ -141,15 +141,8 @@ class RealQuestion(Question):
                 around[deposit][:, these] = own @ three.transpose(0, 2, 1)
                 offset[deposit, these] = nominal[deposit] - u[best]
         around, offset = np.moveaxis(around, 0, -1), np.moveaxis(offset, 0, -1)
-        local = through_three(around, ladder.step, ceiling=_perfect_fit(counts)[:, None])
+        local = through_three(around, ladder.step, ceiling=perfect_fit(counts, axis=-1)[:, None])
         return noise.log_evidence(local, offset, rough=True)
-
-
-def _perfect_fit(counts: Array) -> Array:
-    """The highest ln likelihood of counts whose outcomes are along the last axis."""
-    shares = counts / np.maximum(counts.sum(axis=-1, keepdims=True), 1e-300)
-    highest: Array = xlogy(counts, shares).sum(axis=-1)
-    return highest
 
 
 def _ladder(design: Design) -> Ladder:

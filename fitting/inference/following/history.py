@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import xlogy
 
 from occufit.datasets.tables import Array, Indices
 from occufit.fitting.inference.following.missed import Misses
 from occufit.fitting.inference.following.outcomes import Outcomes
+from occufit.fitting.inference.likelihood import perfect_fit
 from occufit.models.following import with_misses
 
 # The equation is off by up to 5% on a lattice, so more clusters than this add no weight.
@@ -60,11 +60,10 @@ class Observed:
         It is multinomial, and 1 for a perfect fit.
         """
         counts = self.capped()
-        perfect = xlogy(counts, counts / np.maximum(counts.sum(axis=0), _TINY)).sum(axis=0)
         log = np.tensordot(np.log(self.chances()), counts, (0, 0))
         top = log.max(axis=(0, 1))
         log -= top
-        return np.exp(np.maximum(log, -600, out=log), out=log), top - perfect
+        return np.exp(np.maximum(log, -600, out=log), out=log), top - perfect_fit(counts, axis=0)
 
 
 def log_likelihood(steps: Sequence[Observed], first: slice = _ALL) -> Array:

@@ -6,12 +6,12 @@ apart, so the verdict names this case and doesn't weigh it.
 """
 
 import numpy as np
-from scipy.special import xlogy
 
 from occufit.datasets.tables import Array
 from occufit.fitting.inference.following.first_image import Setting, state_at_occupancy
 from occufit.fitting.inference.following.history import Observed
 from occufit.fitting.inference.following.prior import BREAKS, MEETING
+from occufit.fitting.inference.likelihood import perfect_fit
 from occufit.models import following
 from occufit.models.chains import Step
 from occufit.models.rate_equations import hop
@@ -34,7 +34,7 @@ def best_with_trimers(
     missed = np.average(step.misses.shares, weights=step.misses.weights[0])
     counted = np.maximum(following.with_misses(fates, missed, step.pairs), 1e-12)
     counts = step.capped()[:, 0]
-    perfect = xlogy(counts, counts / counts.sum()).sum()
+    perfect = perfect_fit(counts, axis=0)
     heights: Array = np.tensordot(counts, np.log(counted / counted.sum(axis=0)), 1) - perfect
     best = np.argmax(heights)
     return float(np.outer(pace, _BREAKS).flat[best]), float(heights.flat[best])
