@@ -93,7 +93,7 @@ _DECLARED = (
         "early_hops", "number", "N", "Monomer hops while an atom per site lands; 0 if cold."
     ),
     OptionSpec("late_hops", "number", "N", "Moves per cluster in the last step; inf if it ended."),
-    OptionSpec("trimer_hops", "number", "N", "Hops of trimers, after dimer diffusion."),
+    OptionSpec("trimer_hops", "number", "N", "Hops of trimers, once the dimers are gone."),
     # Barriers and signals.
     OptionSpec("dimers", "text", "M", "What dimers do: diffusion, explosion or evaporation."),
     OptionSpec(

@@ -20,7 +20,8 @@ from occufit.models.departures import IDEAL
 from occufit.models.mechanisms import Mechanism
 from occufit.models.stages import movers
 
-# Once this share of the clusters has vanished, most dimers are gone, whichever way they went.
+# The recipe stops when a quarter of the clusters have vanished. Beyond this share, dimers that
+# hop may have run to their end.
 _NOT_GENTLE = 0.29
 _MISSES_UNKNOWN = Finding(
     "missed-unknown",
